@@ -1,0 +1,1 @@
+"""From a user's files to a checked plan: config, grid, model tree, measures, matrices and traces."""

@@ -1,0 +1,101 @@
+"""The model tree as plain Python, and the function that builds its value at a point of the grid.
+
+A tree is made of lists, dicts, constants and the three kinds of node below. It is data, so it travels to
+the workers, each of which turns it into nested closures once.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+from sweep.experiment.user_code import UserCode
+
+Index = tuple[int, ...]
+Builder = Callable[[Index, Mapping[str, float]], Any]
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of the function whose dotted name is `target`; if `deferred`, a `functools.partial` of it."""
+
+    target: str
+    kwargs: dict[str, Any] = field(default_factory=dict)
+    args: list[Any] = field(default_factory=list)
+    deferred: bool = False
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One of `choices`, by a point's position along axis number `axis`."""
+
+    axis: int
+    choices: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The value that a search is trying."""
+
+    name: str
+
+
+_BRANCHES = (Call, Pick, Searched, list, dict)
+
+
+def builder(tree: Any, code: UserCode, *, reuse: bool = False) -> Builder:
+    """Return the function of a point's index, and of the searched value, that builds `tree`.
+
+    A call that uses no axis is made once, when first needed. The outermost call is always made anew
+    (`reuse` is false for it), so that no point finds its work done by another.
+    """
+    if isinstance(tree, Searched):
+        return lambda index, bound: bound[tree.name]
+    if isinstance(tree, Pick):
+        return _pick(tree, code, reuse)
+    if isinstance(tree, Call):
+        return _call(tree, code, reuse and not varies(tree))
+    if isinstance(tree, dict):
+        fields = [(key, builder(value, code, reuse=True)) for key, value in tree.items()]
+        return lambda index, bound: {key: build(index, bound) for key, build in fields}
+    if isinstance(tree, list) and any(isinstance(item, _BRANCHES) for item in tree):
+        items = [builder(item, code, reuse=True) for item in tree]
+        return lambda index, bound: [build(index, bound) for build in items]
+    if isinstance(tree, list):
+        # A copy, as a user's function may change the list that it is given.
+        return lambda index, bound: tree.copy()
+    return lambda index, bound: tree
+
+
+def varies(tree: Any) -> bool:
+    """Tell whether the value of `tree` depends on the point or on the search."""
+    if isinstance(tree, Call):
+        return varies(tree.args) or varies(tree.kwargs)
+    if isinstance(tree, dict):
+        return any(map(varies, tree.values()))
+    if isinstance(tree, list):
+        return any(map(varies, tree))
+    return isinstance(tree, Pick | Searched)
+
+
+def _pick(pick: Pick, code: UserCode, reuse: bool) -> Builder:
+    axis, choices = pick.axis, pick.choices
+    if not any(isinstance(choice, _BRANCHES) for choice in choices):
+        return lambda index, bound: choices[index[axis]]
+    builders = [builder(choice, code, reuse=reuse) for choice in choices]
+    return lambda index, bound: builders[index[axis]](index, bound)
+
+
+def _call(call: Call, code: UserCode, constant: bool) -> Builder:
+    function = code.locate(call.target)
+    if call.deferred:
+        function = partial(partial, function)
+    args, kwargs = builder(call.args, code), builder(call.kwargs, code)
+
+    def build(index: Index, bound: Mapping[str, float]) -> Any:
+        return function(*args(index, bound), **kwargs(index, bound))
+
+    if not constant:
+        return build
+    once = cache(lambda: build((), {}))
+    return lambda index, bound: once()
