@@ -1,11 +1,25 @@
-"""The error that the pipeline raises for bad input."""
+"""The errors that the pipeline raises, and the parts that their messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class SweepError(Exception):
     """Bad input. The message names the cause and the mend; the command line prints it and exits with 2."""
+
+
+class RunError(SweepError):
+    """A sweep stopped half way, as on a full disk. What was solved is kept; the command line exits with 1."""
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Put `place`, a file or a key, at the start of any `SweepError` that is raised inside."""
+    try:
+        yield
+    except SweepError as error:
+        raise SweepError(f"{place}: {error}") from None
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -21,4 +35,5 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     names = {name.lower(): name for name in known}
     if nearest := get_close_matches(str(word).lower()[:100], names, n=1):
         return f"Did you mean {names[nearest[0]]!r}?"
-    return f"Choose from: {', '.join(names.values())}." if names else "There is none to choose from."
+    listed = [*list(names.values())[:40], "..."][: min(len(names), 41)]
+    return f"Choose from: {', '.join(listed)}." if names else "There is none to choose from."

@@ -118,6 +118,11 @@ class Plan:
         """The length of each axis; empty for an experiment of one point with no grid."""
         return tuple(len(axis.labels) for axis in self.axes)
 
+    def select(self, dataset: Any) -> Any:
+        """Return this plan's points of a store's dataset, which may hold those of earlier runs too."""
+        wanted = {axis.name: list(axis.labels) for axis in self.axes}
+        return dataset.sel({name: at for name, at in wanted.items() if dataset[name].values.tolist() != at})
+
     def model(self, index: Index, /, **bound: float) -> Any:
         """Build the model at a point. `bound` gives the searched name its value."""
         return _builders(self.recipe)["model"](index, bound)

@@ -1,13 +1,15 @@
 """The model tree as plain Python, and the function that builds its value at a point of the grid.
 
-A tree is made of lists, dicts, constants and the three kinds of node below. It is data, so it travels to
-the workers, each of which turns it into nested closures once.
+A tree is made of lists, dicts, arrays, constants and the three kinds of node below. It is data, so it
+travels to the workers, each of which turns it into nested closures once.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
+
+import numpy as np
 
 from sweep.experiment.user_code import UserCode
 
@@ -40,7 +42,7 @@ class Searched:
     name: str
 
 
-_BRANCHES = (Call, Pick, Searched, list, dict)
+_BRANCHES = (Call, Pick, Searched, list, dict, np.ndarray)
 
 
 def builder(tree: Any, code: UserCode, *, reuse: bool = False) -> Builder:
@@ -61,8 +63,8 @@ def builder(tree: Any, code: UserCode, *, reuse: bool = False) -> Builder:
     if isinstance(tree, list) and any(isinstance(item, _BRANCHES) for item in tree):
         items = [builder(item, code, reuse=True) for item in tree]
         return lambda index, bound: [build(index, bound) for build in items]
-    if isinstance(tree, list):
-        # A copy, as a user's function may change the list that it is given.
+    if isinstance(tree, list | np.ndarray):
+        # A copy, as a user's function may change what it is given.
         return lambda index, bound: tree.copy()
     return lambda index, bound: tree
 

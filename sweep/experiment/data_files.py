@@ -1,0 +1,100 @@
+"""Matrices and traces that a model names by their files. Each is read once, and travels in the plan."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError, suggestion
+from sweep.experiment.settings import flag
+from sweep.experiment.targets import Slot
+
+_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat", ".gz")
+_KINDS = ("matrix", "trace", "path")
+
+
+@dataclass
+class DataFiles:
+    """The files of one experiment, whose names are relative to `folder`, and the digest of each."""
+
+    folder: Path
+    digests: dict[str, str] = field(default_factory=dict)
+    contents: dict[str, Any] = field(default_factory=dict)
+
+    def names_a_file(self, text: str, slot: Slot) -> bool:
+        """Tell whether text that is given to this parameter stands for a file's numbers."""
+        if slot.takes_text:
+            return False
+        if text.lower().endswith(_SUFFIXES):
+            return True
+        return (slot.name == "intervals" or slot.ours) and os.path.isfile(self._path(text))
+
+    def read(self, request: dict[Any, Any], slot: Slot) -> Any:
+        """Return what ``{file: name, as: kind, ...}`` stands for. Other keys are the reader's options."""
+        options = dict(request)
+        name = options.pop("file")
+        kind = options.pop("as", "trace" if slot.name == "intervals" else "matrix")
+        if kind not in _KINDS:
+            raise SweepError(f"a file cannot be read as {kind!r:.60}. {suggestion(kind, _KINDS)}")
+        if not isinstance(name, str):
+            raise SweepError(f"'file' must be a file's name, but is {name!r:.60}.")
+        details = [] if kind == "matrix" else [kind]
+        details += sorted(f"{option}={value}" for option, value in options.items())
+        label = f"{name} ({', '.join(details)})" if details else name
+        if label not in self.contents:
+            self.contents[label], self.digests[label] = _load(self._existing(name), kind, options)
+        return self.contents[label]
+
+    def _path(self, name: str) -> Path:
+        path = self.folder / os.path.expanduser(name.replace("\0", ""))
+        # An experiment written on Windows parts its folders with backslashes.
+        return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+    def _existing(self, name: str) -> Path:
+        path = self._path(name)
+        if not os.path.isfile(path):
+            nearby = sorted(os.listdir(path.parent)) if os.path.isdir(path.parent) else []
+            raise SweepError(
+                f"there is no file {path}; a name is relative to the experiment's folder. "
+                f"{suggestion(path.name, nearby)}"
+            )
+        return path
+
+
+def _load(path: Path, kind: str, options: dict[Any, Any]) -> tuple[Any, str]:
+    """Return a file's contents and their digest, which ignores how the numbers were written down."""
+    reader = _reader(kind)
+    known = dict(list(inspect.signature(reader).parameters.items())[1:])
+    for option, value in options.items():
+        if option not in known:
+            raise SweepError(f"a {kind} file has no option {option!r}. {suggestion(option, [*known, 'as'])}")
+        if not isinstance(value, str | int | None):
+            raise SweepError(f"the option {option!r} must be a name or a whole number, but is {value!r:.60}.")
+        if isinstance(known[option].default, bool):
+            options[option] = flag(value, option)
+    try:
+        contents = reader(path, **options)
+        if kind == "path":
+            with path.open("rb") as file:
+                return contents, hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise SweepError(f"{path} cannot be read: {error.strerror}.") from None
+    arrays = [contents.data, contents.indices, contents.indptr] if hasattr(contents, "indptr") else [contents]
+    numbers = b"".join(array.tobytes() for array in arrays)
+    return contents, hashlib.sha256(repr(contents.shape).encode() + numbers).hexdigest()
+
+
+def _reader(kind: str) -> Callable[..., Any]:
+    # The readers bring pandas, which most experiments do not need.
+    if kind == "matrix":
+        from sweep.experiment.matrices import read_matrix
+
+        return read_matrix
+    if kind == "trace":
+        from sweep.experiment.traces import read_trace
+
+        return read_trace
+    return lambda path: str(path.absolute())

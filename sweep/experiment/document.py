@@ -1,0 +1,239 @@
+"""Read YAML text into lists, dicts, numbers and strings, meaning what its author meant.
+
+PyYAML parses the text; the values are built here, because its own rules are those of YAML 1.1, where
+``010`` is 8, ``1:30`` is 90, ``no`` is false, and ``-.5`` and ``1e-6`` are text.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sweep.errors import SweepError
+from sweep.experiment.encoding import decode
+
+MAX_BYTES = 4 * 2**20
+MAX_VALUES = 1_000_000
+MAX_KEYS = 10_000
+MAX_DEPTH = 40
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_INTEGER = re.compile(rf"[-+]?{_DIGITS}")
+_REAL = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:e[-+]?[0-9]+)?")
+_INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?")
+_NAN = re.compile(r"[-+]?\.?nan")
+
+# YAML would end `[${axis:a}, 1]` at the first brace, so an interpolation's punctuation is hidden from it
+# behind characters of a private-use plane.
+_INTERPOLATION = re.compile(r"\$\{(?:[^{}\n]|\{[^{}\n]*\})*\}")
+_HIDE = {ord(mark): 0xF0000 + ord(mark) for mark in "{}[],:"}
+_REVEAL = {hidden: mark for mark, hidden in _HIDE.items()}
+
+
+class Switch(str):
+    """An unquoted yes, no, on or off: a truth value where one is expected, and a name elsewhere."""
+
+    @property
+    def truth(self) -> bool:
+        """The word as a truth value."""
+        return _SWITCHES[self.lower()]
+
+
+def scalar(text: str) -> Any:
+    """Return the value of unquoted text.
+
+    Examples
+    --------
+    >>> [scalar(text) for text in ("010", "-.5", "1e-6", "inf", "1:30", "no", "true")]
+    [10, -0.5, 1e-06, inf, '1:30', 'no', True]
+    """
+    word = text.lower().replace("\N{MINUS SIGN}", "-")
+    if word in _WORDS:
+        return _WORDS[word]
+    if word in _SWITCHES:
+        return Switch(text)
+    if _INTEGER.fullmatch(word) and len(word) <= 40:
+        return int(word)
+    if _REAL.fullmatch(word):
+        if math.isinf(float(word)):
+            raise SweepError(f"{text:.40} is too large for a floating-point number.")
+        return float(word)
+    if _INFINITY.fullmatch(word):
+        return float(word.replace(".", ""))
+    if _NAN.fullmatch(word):
+        raise SweepError(f"{text} (NaN) is not a number. Give a number, or put quotes round a name.")
+    return text
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether `value` is an int or a float; a truth value is neither."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def hide_interpolations(text: str) -> str:
+    """Mask the punctuation inside each ``${...}``; `parse` restores it."""
+    return _INTERPOLATION.sub(lambda found: found[0].translate(_HIDE), text)
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, in whichever encoding it was saved."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SweepError(f"cannot be read: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise SweepError(
+            f"is too large: the limit is {MAX_BYTES // 2**20} MiB. Keep large matrices in files of their own."
+        )
+    return decode(data)
+
+
+def parse(text: str) -> Any:
+    """Return the one YAML document in `text`, or None if there is none."""
+    try:
+        events = yaml.parse(hide_interpolations(text), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        reader = _Reader(events)
+        documents = [reader.value(next(events), ()) for e in events if isinstance(e, yaml.DocumentStartEvent)]
+    except yaml.MarkedYAMLError as error:
+        raise SweepError(_syntax_message(error, text)) from None
+    except (yaml.YAMLError, UnicodeError):
+        raise SweepError("holds control characters or bytes that are not text. Save it as UTF-8.") from None
+    documents = [document for document in documents if document is not None]
+    if len(documents) > 1:
+        raise SweepError("holds several documents, parted by '---'. Keep one experiment in a file.")
+    check_size(documents)
+    return documents[0] if documents else None
+
+
+def dump(data: Any) -> str:
+    """Return YAML text that `parse` reads as `data`."""
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def check_size(data: Any) -> None:
+    """Refuse data that is too large once every alias is written out, without writing any out."""
+    values = keys = 0
+    waiting = [(data, 0)]
+    while waiting:
+        item, depth = waiting.pop()
+        if isinstance(item, str):
+            values += len(item) // 16
+        elif isinstance(item, list | dict):
+            children = [*item, *item.values()] if isinstance(item, dict) else item
+            keys += len(item) if isinstance(item, dict) else 0
+            values += len(children)
+            waiting += [(child, depth + 1) for child in children if not isinstance(child, int | float)]
+        if values > MAX_VALUES or keys > MAX_KEYS or depth > MAX_DEPTH:
+            raise too_large()
+
+
+def too_large() -> SweepError:
+    """Return the error for an experiment past the limits."""
+    return SweepError(
+        f"is too large once its aliases and references are expanded: the limits are {MAX_VALUES:,} values, "
+        f"{MAX_KEYS:,} keys and {MAX_DEPTH} levels of nesting."
+    )
+
+
+def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
+    lines = text.split("\n")
+    number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    context = ""
+    if error.context_mark and error.context_mark.line != number:
+        context = f" ({error.context} from line {error.context_mark.line + 1})"
+    mend = "Check the indentation and the brackets, and put quotes round text that holds ': '."
+    if re.match(r" *\t", lines[number]):
+        mend = "Indent with spaces: YAML allows no tabs there."
+    return f"line {number + 1} is not valid YAML: {error.problem}{context}. {mend}\n    {lines[number]:.120}"
+
+
+class _Reader:
+    """Builds values from a stream of YAML events. An alias shares its anchor's value."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self.events = events
+        self.anchors: dict[str, Any] = {}
+        self.keys = 0
+
+    def value(self, event: Any, path: tuple[Any, ...]) -> Any:
+        if len(path) > MAX_DEPTH or self.keys > MAX_KEYS:
+            raise too_large()
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise _fault(event, path, f"*{event.anchor} needs a complete &{event.anchor} above it.")
+            return self.anchors[event.anchor]
+        tag = (event.tag or "").removeprefix("tag:yaml.org,2002:")
+        if tag not in ("", "str", "int", "float", "bool", "null", "seq", "map"):
+            raise _fault(event, path, f"the tag {tag!r} is not supported. Name a function with _target_.")
+        value: Any
+        if isinstance(event, yaml.SequenceStartEvent):
+            items = enumerate(self.until(yaml.SequenceEndEvent))
+            value = [self.value(item, (*path, position)) for position, item in items]
+        elif isinstance(event, yaml.MappingStartEvent):
+            value = self.mapping(path)
+        else:
+            value = event.value.translate(_REVEAL)
+            if tag != "str" and (tag or not event.style):
+                try:
+                    value = scalar(value)
+                except SweepError as error:
+                    raise _fault(event, path, str(error)) from None
+        if event.anchor:
+            self.anchors[event.anchor] = value
+        return value
+
+    def mapping(self, path: tuple[Any, ...]) -> dict[Any, Any]:
+        own: dict[Any, Any] = {}
+        merged: dict[Any, Any] = {}
+        for event in self.until(yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise _fault(event, path, 'a key must be a name or a number. Write a batch as "0,2".')
+            key = event.value.translate(_REVEAL)
+            if not event.style and _REAL.fullmatch(key) and len(key) < 20 and math.isfinite(float(key)):
+                key = scalar(key)
+            if key in own:
+                raise _fault(event, (*path, key), "this is a duplicate key. Keep one of the two.")
+            value = self.value(next(self.events), (*path, key))
+            self.keys += 1
+            if key != "<<":
+                own[key] = value
+                continue
+            for base in value if isinstance(value, list) else [value]:
+                if not isinstance(base, dict):
+                    raise _fault(event, path, "'<<' merges mappings only.")
+                self.keys += len(base) + 1
+                if self.keys > MAX_KEYS:
+                    raise too_large()
+                merged = base | merged
+        return merged | own
+
+    def until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), end):
+            yield event
+
+
+class _Dumper(yaml.SafeDumper):
+    """Puts quotes round just the text that `scalar` would read as something else."""
+
+    def represent_data(self, data: Any) -> yaml.Node:
+        if isinstance(data, Switch):
+            return self.represent_scalar("tag:yaml.org,2002:bool", data.lower())
+        if isinstance(data, dict):
+            return self.represent_mapping("tag:yaml.org,2002:map", data, flow_style=False)
+        if isinstance(data, str) and any(form.fullmatch(data.lower()) for form in (_REAL, _INFINITY, _NAN)):
+            return self.represent_scalar("tag:yaml.org,2002:str", data, style="'")
+        return super().represent_data(data)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _fault(event: Any, path: tuple[Any, ...], message: str) -> SweepError:
+    key = f", {'.'.join(map(str, path))}" if path else ""
+    return SweepError(f"line {event.start_mark.line + 1}{key}: {message}")
