@@ -1,0 +1,1 @@
+"""From a store to a reader: the table, exports, plots and the report."""

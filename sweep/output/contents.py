@@ -1,0 +1,154 @@
+"""What a sweep's dataset holds: its axes, its measures and the meaning of its status codes."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+TYPE = "customer_type"
+QUANTITIES = ("waiting", "sojourn", "queue_length")
+DIAGNOSTICS = ("utilization", "residual", "cpu_seconds")
+BOOKKEEPING = ("status", "message", "solved_by", "exact", *DIAGNOSTICS)
+ANSWERED = ("solved", "partial")
+
+_METHODS = ("cdf", "pmf", "pdf", "mean", "mean_halfwidth", "variance", "moment", "ccdf", "logccdf")
+_NAME = re.compile(rf"({'|'.join(QUANTITIES)})_(.+)")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A variable of results: a measure of a law, the types' shares, or the value that was searched for.
+
+    `quantity` is empty for the last two. `at` names the dimension of the method's arguments, if any.
+    """
+
+    name: str
+    quantity: str
+    method: str
+    by_type: bool
+    at: str | None
+
+    @property
+    def searched(self) -> bool:
+        """Whether this is the answer to the reverse question."""
+        return not self.quantity and not self.by_type
+
+
+def axes(dataset: xr.Dataset) -> tuple[str, ...]:
+    """Return the names of the grid's axes."""
+    return tuple(map(str, dataset["status"].dims))
+
+
+def record(dataset: xr.Dataset, name: str) -> dict[str, Any]:
+    """Return an attribute that holds a mapping, as itself or as JSON; an empty one if it is absent."""
+    value = dataset.attrs.get(name, {})
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def results(dataset: xr.Dataset) -> list[Result]:
+    """Return the variables of results, in reading order: by quantity, and from the body to the tail."""
+    found = []
+    for name in map(str, dataset.data_vars):
+        if name not in BOOKKEEPING:
+            stem = name.removesuffix("_by_type")
+            match = _NAME.fullmatch(stem)
+            quantity, method = match.groups() if match else ("", stem)
+            at = f"{stem}_at" if f"{stem}_at" in dataset[name].dims else None
+            found.append(Result(name, quantity, method, stem != name, at))
+    return sorted(found, key=_reading_order)
+
+
+def _reading_order(result: Result) -> tuple[bool, int, int, str]:
+    method = _METHODS.index(result.method) if result.method in _METHODS else len(_METHODS)
+    return result.by_type, ("", *QUANTITIES).index(result.quantity), method, result.method
+
+
+def status_codes(dataset: xr.Dataset) -> dict[str, int]:
+    """Return the code of each status, from the CF flags."""
+    flags = dataset["status"].attrs
+    return dict(zip(flags["flag_meanings"].split(), map(int, flags["flag_values"]), strict=True))
+
+
+def has_status(dataset: xr.Dataset, *names: str) -> xr.DataArray:
+    """Return which points have one of these statuses."""
+    codes = status_codes(dataset)
+    return dataset["status"].isin([codes[name] for name in names])
+
+
+def status_names(dataset: xr.Dataset) -> np.ndarray:
+    """Return each point's status as a word."""
+    codes = dataset["status"].values
+    names = np.full(codes.shape, "unknown", dtype=object)
+    for name, code in status_codes(dataset).items():
+        names[codes == code] = name
+    return names
+
+
+def approximate(dataset: xr.Dataset) -> xr.DataArray:
+    """Return which points have results that are not exact."""
+    return has_status(dataset, *ANSWERED) & (dataset["exact"] == 0)
+
+
+def unit(dataset: xr.Dataset, name: str, at: Any = None) -> str:
+    """Return a variable's unit, or nothing for a pure number. A moment's unit follows its order, `at`.
+
+    Examples
+    --------
+    >>> dataset = xr.Dataset({"waiting_mean": ((), 1.0, {"units": "ms"}), "waiting_moment": 2.0})
+    >>> unit(dataset, "waiting_mean"), unit(dataset, "waiting_moment", 2)
+    ('ms', 'ms^2')
+    """
+    stem = name.removesuffix("_by_type")
+    if stem.endswith("_moment") and (mean := stem.replace("_moment", "_mean")) in dataset:
+        base = unit(dataset, mean)
+        power = "k" if at is None else label(at)
+        return f"{base}^{power}" if base and power != "1" else base
+    stated = printable(dataset[name].attrs.get("units", "")) if name in dataset.variables else ""
+    return "" if stated == "1" else stated
+
+
+def printable(text: object) -> str:
+    r"""Return a user's text on one line, with nothing in it that a terminal would obey.
+
+    Examples
+    --------
+    >>> printable("two\n  lines\x1b[2J")
+    'two lines?[2J'
+    """
+    return "".join(letter if letter.isprintable() else "?" for letter in " ".join(str(text).split()))
+
+
+def label(value: Any) -> str:
+    """Write an axis label briefly, without the rounding noise of a computed range.
+
+    Examples
+    --------
+    >>> label(0.30000000000000004), label(0.99999999), label(2.0), label(np.int64(10**12))
+    ('0.3', '0.99999999', '2', '1000000000000')
+    """
+    value = np.asarray(value).item()
+    return f"{value:.12g}" if isinstance(value, float) else printable(value)
+
+
+def labels(values: Any, digits: int = 6) -> list[str]:
+    """Write the labels of an axis with `digits` digits, or more where those would mislead.
+
+    Examples
+    --------
+    >>> labels([1 / 3, 0.5]), labels([0.9, 0.99999999]), labels([1.0000011, 1.0000012])
+    (['0.333333', '0.5'], ['0.9', '0.99999999'], ['1.0000011', '1.0000012'])
+    """
+    values = np.asarray(values)
+    if values.dtype.kind != "f":
+        return [label(value) for value in values]
+    # A label that was typed is written whole; one that was computed is cut short.
+    brief = [text if len(text := label(v)) < 13 else f"{v:.{digits}g}" for v in values]
+    return brief if len(set(brief)) == len(brief) else [repr(float(value)) for value in values]
+
+
+def place(dataset: xr.Dataset, index: dict[str, int]) -> str:
+    """Name a point by its labels, as in `sources=28, erlang_order=20`."""
+    return ", ".join(f"{printable(name)}={labels(dataset[name].values[[i]])[0]}" for name, i in index.items())

@@ -1,0 +1,93 @@
+"""The text that a finished sweep and `show` print."""
+
+from pathlib import Path
+from unicodedata import combining, east_asian_width
+
+import xarray as xr
+
+from sweep.output import contents, sheets
+from sweep.output.census import count_statuses as status_counts
+from sweep.output.census import points, take_census
+from sweep.output.sheets import Column, Sheet
+from sweep.store import open_store
+
+__all__ = ["show", "status_counts"]
+
+MOST_ROWS = 200
+PAGE_WIDTH = 120
+_GAP = "  "
+
+
+def show(path: str | Path) -> str:
+    """Describe a store, finished or not.
+
+    Parameters
+    ----------
+    path
+        The store.
+
+    Returns
+    -------
+    str
+        A row for each point, or the range of each measure if there are more than 200 points; then the
+        count of points by status, the reasons for the unsolved ones, and the store's path.
+    """
+    dataset = open_store(path)
+    census = take_census(dataset)
+    title = ": ".join(filter(None, (dataset.attrs.get(key) for key in ("name", "description"))))
+    body = _listing(dataset) if dataset["status"].size <= MOST_ROWS else _summary(dataset)
+    ending = [
+        *sheets.omissions(dataset),
+        *census.cautions(),
+        census.headline(),
+        *(f"  {reason}" for reason in census.reasons),
+        f"Store: {path}",
+    ]
+    return "\n\n".join(filter(None, [contents.printable(title), *body, "\n".join(ending)]))
+
+
+def _listing(dataset: xr.Dataset) -> list[str]:
+    return [part for sheet in sheets.listing(dataset) for part in (sheet.caption, *_pages(sheet))]
+
+
+def _summary(dataset: xr.Dataset) -> list[str]:
+    grid = [
+        f"  {contents.printable(name)}: {sheets.axis_summary(dataset, name)}"
+        for name in contents.axes(dataset)
+    ]
+    opening = f"A summary of {points(dataset['status'].size)}; `python -m sweep export` writes them all."
+    sheet = sheets.extremes(dataset)
+    return ["\n".join([opening, *grid]), _text([*sheet.keys, *sheet.values])]
+
+
+def _pages(sheet: Sheet) -> list[str]:
+    """Cut a wide sheet into tables that fit the page, each with the keys and the remarks."""
+    room = PAGE_WIDTH - sum(_width(column) + len(_GAP) for column in (*sheet.keys, *sheet.remarks))
+    pages: list[list[Column]] = [[]]
+    for column in sheet.values:
+        if len(pages[-1]) >= 3 and sum(_width(c) + len(_GAP) for c in pages[-1]) + _width(column) > room:
+            pages.append([])
+        pages[-1].append(column)
+    return [_text([*sheet.keys, *page, *sheet.remarks]) for page in pages]
+
+
+def _text(columns: list[Column]) -> str:
+    padded = []
+    for column in columns:
+        width = _width(column)
+        cells = [column.group, column.title, "-" * width, *column.cells]
+        fills = [" " * (width - _length(cell)) for cell in cells]
+        pairs = zip(fills, cells, strict=True) if column.numeric else zip(cells, fills, strict=True)
+        padded.append([left + right for left, right in pairs])
+    return "\n".join(_GAP.join(row).rstrip() for row in zip(*padded, strict=True)).lstrip("\n")
+
+
+def _width(column: Column) -> int:
+    return max(map(_length, [column.group, column.title, *column.cells]))
+
+
+def _length(text: str) -> int:
+    """Return how many cells of a terminal the text fills."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (east_asian_width(letter) in "WF") for letter in text if not combining(letter))
