@@ -1,0 +1,162 @@
+"""Copy a store's results into a CSV, Parquet or netCDF file."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep.errors import SweepError
+from sweep.output import contents
+from sweep.output.frames import long_frames, wide_frames
+from sweep.output.reading import read, regions, width
+from sweep.output.writing import whole_file
+from sweep.store import open_store
+
+__all__ = ["export"]
+
+_FORMATS = {".csv": "CSV", ".parquet": "Parquet", ".pq": "Parquet", ".nc": "netCDF", ".nc4": "netCDF"}
+_PACKAGES = {"Parquet": ["pyarrow"], "netCDF": ["h5py", "h5netcdf"]}
+
+# Where a spreadsheet may start a cell (many split at semicolons or tabs) and would find a formula.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
+
+
+def export(store: str | Path, file: str | Path, long: bool = False) -> Path:
+    """Write a store's results in the format that the file's extension names.
+
+    The store is read a block at a time, and the file appears only when it is whole.
+
+    Parameters
+    ----------
+    store
+        The store, finished or not.
+    file
+        A name that ends in ``.csv``, ``.parquet`` or ``.nc``. A file of that name is replaced.
+    long
+        For CSV and Parquet: write a row for each number, and not for each point.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+    """
+    file = Path(file).expanduser()
+    kind = _FORMATS.get(file.suffix.lower())
+    if kind is None:
+        raise SweepError(f"The name {file} tells no format to export. End it in .csv, .parquet or .nc.")
+    if long and kind == "netCDF":
+        raise SweepError("netCDF holds arrays and has no long form. Export to .csv or .parquet for that.")
+    _require(kind)
+    dataset = open_store(store)
+    frames = long_frames(dataset) if long else wide_frames(dataset)
+    with whole_file(file) as draft:
+        if kind == "netCDF":
+            _write_netcdf(dataset, draft)
+        else:
+            (_write_csv if kind == "CSV" else _write_parquet)(dataset, frames, draft)
+    return file
+
+
+def _require(kind: str) -> None:
+    packages = _PACKAGES.get(kind, [])
+    for package in packages:
+        try:
+            import_module(package)
+        except ImportError as error:
+            raise SweepError(
+                f"{kind} needs the package {package}, which cannot be imported ({error}). "
+                f"Run `python -m pip install {' '.join(packages)}`, or export to .csv."
+            ) from error
+
+
+def _write_csv(dataset: xr.Dataset, frames: Iterator[pd.DataFrame], file: Path) -> None:
+    names = contents.axes(dataset)
+    texts = chain(names, *(dataset[name].values for name in names if dataset[name].dtype.kind in "OTU"))
+    # Excel takes a file for UTF-8 only if it has a byte-order mark, which other tools would rather not see.
+    encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+    with file.open("w", encoding=encoding, newline="") as stream:
+        for count, frame in enumerate(frames):
+            for name in frame.select_dtypes(["object", "string"]):
+                frame[name] = frame[name].map({text: _as_text(text) for text in frame[name].unique()})
+            frame.rename(columns=_as_text).to_csv(
+                stream, header=not count, index=False, lineterminator="\r\n"
+            )
+
+
+def _as_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula.
+
+    Examples
+    --------
+    >>> _as_text("=1+1"), _as_text("a=b"), _as_text("a;@b")
+    ("'=1+1", 'a=b', "a;'@b")
+    """
+    return _FORMULA.sub("'", text)
+
+
+def _write_parquet(dataset: xr.Dataset, frames: Iterator[pd.DataFrame], file: Path) -> None:
+    import pyarrow
+    import pyarrow.parquet
+
+    first = next(frames)
+    schema = pyarrow.Schema.from_pandas(first, preserve_index=False)
+    schema = schema.with_metadata({**schema.metadata, b"queuesweep": json.dumps(dataset.attrs).encode()})
+    with file.open("wb") as stream, pyarrow.parquet.ParquetWriter(stream, schema) as writer:
+        for frame in chain([first], frames):
+            writer.write_table(pyarrow.Table.from_pandas(frame, schema, preserve_index=False))
+
+
+def _write_netcdf(dataset: xr.Dataset, file: Path) -> None:
+    import h5netcdf
+
+    with h5netcdf.File(file, "w") as target:
+        target.attrs.update(_netcdf_attributes(dataset.attrs))
+        target.dimensions = dict(dataset.sizes)
+        for name, variable in dataset.variables.items():
+            _declare(target, str(name), variable)
+        for name in dataset.coords:
+            target[name][...] = _netcdf_values(dataset[name].values)
+        names = list(map(str, dataset.data_vars))
+        for region in regions(dataset, width(dataset, names)):
+            for name, values in read(dataset, names, region).items():
+                box = tuple(region.get(str(dim), slice(None)) for dim in values.dims)
+                target[name][box or ...] = _netcdf_values(values.values)
+
+
+def _declare(target: Any, name: str, variable: xr.Variable) -> None:
+    import h5py
+
+    kind, attributes = variable.dtype.kind, _netcdf_attributes(variable.attrs)
+    dtype = h5py.string_dtype() if kind in "OTU" else np.int8 if kind == "b" else variable.dtype
+    fill = np.nan if kind == "f" and variable.dims != (name,) else None
+    if kind == "b":
+        attributes["dtype"] = "bool"  # netCDF has no such type; by this mark xarray restores it.
+    if "flag_values" in attributes:
+        attributes["flag_values"] = attributes["flag_values"].astype(dtype)
+    target.create_variable(name, variable.dims, dtype, fillvalue=fill).attrs.update(attributes)
+
+
+def _netcdf_values(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind in "OTU":  # HDF5's strings end at a NUL.
+        return np.array([text.replace("\0", "?") for text in values.ravel()], object).reshape(values.shape)
+    return values.astype(np.int8) if values.dtype.kind == "b" else values
+
+
+def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Keep text, numbers and lists of numbers; anything else becomes JSON."""
+    kept: dict[str, Any] = {}
+    for name, value in attributes.items():
+        if type(value) in (str, int, float):
+            kept[name] = value
+        elif isinstance(value, list) and value and all(type(item) in (int, float) for item in value):
+            kept[name] = np.array(value)
+        elif value is not None:
+            kept[name] = json.dumps(value)
+    return kept
