@@ -138,15 +138,19 @@ def labels(values: Any, digits: int = 6) -> list[str]:
 
     Examples
     --------
-    >>> labels([1 / 3, 0.5]), labels([0.9, 0.99999999]), labels([1.0000011, 1.0000012])
-    (['0.333333', '0.5'], ['0.9', '0.99999999'], ['1.0000011', '1.0000012'])
+    >>> labels([1 / 3, 0.5]), labels([0.9, 1 - 1e-11]), labels([1 / 3, 1 / 3 + 1e-7])
+    (['0.333333', '0.5'], ['0.9', '0.99999999999'], ['0.3333333', '0.3333334'])
     """
     values = np.asarray(values)
     if values.dtype.kind != "f":
         return [label(value) for value in values]
-    # A label that was typed is written whole; one that was computed is cut short.
-    brief = [text if len(text := label(v)) < 13 else f"{v:.{digits}g}" for v in values]
-    return brief if len(set(brief)) == len(brief) else [repr(float(value)) for value in values]
+    # Labels that were typed are written whole. Computed ones are cut short, but never rounded to 1.
+    typed = all(float(f"{value:.9g}") == float(label(value)) for value in values)
+    for count in range(12 if typed else digits, 17):
+        brief = [label(v) if f"{v:.{count}g}" == "1" and count < 12 else f"{v:.{count}g}" for v in values]
+        if len(set(brief)) == len(brief):
+            return brief
+    return [repr(float(value)) for value in values]
 
 
 def place(dataset: xr.Dataset, index: dict[str, int]) -> str:

@@ -1,0 +1,70 @@
+"""Choose the plots that suit a sweep's grid and measures."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep.output import contents, plots
+from sweep.output.contents import Result
+from sweep.output.plots.facets import find_result, is_numeric, longest_axes, method_axis
+from sweep.output.plots.measure import DENSITIES
+from sweep.output.plots.scaling import size_axes
+from sweep.output.plots.tail import TAILS, tail_source
+
+MOST_PLOTS = 10
+
+Plot = Callable[[], Figure]
+
+
+def suitable_plots(dataset: xr.Dataset) -> list[Plot]:
+    """Return the plots worth drawing, the most telling first. Each is drawn when it is called."""
+    return list(islice(_candidates(dataset), MOST_PLOTS))
+
+
+def _candidates(dataset: xr.Dataset) -> Iterator[Plot]:
+    results = [result for result in contents.results(dataset) if _adds_something(dataset, result)]
+    varying, headline = longest_axes(dataset), find_result(dataset, None)
+    if varying:
+        yield partial(plots.curves, dataset, headline.name)
+    if sum(is_numeric(dataset, name) and dataset.sizes[name] >= 4 for name in varying) >= 2:
+        yield partial(plots.heat_map, dataset, headline.name)
+    traced = [result for result in results if _traces_tail(dataset, result)]
+    for result in traced:
+        yield partial(plots.tails, dataset, result.quantity, by_type=result.by_type)
+    if method_axis(dataset):
+        for size in size_axes(dataset)[:2]:
+            if dataset[size].dtype.kind != "f":
+                yield partial(plots.cpu_scaling, dataset, size)
+    rest = [
+        result for result in results if result not in (headline, *traced) and not _is_curve(dataset, result)
+    ]
+    for result in sorted(rest, key=_rank):
+        if varying or dataset[result.name].size > 1:
+            yield partial(plots.curves, dataset, result.name)
+
+
+def _adds_something(dataset: xr.Dataset, result: Result) -> bool:
+    if result.by_type:
+        return dataset.sizes[contents.TYPE] > 1 and bool(result.quantity)
+    return result.method not in ("mean_halfwidth", "tail_weight")
+
+
+def _is_curve(dataset: xr.Dataset, result: Result) -> bool:
+    """Tell whether a measure is taken at enough arguments to be seen as a tail."""
+    return result.method in TAILS and dataset.sizes[str(result.at)] >= 3
+
+
+def _traces_tail(dataset: xr.Dataset, result: Result) -> bool:
+    return _is_curve(dataset, result) and result == tail_source(dataset, result.quantity, result.by_type)
+
+
+def _rank(result: Result) -> int:
+    """Put whole laws first, then what tells the types apart, then what sizes a link."""
+    if result.method in DENSITIES:
+        return 0
+    if result.by_type:
+        return 1 if result.method == "mean" else 4
+    return 2 if result.method in ("iccdf", "ccdf", "decay_rate") else 3

@@ -1,0 +1,89 @@
+"""A measure against one of its dimensions."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep.errors import SweepError
+from sweep.output.contents import Result
+from sweep.output.plots import canvas, captions, pens
+from sweep.output.plots.facets import (
+    Panels,
+    arrange,
+    check_dataset,
+    find_result,
+    is_numeric,
+    longest_axes,
+    named_dimensions,
+)
+
+DENSITIES = ("pmf", "pdf")
+FAINTEST = 1e-12
+
+
+def curves(
+    dataset: xr.Dataset,
+    measure: str | None = None,
+    *,
+    x: str | None = None,
+    color: str | None = None,
+    panels: Panels = None,
+) -> Figure:
+    """Plot a measure against an axis, with the other axes as colour and panels.
+
+    Approximate results have hollow marks, and simulated means have their 95% intervals.
+
+    Parameters
+    ----------
+    dataset
+        A sweep's results, or a selection of them.
+    measure
+        A variable, such as ``"waiting_mean"``. By default, the searched value or else the first mean.
+    x
+        The horizontal dimension. By default the longest numeric axis, or a pmf's or pdf's argument.
+    color, panels
+        The dimension shown by colour, and the one or two shown by panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    check_dataset(dataset)
+    result = find_result(dataset, measure)
+    x = x or _horizontal(dataset, result, named_dimensions(color, panels))
+    halfwidth = result.name.replace("_mean", "_mean_halfwidth")
+    intervals = [halfwidth] if result.method == "mean" and halfwidth in dataset else []
+    facets = arrange(dataset, result, [x], color, panels, intervals)
+    data, name = facets.data, captions.measure_name(facets.data, result)
+    x_label, y_label = captions.dimension_label(data, x, result), captions.measure_label(data, result)
+    title = f"{name} against {x_label.split(' [')[0]}"
+    figure, frames = canvas.open_panels(facets, title, x_label, y_label, canvas.missing_notes(facets))
+
+    values = data[result.name].values
+    # A probability of zero, or one that underflowed, is left out: it must not cost the rest their scale.
+    log = canvas.spans_decades(values[values > 0] if result.method in (*DENSITIES, "ccdf") else values)
+    style = {} if is_numeric(data, x) else {"linestyle": "none", "markersize": 6}
+    for axes, panel in frames:
+        axes.set_yscale("log" if log else "linear")
+        canvas.scale_x(axes, data, x)
+        lines = list(facets.parts(panel, (facets.color, facets.dash)))
+        for count, (index, line) in enumerate(lines):
+            pen, y = pens.pen_for(facets, *index) | style, line[result.name].values
+            at = canvas.positions(data, x) + bool(style) * 0.5 * ((count + 0.5) / len(lines) - 0.5)
+            pens.draw(axes, at, np.where(y > 0, y, np.nan) if log else y, line, pen)
+            if intervals and np.isfinite(errors := line[halfwidth].values).any():
+                axes.vlines(at, y - errors, y + errors, color=pen["color"], linewidth=1)
+    if log and x == result.at and np.nanmin(values[values > 0]) < (floor := np.nanmax(values) * FAINTEST):
+        frames[0][0].set_ylim(floor, 3 * np.nanmax(values))
+    canvas.add_legend(figure, pens.key_entries(facets, **style))
+    return figure
+
+
+def _horizontal(dataset: xr.Dataset, result: Result, taken: list[str]) -> str:
+    others = [str(dim) for dim in dataset[result.name].dims]
+    others.sort(key=lambda dim: -dataset.sizes[dim])
+    curve = result.at and dataset.sizes[result.at] > (2 if result.method in DENSITIES else 7)
+    for dim in [*([result.at] if curve else []), *longest_axes(dataset), *others]:
+        if dim and dim not in taken:
+            return dim
+    raise SweepError(f"{result.name} has no dimension left to plot it against. Sweep an axis, or free one.")

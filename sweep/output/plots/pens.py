@@ -1,0 +1,66 @@
+"""How a line is drawn: colour-blind-safe colours, dashes, and hollow marks for approximate results."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sweep.output import contents
+from sweep.output.plots.canvas import INK, tick_labels
+from sweep.output.plots.captions import dimension_label, literal
+from sweep.output.plots.facets import Facets, is_numeric
+
+# The palette of Okabe and Ito (Color Universal Design, 2008), less its yellow, which is faint on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX"
+DASHES = ("-", "--", "-.")
+MOST_MARKS = 25
+
+Pen = dict[str, Any]
+
+
+def pen_for(facets: Facets, color: int, dash: int) -> Pen:
+    """Return the style of a line. Amounts go from dark to light; names differ in hue and in mark."""
+    pen: Pen = {"color": PALETTE[color], "marker": MARKERS[color], "linestyle": DASHES[dash]}
+    if facets.color and is_numeric(facets.data, facets.color):
+        shade = 0.85 * color / max(1, facets.data.sizes[facets.color] - 1)
+        pen |= {"color": colormaps["viridis"](shade), "marker": "o"}
+    if facets.dash:
+        pen["marker"] = MARKERS[dash]
+    return pen | {"markersize": 4, "linewidth": 1.5}
+
+
+def draw(axes: Axes, x: np.ndarray, y: np.ndarray, line: xr.Dataset, pen: Pen) -> None:
+    """Draw one line. A long one is marked only where it would not show, and here and there if approximate."""
+    drawn = np.isfinite(x) & np.isfinite(y)
+    rough = np.broadcast_to(contents.approximate(line).values, y.shape) & drawn
+    marked = drawn
+    if len(y) > MOST_MARKS and pen["linestyle"] != "none":
+        beside = np.pad(drawn, 1)
+        marked = drawn & ~beside[:-2] & ~beside[2:]
+        marked[np.flatnonzero(rough)[:: max(1, rough.sum() // 8)]] = True
+    axes.plot(x, np.where(drawn, y, np.nan), **pen, markevery=np.flatnonzero(marked & ~rough).tolist())
+    if rough.any():
+        hollow: Pen = pen | {"linestyle": "none", "markerfacecolor": "none", "markersize": 6}
+        axes.plot(x[marked & rough], y[marked & rough], **hollow)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def key_entries(facets: Facets, **changes: Any) -> list[tuple[Line2D, str]]:
+    """Return the legend's entries: the colours, the dashes, and the mark of approximate results."""
+    entries = []
+    for dim in filter(None, (facets.color, facets.dash)):
+        entries.append(
+            (Line2D([], [], visible=False), literal(dimension_label(facets.data, dim, facets.result)))
+        )
+        for i, text in enumerate(tick_labels(facets.data, dim)):
+            pen = pen_for(facets, i, 0) if dim == facets.color else pen_for(facets, 0, i) | {"color": INK}
+            entries.append((Line2D([], [], **pen | changes), text))
+    if contents.approximate(facets.data).any():
+        hollow = Line2D([], [], color=INK, linestyle="none", marker="o", markerfacecolor="none")
+        entries.append((hollow, "approximate"))
+    return entries

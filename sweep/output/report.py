@@ -1,0 +1,167 @@
+"""One self-contained HTML page about a sweep."""
+
+import warnings
+from base64 import b64encode
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.resources import files
+from io import BytesIO
+from pathlib import Path
+
+import matplotlib.style
+import xarray as xr
+import yaml
+
+from sweep.errors import SweepError
+from sweep.output import contents, sheets
+from sweep.output.census import Census, points, take_census
+from sweep.output.gallery import Plot, suitable_plots
+from sweep.output.reading import thinned
+from sweep.output.sheets import Sheet
+from sweep.output.writing import whole_file
+from sweep.store import open_store
+
+__all__ = ["report"]
+
+MOST_ROWS = 500
+LONGEST_EXPERIMENT = 200_000
+
+# The page runs no script and fetches nothing; the browser is told to hold it to that.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# Text stays text, which the browser can set in any script; the salt makes a page repeatable.
+_STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "queuesweep"}]
+
+
+def report(store: str | Path, file: str | Path | None = None) -> Path:
+    """Write a page with what was run, the points' statuses, the plots that suit the grid, and the table.
+
+    Parameters
+    ----------
+    store
+        The store, finished or not.
+    file
+        A name that ends in ``.html``; by default the store's, beside it. A file of that name is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+    """
+    if file is not None and Path(file).suffix.lower() not in (".html", ".htm"):
+        raise SweepError(f"A report is an HTML page, but the name given is {file}. End it in .html.")
+    dataset = open_store(store)
+    source = Path(store).expanduser()
+    source = source.resolve() if source.name in ("", "..") else source
+    page = Path(file).expanduser() if file else source.with_name(source.name.removesuffix(".zarr") + ".html")
+    with whole_file(page) as draft, draft.open("w", encoding="utf-8", errors="replace") as stream:
+        stream.writelines(f"{line}\n" for line in _page(dataset, source.name))
+    return page
+
+
+def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
+    census = take_census(dataset)
+    name = _tag("", dataset.attrs.get("name") or store)
+    sections = {
+        "What was run": _what_was_run(dataset, store, census),
+        "Status": _status(census),
+        "Plots": _plots(dataset, census),
+        "Table": _tables(dataset),
+    }
+    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+    yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+    yield f'<meta name="viewport" content="width=device-width, initial-scale=1">\n<title>{name}</title>'
+    yield f"<style>\n{files('sweep.output').joinpath('report.css').read_text('utf-8')}</style>\n</head>"
+    yield f"<body>\n<h1>{name}</h1>"
+    yield _tag("p", dataset.attrs.get("description", ""))
+    anchors = {title: title.split()[-1].lower() for title in sections}
+    yield "<nav>" + "".join(f'<a href="#{anchors[title]}">{title}</a>' for title in sections) + "</nav>"
+    for title, lines in sections.items():
+        yield f'<section id="{anchors[title]}">\n<h2>{title}</h2>'
+        yield from lines
+        yield "</section>"
+    yield "</body>\n</html>"
+
+
+def _tag(name: str, text: object, attributes: str = "") -> str:
+    """Escape text, and put it in an element if one is named."""
+    safe = escape(contents.printable(text))
+    return f"<{name}{attributes}>{safe}</{name}>" if name else safe
+
+
+def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
+    return "<dl>" + "".join(_tag("dt", term) + _tag("dd", text) for term, text in pairs if text) + "</dl>"
+
+
+def _what_was_run(dataset: xr.Dataset, store: str, census: Census) -> Iterator[str]:
+    methods = (f"{method} ({points(count)})" for method, count in census.methods.most_common())
+    versions = (f"{package} {version}" for package, version in contents.record(dataset, "versions").items())
+    yield _definitions(
+        [
+            ("Store", store),
+            *((f"Axis {name}", sheets.axis_summary(dataset, name)) for name in contents.axes(dataset)),
+            ("Measures", ", ".join(result.name for result in contents.results(dataset))),
+            ("Solved by", ", ".join(methods)),
+            ("Versions", ", ".join(versions)),
+        ]
+    )
+    if experiment := contents.record(dataset, "experiment"):
+        text = yaml.safe_dump(experiment, sort_keys=False, allow_unicode=True, default_flow_style=None)
+        if len(text) > LONGEST_EXPERIMENT:
+            text = text[:LONGEST_EXPERIMENT] + "\n# The rest is in the store's attribute `experiment`."
+        yield f"<details><summary>The experiment</summary><pre>{escape(text)}</pre></details>"
+
+
+def _status(census: Census) -> Iterator[str]:
+    yield _tag("p", census.headline())
+    if census.reasons:
+        yield "<ul>" + "".join(_tag("li", reason) for reason in census.reasons) + "</ul>"
+    for caution in census.cautions():
+        yield _tag("p", caution, ' class="caution"')
+
+
+def _plots(dataset: xr.Dataset, census: Census) -> Iterator[str]:
+    if not census.methods:
+        yield _tag("p", "No point has results to plot.")
+    elif plots := suitable_plots(dataset):
+        yield from map(_figure, plots)
+    else:
+        yield _tag("p", "One point makes no plot. Sweep an axis, or take a ccdf at several values.")
+
+
+def _figure(plot: Plot) -> str:
+    image = BytesIO()
+    with matplotlib.style.context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure = plot()
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    title = _tag("", figure.get_suptitle().replace(r"\$", "$"))
+    source = f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"
+    return f'<figure><img alt="{title}" src="{source}"></figure>'
+
+
+def _tables(dataset: xr.Dataset) -> Iterator[str]:
+    total, sample = dataset["status"].size, thinned(dataset, MOST_ROWS)
+    if total > MOST_ROWS:
+        yield _tag("h3", f"The range over all {points(total)}")
+        yield from _table(sheets.extremes(dataset))
+        yield _tag("h3", f"{points(sample['status'].size)}, evenly spaced")
+        yield "<p><code>python -m sweep export</code> writes them all.</p>"
+    for sheet in sheets.listing(sample):
+        yield from _table(sheet)
+    for omission in sheets.omissions(dataset):
+        yield _tag("p", omission)
+
+
+def _table(sheet: Sheet) -> Iterator[str]:
+    columns = [*sheet.keys, *sheet.remarks, *sheet.values]
+    sides = ["" if column.numeric else ' class="text"' for column in columns]
+    if sheet.caption:
+        yield _tag("h3", sheet.caption)
+    yield '<div class="sheet" tabindex="0"><table>\n<thead><tr>'
+    for column, side in zip(columns, sides, strict=True):
+        heading = "<br>".join(_tag("", line) for line in (column.group, column.title) if line)
+        yield f'<th scope="col"{side}>{heading}</th>'
+    yield "</tr></thead>\n<tbody>"
+    for row in zip(*(column.cells for column in columns), strict=True):
+        yield "<tr>" + "".join(_tag("td", *cell) for cell in zip(row, sides, strict=True)) + "</tr>"
+    yield "</tbody>\n</table></div>"
