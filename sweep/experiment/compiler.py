@@ -90,8 +90,8 @@ class Compiler:
             with about(place.key):
                 return self.compile(expand(text), place)
         slot = place.slot
-        if self.files.names_a_file(text, slot):
-            return self._file({"file": text}, place)
+        if request := self.files.request(text, slot):
+            return self._file(request, place)
         if isinstance(text, Switch) and not slot.takes_text:
             if slot.takes_flag:
                 return text.truth

@@ -24,13 +24,13 @@ class DataFiles:
     digests: dict[str, str] = field(default_factory=dict)
     contents: dict[str, Any] = field(default_factory=dict)
 
-    def names_a_file(self, text: str, slot: Slot) -> bool:
-        """Tell whether text that is given to this parameter stands for a file's numbers."""
+    def request(self, text: str, slot: Slot) -> dict[str, str] | None:
+        """Return the long form of text that, given to this parameter, names a file; otherwise None."""
+        exists = os.path.isfile(self._path(text))
         if slot.takes_text:
-            return False
-        if text.lower().endswith(_SUFFIXES):
-            return True
-        return (slot.name == "intervals" or slot.ours) and os.path.isfile(self._path(text))
+            return {"file": text, "as": "path"} if slot.name and exists and "." in text else None
+        is_data = text.lower().endswith(_SUFFIXES) or (exists and (slot.ours or slot.name == "intervals"))
+        return {"file": text} if is_data else None
 
     def read(self, request: dict[Any, Any], slot: Slot) -> Any:
         """Return what ``{file: name, as: kind, ...}`` stands for. Other keys are the reader's options."""

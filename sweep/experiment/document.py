@@ -226,7 +226,10 @@ class _Dumper(yaml.SafeDumper):
             return self.represent_scalar("tag:yaml.org,2002:bool", data.lower())
         if isinstance(data, dict):
             return self.represent_mapping("tag:yaml.org,2002:map", data, flow_style=False)
-        if isinstance(data, str) and any(form.fullmatch(data.lower()) for form in (_REAL, _INFINITY, _NAN)):
+        forms = (_REAL, _INFINITY, _NAN)
+        if isinstance(data, str) and (
+            data.lower() in _WORDS or any(f.fullmatch(data.lower()) for f in forms)
+        ):
             return self.represent_scalar("tag:yaml.org,2002:str", data, style="'")
         return super().represent_data(data)
 

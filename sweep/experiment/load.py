@@ -31,6 +31,11 @@ class Composed:
     written: dict[Any, Any]
     config: dict[Any, Any]
 
+    def plan(self) -> Plan:
+        """Check the config, and compile it."""
+        with about(self.file.name if _is_built_in(self.file) else self.file):
+            return _plan(self)
+
     def as_yaml(self, resolved: bool) -> str:
         """Return the config as an experiment file, with its references `resolved` or as they were written."""
         with about(self.file):
@@ -58,9 +63,7 @@ def load_plan(
     >>> plan.shape, plan.method((0, 0))
     ((2, 4), 'auto')
     """
-    composed = load_config(experiment, overrides, config_dirs)
-    with about(composed.file.name if _is_built_in(composed.file) else composed.file):
-        return _plan(composed)
+    return load_config(experiment, overrides, config_dirs).plan()
 
 
 def load_config(

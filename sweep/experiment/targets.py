@@ -14,6 +14,8 @@ from sweep.experiment.user_code import Module, UserCode
 
 _BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+# A parameter takes text if its name, or a word of its annotation, is one of these.
+_TEXT_WORDS = frozenset({"str", "Literal", "Path", "PathLike", "path", "file", "filename"})
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,8 @@ class Target:
         return Slot(
             parameter.name,
             ours=self.name.startswith("solvers."),
-            takes_text=isinstance(parameter.default, str) or bool(words & {"str", "Literal"}),
+            takes_text=isinstance(parameter.default, str)
+            or not _TEXT_WORDS.isdisjoint([*words, parameter.name]),
             takes_flag=isinstance(parameter.default, bool) or "bool" in words,
         )
 

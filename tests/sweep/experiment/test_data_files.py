@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import scipy.io
+from support.experiment_files import plan_of, refusal, write
+
+D0, D1 = np.array([[-3.0, 1.0], [0.5, -1.0]]), np.array([[2.0, 0.0], [0.0, 0.5]])
+
+
+def given(value):
+    return f"model: {{_target_: builtins.dict, x: {value}}}"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "mes données"
+    (folder / "sub").mkdir(parents=True)
+    np.savetxt(folder / "d0.csv", D0, delimiter=",")
+    np.save(folder / "sub/d1.npy", D1)
+    np.savez(folder / "both.npz", D0=D0, D1=D1)
+    scipy.io.savemat(folder / "both.mat", {"D0": D0, "D1": D1})
+    write(folder / "packets.TL", "time size\n1.0 64\n1.5 1500\n3.5 64\n4.5 64\n")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        ("d0.csv", D0),
+        (r"sub\d1.npy", D1),
+        ("[d0.csv, sub/d1.npy]", [D0, D1]),
+        ("{file: both.npz, name: D1}", D1),
+        ("{file: both.mat, name: D0}", D0),
+        ("{file: packets.TL, as: trace, column: time}", [0.5, 2, 1]),
+    ],
+)
+def test_a_file_stands_for_its_numbers(folder, value, expected):
+    np.testing.assert_array_equal(plan_of(folder, given(value)).model(())["x"], expected)
+
+
+def test_a_process_is_built_from_files(folder):
+    process = plan_of(folder, "model: {_target_: solvers.MAP, D0: d0.csv, D1: sub/d1.npy}").model(())
+    # The phase's stationary law is (1/3, 2/3), so the rate is 2/3 + 1/3.
+    assert process.mean() == pytest.approx(1)
+
+
+def test_the_argument_intervals_reads_a_trace(folder):
+    text = "model: {_target_: solvers.Trace, intervals: {file: packets.TL, column: time}}"
+    assert plan_of(folder, text).model(()).mean() == pytest.approx(3.5 / 3)
+    write(folder / "times.log", "0\n2\n3\n9\n")
+    assert plan_of(folder, text, "model.intervals=times.log").model(()).mean() == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("axis", "value"),
+    [("[d0.csv, sub/d1.npy]", "${axis:m}"), ("[D0, D1]", "{file: both.npz, name: ${axis:m}}")],
+)
+def test_an_axis_chooses_the_matrix(folder, axis, value):
+    plan = plan_of(folder, f"grid: {{m: {axis}}}\n{given(value)}")
+    np.testing.assert_array_equal([plan.model((i,))["x"] for i in (0, 1)], [D0, D1])
+    assert len(set(plan.identity["files"].values())) == 2
+
+
+def test_a_file_is_read_once_and_its_numbers_are_part_of_the_identity(folder):
+    before = plan_of(folder, given("d0.csv"))
+    np.savetxt(folder / "d0.csv", D0, delimiter=";")
+    assert plan_of(folder, given("d0.csv")).identity == before.identity
+    np.savetxt(folder / "d0.csv", 2 * D0, delimiter=",")
+    assert plan_of(folder, given("d0.csv")).identity != before.identity
+    before.model(())["x"] *= 5
+    np.testing.assert_array_equal(before.model(())["x"], D0)
+
+
+def test_a_function_that_reads_a_file_itself_gets_its_full_path(folder):
+    write(folder / "mine.py", "def build(path): return path")
+    text = "model: {_target_: mine.build, path: d0.csv}"
+    before = plan_of(folder, text)
+    assert before.model(()) == str(folder / "d0.csv")
+    write(folder / "d0.csv", "changed")
+    assert plan_of(folder, text).identity != before.identity
+
+
+@pytest.mark.parametrize(
+    ("value", "said"),
+    [
+        ("d00.csv", "Did you mean 'd0.csv'?"),
+        ("{file: both.mat, nmae: D0}", "Did you mean 'name'?"),
+        ("{file: d0.csv, as: matrx}", "Did you mean 'matrix'?"),
+        ("{file: [1]}", "must be a file's name"),
+        ("both.npz", "D1"),
+    ],
+)
+def test_a_bad_file_is_refused_by_key(folder, value, said):
+    message = refusal(folder, given(value))
+    assert "mine.yaml: model.x: " in message
+    assert said in message
