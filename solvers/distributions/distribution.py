@@ -1,0 +1,122 @@
+"""A law that can go into a model, and what the methods ask of it."""
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.distributions import checks
+from solvers.distributions.frozen import Frozen
+from solvers.distributions.law import Law
+from solvers.errors import InvalidModelError, UnsupportedError
+from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.series import factorials
+
+
+class Phases(NamedTuple):
+    """The density v exp(T t) h, or in slots the mass v T^(n-1) h, with an atom d at zero."""
+
+    v: Array
+    T: Array
+    h: Array
+    d: float = 0.0
+
+    def is_phase_type(self) -> bool:
+        """Whether T, in continuous time, is a subgenerator that v enters and h leaves."""
+        return is_markovian(self.v[None], self.T, self.h[:, None])
+
+
+def is_markovian(V: Array, T: Array, H: Array) -> bool:
+    """Whether V holds probabilities, and [T H] the rates, of a Markov chain in continuous time."""
+    if min(V.min(initial=0), off_diagonal(T).min(initial=0), H.min(initial=0)) < 0:
+        return False
+    return bool((np.abs(T.sum(axis=1) + H.sum(axis=1)) <= -1e-13 * T.diagonal()).all())
+
+
+class Distribution(Frozen, Law):
+    """The law of a service time, an interval or a batch size, L."""
+
+    _quantile_tolerance = 0.0
+
+    @abstractmethod
+    def transform(self, z: Array) -> Array:
+        """E[exp(z L)] - 1, accurate near z = 0, for real or complex z left of the decay rate."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Independent draws."""
+
+    def matrix_transform(self, X: Array, count: int) -> Array:
+        """E[exp(X L)] and its first `count` divided differences at zero: see `linalg.series`."""
+        raise UnsupportedError(f"{self!r} has no matrix transform.")
+
+    def stretched(self, factor: float) -> "Distribution":
+        """The law of factor · L."""
+        raise UnsupportedError(f"{self!r} cannot be stretched in time.")
+
+    def phase_count(self) -> int | None:
+        """The order of `phases`, or None if the law is not rational in continuous time."""
+        return None
+
+    def phases(self) -> Phases:
+        """The matrix-exponential form, with no phase that cannot be reached."""
+        raise UnsupportedError(
+            f"{self!r} is not matrix-exponential. An Erlang law or pade_deterministic can stand in for it."
+        )
+
+    def in_slots(self) -> bool:
+        """Whether the law lives on 1, 2, 3, ..."""
+        return self.discrete
+
+    def slots(self) -> Phases:
+        """The discrete phase-type form of a law that is `in_slots`."""
+        raise UnsupportedError(f"{self!r} is not a law on whole slots.")
+
+    def atoms(self) -> dict[float, float]:
+        """The values that have a mass of their own in continuous time, with their masses."""
+        return {}
+
+    def components(self) -> "list[tuple[float, Distribution]]":
+        """The law as a mixture of laws that are not mixtures."""
+        return [(1.0, self)]
+
+    def series(self, count: int) -> Array:
+        """E[L^k]/k! for k = 0, ..., count."""
+        return np.array([1.0, *map(self._moment, range(1, count + 1))]) / factorials(count)
+
+    def __add__(self, other: "Distribution") -> "Distribution":
+        """The law of the sum of two independent matrix-exponential times."""
+        # The result's class derives from this one.
+        from solvers.distributions.algebra import added
+
+        return added(self, other) if isinstance(other, Distribution) else NotImplemented
+
+
+def distribution(value: Any, name: str) -> Distribution:
+    """Check that an argument is a distribution."""
+    if not isinstance(value, Distribution):
+        mend = f"Deterministic(value={value})" if isinstance(value, int | float) else "Exponential(mean=1)"
+        raise InvalidModelError(f"{name} must be a distribution, such as {mend}, but it is {value!r:.80}.")
+    return value
+
+
+def distributions(value: Any, name: str) -> tuple[Distribution, ...]:
+    """Check that an argument is a list of distributions."""
+    laws = checks.listed(value, name, "distributions")
+    return tuple(distribution(law, f"{name}[{i}]") for i, law in enumerate(laws))
+
+
+def check_time_base(laws: "tuple[Distribution, ...]", whole: str) -> None:
+    """Refuse a continuous law among the parts of something that runs in discrete time."""
+    for law in laws:
+        if not law.in_slots():
+            raise InvalidModelError(
+                f"{whole} runs in discrete time, but {law!r} is continuous, not a law on 1, 2, ... slots. Use "
+                "Geometric, Discrete, DiscretePhaseType or a whole-numbered Deterministic."
+            )
+
+
+def from_series(series: Array, k: int) -> float:
+    """E[L^k] from the series E[L^j]/j!."""
+    return float(series[k]) * math.factorial(k)

@@ -1,0 +1,57 @@
+"""The base of everything that a user states: immutable, comparable by value, and fit to be pickled."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class Frozen:
+    """An object that is what its constructor's arguments make it."""
+
+    _arguments: dict[str, Any]
+
+    def _state(self, **arguments: Any) -> None:
+        """Record the checked arguments. Each becomes an attribute, unless the class has one of that name."""
+        kind = type(self)
+        self.__dict__.update({k: v for k, v in arguments.items() if not callable(getattr(kind, k, None))})
+        self.__dict__["_arguments"] = arguments
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A {type(self).__name__} is immutable. Build a new one to change {name}.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return type(self).__name__, _hashable(self._arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Frozen) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={_brief(v)}' for k, v in self._arguments.items())})"
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, Mapping):
+        return tuple((key, _hashable(item)) for key, item in value.items())
+    if isinstance(value, tuple | list):
+        return tuple(map(_hashable, value))
+    return value if isinstance(value, Hashable) else id(value)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist()) if value.size <= 16 else f"<{' x '.join(map(str, value.shape))} array>"
+    return repr(value)

@@ -1,0 +1,175 @@
+"""The gamma law, with its cases Erlang and exponential."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from solvers.distributions import checks
+from solvers.distributions.distribution import Distribution, Phases
+from solvers.distributions.law import Scaled
+from solvers.errors import ConvergenceError
+from solvers.linalg import series
+from solvers.linalg.dense import LU, Array, check_order, norm, shifted
+
+
+class Gamma(Distribution):
+    """The gamma law, whose squared coefficient of variation is 1/`shape`.
+
+    Examples
+    --------
+    >>> Gamma(shape=0.5, mean=2).variance()
+    8.0
+    """
+
+    shape: float
+    _scale: float
+
+    def __init__(self, shape: float, mean: float) -> None:
+        shape, mean = checks.positive(shape, "shape"), checks.positive(mean, "mean")
+        self._state(shape=shape, mean=mean)
+        self._set(_scale=mean / shape)
+
+    def mean(self) -> float:
+        """E[X]."""
+        return self._arguments["mean"]
+
+    def variance(self) -> float:
+        """E[X²] - E[X]²."""
+        return self.mean() * self._scale
+
+    def _moment(self, k: int) -> float:
+        return math.prod(self.mean() + j * self._scale for j in range(k))
+
+    def _tail(self, x: Array) -> Scaled:
+        from scipy.special import gammaincc
+
+        a, y = self.shape, x / self._scale
+        value, log = gammaincc(a, y), np.zeros(len(x))
+        far = value < 1e-290
+        if far.any():
+            # Legendre's continued fraction, which converges in a few terms this far out.
+            y, fraction = y[far], np.zeros(np.count_nonzero(far))
+            for k in range(40, 0, -1):
+                fraction = k * (a - k) / (y + 2 * k + 1 - a + fraction)
+            value[far], log[far] = 1 / (y + 1 - a + fraction), a * np.log(y) - y - math.lgamma(a)
+        return value, log
+
+    def _cdf(self, x: Array) -> Array:
+        from scipy.special import gammainc
+
+        return gammainc(self.shape, x / self._scale)
+
+    def _density(self, x: Array) -> Array:
+        from scipy.special import xlogy
+
+        y = x / self._scale
+        return np.exp(xlogy(self.shape - 1, y) - y - math.lgamma(self.shape)) / self._scale
+
+    def _decay_rate(self) -> float:
+        return 1 / self._scale
+
+    def _tail_weight(self) -> float | None:
+        return 1.0 if self.shape == 1 else None
+
+    def transform(self, z: Array) -> Array:
+        y = z * -self._scale
+        if y.dtype.kind != "c":
+            return np.expm1(-self.shape * np.log1p(y))
+        # NumPy's complex log1p loses the digits of a small argument.
+        near = np.abs(y) < 0.5
+        small = np.where(near, y, 0)
+        real = np.where(near, np.log1p(2 * small.real + np.abs(small) ** 2) / 2, np.log(np.abs(1 + y)))
+        return np.expm1(-self.shape * (real + 1j * np.angle(1 + y)))
+
+    def matrix_transform(self, X: Array, count: int) -> Array:
+        stages, rest = divmod(self.shape, 1)
+        if not stages:
+            return self._fractional(X, count, rest)
+        scales = self._scale ** np.arange(count + 1)
+        one = LU(shifted(X * -self._scale, 1)).inverse()
+        F = series.of_copies(scales[:, None, None] * one, scales, int(stages))
+        if not rest:
+            return F
+        return series.of_sum(
+            F, self._fractional(X, count, rest), Gamma(rest, rest * self._scale).series(count)
+        )
+
+    def _fractional(self, X: Array, count: int, shape: float) -> Array:
+        """The stack for a shape below 1, from the Padé approximant of (1 - z)^-shape in partial fractions."""
+        # With this degree the approximant is exact to rounding on the disc that holds X's eigenvalues.
+        degree = 8 * math.ceil((10 * math.sqrt(1 + self._scale * norm(X)) + count) / 8)
+        if degree > 4000:
+            raise ConvergenceError(
+                f"The model's rates are over 100,000 times that of {self!r}. Use a whole-numbered shape, or "
+                "two_moment."
+            )
+        F = np.zeros((count + 1, *X.shape))
+        for node, weight in zip(*_partial_fractions(shape, degree), strict=True):
+            scale = node * self._scale
+            F += (weight * scale ** np.arange(count + 1))[:, None, None] * LU(
+                shifted(X * -scale, 1)
+            ).inverse()
+        return F
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.gamma(self.shape, self._scale, size)
+
+    def stretched(self, factor: float) -> Distribution:
+        return type(self)(**{**self._arguments, "mean": self.mean() * factor})
+
+    def phase_count(self) -> int | None:
+        return int(self.shape) if self.shape.is_integer() else None
+
+    def phases(self) -> Phases:
+        n = self.phase_count()
+        if n is None:
+            return super().phases()
+        check_order(n, repr(self))
+        return Phases(
+            np.eye(1, n)[0], shifted(np.eye(n, k=1), -1) / self._scale, np.eye(1, n, n - 1)[0] / self._scale
+        )
+
+
+class Erlang(Gamma):
+    """The sum of `order` equal exponential stages.
+
+    Examples
+    --------
+    >>> Erlang(order=4, mean=2).variance()
+    1.0
+    """
+
+    order: int
+
+    def __init__(self, order: int, mean: float) -> None:
+        order, mean = checks.whole(order, "order"), checks.positive(mean, "mean")
+        self._state(order=order, mean=mean)
+        self._set(shape=float(order), _scale=mean / order)
+
+
+class Exponential(Erlang):
+    """The exponential law.
+
+    Examples
+    --------
+    >>> Exponential(mean=2).moment(2)
+    8.0
+    """
+
+    def __init__(self, mean: float) -> None:
+        mean = checks.positive(mean, "mean")
+        self._state(mean=mean)
+        self._set(order=1, shape=1.0, _scale=mean)
+
+
+@lru_cache(maxsize=64)
+def _partial_fractions(a: float, degree: int) -> tuple[Array, Array]:
+    """Nodes b and weights w with (1 - z)^-a ≈ Σ w / (1 - b z): Gauss's rule for the law Beta(a, 1 - a)."""
+    k = np.arange(1, degree)
+    centre = np.append(a, 0.5 - (a - 0.5) / (4 * k * k - 1))
+    beside = (k - a) * (k - 1 + a) / (4 * (2 * k - 1) ** 2)
+    beside[0] *= 2
+    nodes, vectors = scipy.linalg.eigh_tridiagonal(centre, np.sqrt(beside))
+    return nodes.clip(0), vectors[0] ** 2

@@ -1,0 +1,237 @@
+"""Laws with the density v exp(T t) h (Akar and Sohraby 2009, §3), and phase-type laws among them."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from solvers.distributions import checks
+from solvers.distributions.absorption import Absorption
+from solvers.distributions.distribution import Distribution, Phases
+from solvers.distributions.law import Scaled, unscaled
+from solvers.distributions.paths import absorption_times
+from solvers.errors import InvalidModelError, UnsupportedError
+from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.dominant import dominant_term
+from solvers.linalg.graph import reachable
+from solvers.linalg.realisation import minimal
+
+
+class ExponentialSum(NamedTuple):
+    """P(X > x) = Σ weights · exp(-rates · x), the slowest term first."""
+
+    weights: Array
+    rates: Array
+
+
+class MatrixExponential(Distribution):
+    """The law with the density v exp(T t) h and an atom d at zero.
+
+    The density may not be negative, unless the law stands in for a constant as `pade_deterministic` does.
+
+    Examples
+    --------
+    >>> law = MatrixExponential(v=[0.5], T=[[-2]], h=[2], d=0.5)
+    >>> law.mean(), law.cdf(0)
+    (0.25, 0.5)
+    """
+
+    v: Array
+    T: Array
+    h: Array
+    d: float
+    # The form that the numerics use: the same law, well scaled.
+    _start: Array
+    _chain: Absorption
+
+    def __init__(self, v: ArrayLike, T: ArrayLike, h: ArrayLike, d: float = 0.0) -> None:
+        T = checks.square(T, "T", signed=True)
+        v, h = checks.array(v, "v", (len(T),), signed=True), checks.array(h, "h", (len(T),), signed=True)
+        d = checks.fraction(d, "d")
+        checks.stable(T, "T")
+        V, S, H, markovian = tidied(v[None], T, h[:, None])
+        chain = Absorption(S, H[:, 0], markovian)
+        mass = float(V[0] @ chain.column(0))
+        if abs(mass + d - 1) > checks.TYPED:
+            raise InvalidModelError(
+                f"The total probability, d - v T⁻¹ h, is {mass + d:.8g}, but it must be 1."
+            )
+        self._state(v=v, T=T, h=h, d=d)
+        self._set(_start=V[0] * (1 - d) / mass, _chain=chain)
+        if not markovian and self.dips():
+            mean = self._moment(1) / (1 - d)
+            if not (mean > 0 and abs(self._moment(2) / (1 - d) / mean**2 - 1) < 1e-3):
+                raise InvalidModelError(
+                    "The density v exp(T t) h is negative at some t, so this is not a law."
+                )
+            self._set(signed=True)
+
+    @staticmethod
+    def derived(v: Array, chain: Absorption, d: float, signed: bool = False) -> "MatrixExponential":
+        """A law that the library computed, and so need not check."""
+        law = MatrixExponential.__new__(MatrixExponential)
+        law._state(v=checks.locked(v), T=checks.locked(chain.T), h=checks.locked(chain.h), d=float(d))
+        law._set(_start=v, _chain=chain, signed=signed)
+        return law
+
+    def exponentials(self) -> ExponentialSum:
+        """The tail as a sum of exponentials, whose weights and rates may come in complex pairs.
+
+        Raises `UnsupportedError` where roots repeat, or nearly so.
+        """
+        v, T, h, _ = self.phases()
+        values, vectors = np.linalg.eig(T)
+        if np.linalg.cond(vectors) < 1e13:
+            weights = (v @ vectors) * np.linalg.solve(vectors, h) / -values
+            order = np.lexsort((values.imag, -values.real))
+            order = order[np.abs(weights[order]) > 1e-14 * np.abs(weights[order[0]])]
+            x = np.array([0, 0.3, 1, 3]) * self._moment(2) / self._moment(1)
+            terms = weights * np.exp(np.outer(x, values))
+            errors = np.abs(terms.sum(axis=1) - self.ccdf(x)) + 1e-16 * np.abs(terms).sum(axis=1)
+            if errors.max() <= 1e-9 * abs(self.ccdf(0)):
+                return ExponentialSum(weights[order], -values[order])
+        raise UnsupportedError("This law's roots repeat, or nearly so: it is no sum of plain exponentials.")
+
+    def dips(self) -> bool:
+        """Whether the density is negative somewhere on a grid that spans its modes."""
+        rates = np.linalg.eigvals(-self._chain.T)
+        end = 30 / rates.real.min()
+        t = np.append(np.linspace(0, end, 400), np.geomspace(0.01 / np.abs(rates).max(), end, 400))
+        density = self._density(t)
+        return bool(density.min() < -checks.TYPED * density.max())
+
+    def _moment(self, k: int) -> float:
+        return math.factorial(k) * float(self._start @ self._chain.column(k))
+
+    def _tail(self, x: Array) -> Scaled:
+        return self._between(x, self._chain.column(0))
+
+    def _cdf(self, x: Array) -> Array:
+        tails = unscaled(self._tail(np.append(x, 0.0)))
+        return np.where(tails[:-1] < 0.5, 1 - tails[:-1], self.d + (tails[-1] - tails[:-1]))
+
+    def _density(self, x: Array) -> Array:
+        return unscaled(self._between(x, self._chain.h))
+
+    def _between(self, x: Array, column: Array) -> Scaled:
+        if not x.any():
+            return np.full(len(x), self._start @ column), np.zeros(len(x))
+        return self._chain.exponentials.between(self._start, x, column)
+
+    @cached_property
+    def _asymptote(self) -> tuple[float, float | None]:
+        chain = self._chain
+        if chain.markovian:
+            radius, weight = dominant_term(self._start, chain.factors.inverse().clip(0), chain.column(0))
+            return (1 / radius if radius else math.inf), weight
+        step = -1 / np.linalg.eigvals(chain.T).real.max()
+        V, T, H = minimal(self._start[None], chain.T, chain.column(0)[:, None])
+        radius, weight = dominant_term(V[0], scipy.linalg.expm(T * step), H[:, 0], reduce=False)
+        return -math.log(radius) / step, weight
+
+    def _decay_rate(self) -> float:
+        return self._asymptote[0]
+
+    def _tail_weight(self) -> float | None:
+        return self._asymptote[1]
+
+    @cached_property
+    def _triangular(self) -> Phases:
+        """The law with T upper triangular, in complex numbers if need be."""
+        v, T, h, d = self.phases()
+        if np.triu(T, 1).any() and np.tril(T, -1).any():
+            T, U = scipy.linalg.schur(T, output="complex")
+            return Phases(v @ U, T, U.conj().T @ h, d)
+        return Phases(v[::-1], T[::-1, ::-1], h[::-1], d) if np.tril(T, -1).any() else Phases(v, T, h, d)
+
+    def transform(self, z: Array) -> Array:
+        v, T, h, _ = self._triangular
+        closing = scipy.linalg.solve_triangular(-T, h)
+        y = np.zeros((len(T), z.size), dtype=np.result_type(T, z))
+        for i in reversed(range(len(T))):
+            y[i] = (closing[i] + T[i] @ y) / (-z.ravel() - T[i, i])
+        excess = z * (v @ y).reshape(z.shape)
+        return excess if z.dtype.kind == "c" else excess.real
+
+    def matrix_transform(self, X: Array, count: int) -> Array:
+        v, T, h, d = self._triangular
+        identity = np.eye(len(X))
+        # Y[i] = ∫ (exp(T t) h)[i] exp(X t) dt, by back substitution in a Sylvester equation.
+        Y = np.zeros((len(T), X.size), dtype=T.dtype)
+        for i in reversed(range(len(T))):
+            known = h[i] * identity + (T[i] @ Y).reshape(X.shape)
+            Y[i] = np.linalg.solve(-X - T[i, i] * identity, known).ravel()
+        rows = [v]
+        for _ in range(count):
+            rows.append(scipy.linalg.solve_triangular(-T, rows[-1], trans="T", check_finite=False))
+        F = (np.array(rows) @ Y).real.reshape(count + 1, *X.shape)
+        F[0] += d * identity
+        return F
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        if not self._chain.markovian:
+            raise UnsupportedError("A matrix-exponential law that is not phase-type cannot be sampled.")
+        return absorption_times(self.phases(), rng, size, discrete=False)
+
+    def stretched(self, factor: float) -> Distribution:
+        chain = Absorption(self._chain.T / factor, self._chain.h / factor, self._chain.markovian)
+        return MatrixExponential.derived(self._start, chain, self.d, self.signed)
+
+    def phase_count(self) -> int:
+        return len(self.phases().v)
+
+    @cached_property
+    def _phases(self) -> Phases:
+        live = reachable(self._start, self._chain.T)
+        return Phases(self._start[live], self._chain.T[np.ix_(live, live)], self._chain.h[live], self.d)
+
+    def phases(self) -> Phases:
+        return self._phases
+
+    def atoms(self) -> dict[float, float]:
+        return {0.0: self.d} if self.d else {}
+
+
+class PhaseType(MatrixExponential):
+    """The time until a Markov chain leaves its phases.
+
+    Parameters
+    ----------
+    initial
+        The probabilities of starting in each phase.
+    generator
+        The rates between phases. A row's sum is minus the rate of leaving from that phase.
+
+    Examples
+    --------
+    >>> PhaseType(initial=[1, 0], generator=[[-2, 2], [0, -1]]).mean()
+    1.5
+    """
+
+    initial: Array
+    generator: Array
+
+    def __init__(self, initial: ArrayLike, generator: ArrayLike) -> None:
+        T, h = checks.transient(generator, "generator")
+        v = checks.probabilities(initial, "initial", len(T))
+        self._state(initial=v, generator=T)
+        self._set(v=v, T=T, h=h, d=0.0, _start=v, _chain=Absorption(T, h, markovian=True))
+
+
+def tidied(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array, bool]:
+    """An equal realisation without useless modes, and whether it is a Markov chain's, as it is if it can be."""
+    live = reachable(np.abs(V).sum(axis=0), T) & reachable(np.abs(H).sum(axis=1), T.T)
+    if not live.any():
+        raise InvalidModelError(
+            "The density is zero everywhere: no path leads from the start, through T, to an end."
+        )
+    V, T, H = V[:, live], T[np.ix_(live, live)], H[live]
+    if min(V.min(), off_diagonal(T).min(), H.min()) < 0:
+        return (*minimal(V, T, H), False)
+    if not Phases(V[0], T, H.sum(axis=1)).is_phase_type():
+        closing = np.linalg.solve(-T, H.sum(axis=1))
+        V, T, H = V * closing, T * closing / closing[:, None], H / closing[:, None]
+    return V, checks.balanced(T, H.sum(axis=1), "T", "[T H]"), H, True

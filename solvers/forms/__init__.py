@@ -1,0 +1,1 @@
+"""The few canonical forms that models reduce to."""

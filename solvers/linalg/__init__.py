@@ -1,0 +1,1 @@
+"""Matrix equations and other numerics, with no queueing words."""

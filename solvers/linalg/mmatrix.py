@@ -1,0 +1,45 @@
+"""Linear systems with M-matrices, solved with every entry accurate however stiff the matrix.
+
+The elimination is that of Grassmann, Taksar and Heyman (Operations Research 33, 1985): a pivot is
+the sum of what is left in its row, so nothing is ever subtracted.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import LU, Array, off_diagonal
+
+
+def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
+    """The magnitudes of the factors L and U off their diagonals, in one matrix, and the pivots."""
+    n = len(rates)
+    work = np.column_stack((rates, slack))
+    pivots = np.empty(n)
+    for k in range(n):
+        work[k, k + 1 :] += work[k, :k] @ work[:k, k + 1 :]
+        pivots[k] = work[k, k + 1 :].sum()
+        if k + 1 < n:
+            if not pivots[k] > 0:
+                raise ConvergenceError("A linear system is singular to working precision.")
+            work[k + 1 :, k] = (work[k + 1 :, k] + work[k + 1 :, :k] @ work[:k, k]) / pivots[k]
+    return work[:, :n], pivots
+
+
+class MMatrix(LU):
+    """The factors of the matrix that is -`rates` off its diagonal and whose rows sum to `slack` ≥ 0."""
+
+    def __init__(self, rates: Array, slack: Array) -> None:
+        n = len(rates)
+        A = -off_diagonal(rates)
+        A.flat[:: n + 1] = slack - A.sum(axis=1)
+        # LAPACK is far quicker, and A⁻¹ slack = 1 tells whether its subtractions did harm.
+        self._transposed = 1
+        self._lu, self._pivots, info = lapack.dgetrf(A.T)
+        if not info and np.abs(self.right(slack) - 1).max() < 1e-13 and self._lu.diagonal().min() > 0:
+            return
+        work, pivots = eliminate(rates, slack)
+        if not pivots[-1] > 0:
+            raise ConvergenceError("A linear system is singular to working precision.")
+        np.fill_diagonal(work, -pivots)
+        self._transposed, self._lu, self._pivots = 0, np.asfortranarray(-work), np.arange(n, dtype=np.int32)

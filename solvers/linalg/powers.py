@@ -1,0 +1,98 @@
+"""Far powers and exponentials of a matrix, by repeated squaring, with the scale kept apart as a logarithm.
+
+For a non-negative matrix nothing is subtracted, so the smallest results keep their relative accuracy.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.linalg.dense import Array, norm, off_diagonal, shifted
+
+_KEPT_ENTRIES = 5e7
+_TERMS = 11
+_Square = tuple[Array, float, Array | None]
+
+
+class Powers:
+    """Products row · Pⁿ.
+
+    If P is substochastic, give `leak` = 1 - P 1 computed without subtraction: the squares' row sums
+    are then held to it, and rounding errors do not double with every squaring.
+    """
+
+    def __init__(self, P: Array, leak: Array | None = None) -> None:
+        self._kept: list[_Square] = [(P, 0.0, leak)]
+
+    def rows(self, start: Array, counts: Array) -> tuple[Array, Array]:
+        """start · Pⁿ for each n of `counts`, as rows, and the logarithm of each row's scale."""
+        rows, logs = np.tile(start, (len(counts), 1)), np.zeros(len(counts))
+        left = np.array(counts, dtype=float)
+        for P, log_scale, _ in self._squares():
+            odd = np.flatnonzero(left % 2)
+            if len(odd):
+                moved = rows[odd] @ P
+                size = np.abs(moved).max(axis=1)
+                size[size == 0] = 1
+                rows[odd] = moved / size[:, None]
+                logs[odd] += log_scale + np.log(size)
+            left //= 2
+            if not left.any():
+                break
+        return rows, logs
+
+    def _squares(self) -> Iterator[_Square]:
+        kept = self._kept
+        yield from kept
+        last = kept[-1]
+        while True:
+            last = _squared(*last)
+            if (len(kept) + 1) * last[0].size < _KEPT_ENTRIES:
+                self._kept = kept = [*kept, last]
+            yield last
+
+
+def _squared(P: Array, log_scale: float, leak: Array | None) -> _Square:
+    square = P @ P
+    if leak is not None:
+        leak = leak + P @ leak
+        held = leak < 0.5
+        if held.any():
+            square[held] *= ((1 - leak[held]) / square[held].sum(axis=1))[:, None]
+            return square, 0.0, leak
+    size = float(np.abs(square).max()) or 1.0
+    return square / size, 2 * log_scale + math.log(size), None
+
+
+class Exponentials:
+    """Products row · exp(T t) · column. If T is a subgenerator, give `exits` = -T 1."""
+
+    def __init__(self, T: Array, exits: Array | None = None) -> None:
+        uniformise = off_diagonal(T).min() >= 0
+        self._rate = -float(T.diagonal().min()) if uniformise else 0.0
+        self._step = 2.0 ** math.floor(math.log2(0.125 / norm(T)))
+        self._A = shifted(T, self._rate) * self._step
+        P = shifted(self._A / (_TERMS - 1), 1)
+        for k in range(_TERMS - 2, 0, -1):
+            P = shifted(self._A @ P / k, 1)
+        leak = None
+        if exits is not None:
+            # ∫ exp(T u) exits du over one step, through the weights ∫ exp(-x u) u^k du on [0, 1].
+            x, degrees = self._rate * self._step, np.arange(_TERMS)
+            weights = sum((-x) ** j / math.factorial(j) / (degrees + j + 1) for j in range(_TERMS + 2))
+            leak = self._series(exits * self._step) @ weights
+        self._powers = Powers(P * math.exp(-self._rate * self._step), leak)
+
+    def between(self, row: Array, t: Array, column: Array) -> tuple[Array, Array]:
+        """The products at the times t, as values and the logarithms of their scales."""
+        counts, part = np.divmod(np.minimum(t, 1e300 * min(self._step, 1)), self._step)
+        rows, logs = self._powers.rows(row, counts)
+        weights = (part / self._step)[:, None] ** np.arange(_TERMS)
+        return ((rows @ self._series(column)) * weights).sum(axis=1), logs - self._rate * part
+
+    def _series(self, column: Array) -> Array:
+        terms = [column]
+        for k in range(1, _TERMS):
+            terms.append(self._A @ terms[-1] / k)
+        return np.array(terms).T

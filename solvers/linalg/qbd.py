@@ -1,0 +1,48 @@
+"""The matrices G and R of a positive recurrent quasi-birth-death process, by cyclic reduction.
+
+The algorithm is Bini and Meini's (SIAM J. Matrix Anal. Appl. 17, 1996). Each diagonal is taken from the rest
+of its row, so nothing is subtracted: that does what a shift of the root at 1 would do for accuracy near load
+1, and keeps the smallest entries accurate as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.mmatrix import MMatrix
+
+
+class Passage(NamedTuple):
+    """`G`, the phase on first reaching the level below, and `stay`, the factors of -U = -(local + up G).
+
+    (-U)⁻¹ is the time spent in a level before that passage, and R = up (-U)⁻¹ = stay.left(up).
+    """
+
+    G: Array
+    stay: MMatrix
+    residual: float
+    iterations: int
+
+
+def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
+    """Solve down + local G + up G² = 0. The blocks are rates or probabilities; local's diagonal is ignored."""
+    n = len(local)
+    lower, middle, upper, top = down, local, up, off_diagonal(local)
+    for iteration in range(1, 200):
+        inverse = MMatrix(middle, lower.sum(axis=1) + upper.sum(axis=1)).inverse().clip(0)
+        falls, rises = inverse @ lower, inverse @ upper
+        gain = upper @ falls
+        top = top + gain
+        # Convergence is quadratic, so what the next step would add is below rounding.
+        if rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all():
+            stay = MMatrix(top, down.sum(axis=1))
+            G = stay.right(down).clip(0)
+            leaving = (down + off_diagonal(local) + up).sum(axis=1)
+            error = down + (off_diagonal(local) + up @ G) @ G - leaving[:, None] * G
+            return Passage(G, stay, float((np.abs(error).sum(axis=1) / leaving).max()), iteration)
+        lower, middle, upper = lower @ falls, middle + gain + lower @ rises, upper @ rises
+    raise ConvergenceError(
+        f"Cyclic reduction on blocks of order {n} did not converge: the load is too close to 1."
+    )

@@ -1,0 +1,36 @@
+"""The smallest well-scaled realisation of the function V exp(T t) H."""
+
+import numpy as np
+import scipy.linalg
+
+from solvers.linalg.dense import Array, norm
+
+
+def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
+    """(V, T, H) balanced, and without the modes that V cannot excite or H cannot see."""
+    n = len(T)
+    # Balancing T with a node for the inputs and outputs scales all three.
+    size = float(np.abs(np.linalg.eigvals(T)).max()) or 1.0
+    whole = np.zeros((n + 1, n + 1))
+    whole[:n, :n], whole[n, :n], whole[:n, n] = np.abs(T), np.abs(V).sum(axis=0), np.abs(H).sum(axis=1)
+    gain = float(whole[n] @ whole[:, n]) or float(whole[n].max() * whole[:, n].max()) or 1.0
+    whole[n] *= size * size / gain
+    np.fill_diagonal(whole, 0)
+    scale = scipy.linalg.matrix_balance(whole, permute=False, separate=True)[1][0][:n]
+    V, T, H = V * scale, T * scale / scale[:, None], H / scale[:, None]
+    V, T, H = _excited(V, T, H)
+    H, T, V = (M.T for M in _excited(H.T, T.T, V.T))
+    return V, T, H
+
+
+def _excited(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
+    basis, new, size = np.zeros((0, len(T))), V, norm(V)
+    while len(new) and len(basis) < len(T):
+        for _ in range(2):
+            new = new - new @ basis.T @ basis
+        _, singular, rows = np.linalg.svd(new, full_matrices=False)
+        rows = rows[singular > 1e-12 * size]
+        basis, new, size = np.concatenate((basis, rows)), rows @ T, norm(T)
+    if len(basis) >= len(T) or not len(basis):
+        return V, T, H
+    return V @ basis.T, basis @ T @ basis.T, basis @ H

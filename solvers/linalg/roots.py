@@ -1,0 +1,34 @@
+"""Where a decreasing function crosses zero.
+
+This is Chandrupatla's method (Advances in Engineering Software 28, 1997). Unlike SciPy's root finders
+it takes infinite values, jumps and flat stretches, and gives the leftmost point of a stretch of zeros.
+"""
+
+import math
+from collections.abc import Callable
+
+Point = tuple[float, float]
+
+
+def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: float) -> float:
+    """The least x with f(x) ≤ 0, to a relative tolerance. `low` and `high` are (x, f(x)) on either side."""
+    (a, fa), (b, fb) = low, high
+    t = fa / (fa - fb) if math.isfinite(fa - fb) else 0.5
+    while True:
+        width, least = abs(b - a), tolerance * max(abs(a), abs(b))
+        if width <= 2 * least or (a + b) / 2 in (a, b):
+            return a if fa <= 0 else b
+        x = a + min(max(t, least / width), 1 - least / width) * (b - a)
+        if not min(a, b) < x < max(a, b):
+            x = (a + b) / 2
+        fx = f(x)
+        if (fx > 0) == (fa > 0):
+            c, fc = a, fa
+        else:
+            c, fc, b, fb = b, fb, a, fa
+        a, fa = x, fx
+        t = 0.5
+        if math.isfinite(fa + fb + fc) and fa != fc:
+            xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+            if phi * phi < xi and (1 - phi) * (1 - phi) < 1 - xi:
+                t = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)

@@ -1,0 +1,71 @@
+"""Matrix transforms of a random time L, with their divided differences at zero.
+
+A stack F holds F[0] = E[exp(X L)] and F[j] = E ∫₀ᴸ exp(X (L - u)) u^(j-1)/(j-1)! du. At X = 0 these are the
+scalars E[L^j]/j!, called its series. For a subgenerator X every entry is non-negative.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from solvers.linalg.dense import Array, norm
+
+_DEGREE = 12
+
+
+def of_sum(F: Array, G: Array, series: Array) -> Array:
+    """The stack of the sum of two independent times, from their stacks and the second one's series."""
+    whole = F[0] @ G
+    count = len(F) - 1
+    if count:
+        lags, lower = _lags(count)
+        whole[1:] += ((series[lags] * lower) @ F[1:].reshape(count, -1)).reshape(F[1:].shape)
+    return whole
+
+
+def of_copies(F: Array, series: Array, copies: int) -> Array:
+    """The stack of the sum of independent copies of one time."""
+    if len(F) == 1:
+        return np.linalg.matrix_power(F[0], copies)[None]
+    whole, own = F, series
+    for bit in f"{copies:b}"[1:]:
+        whole, own = of_sum(whole, whole, own), np.convolve(own, own)[: len(F)]
+        if bit == "1":
+            whole, own = of_sum(whole, F, series), np.convolve(own, series)[: len(F)]
+    return whole
+
+
+def of_constant(X: Array, time: float, count: int) -> Array:
+    """The stack of a constant time, by Taylor's series on a short step and then doubling."""
+    n = len(X)
+    # Enough doublings that an entry at the far end of a chain of states keeps its relative accuracy too.
+    doublings = math.ceil(math.log2(max(4 * norm(X) * time, n / 2, 1)))
+    step = time / 2**doublings
+    powers = np.empty((4, n, n))
+    powers[0], powers[1] = np.eye(n), X * step
+    powers[2] = powers[1] @ powers[1]
+    powers[3] = powers[2] @ powers[1]
+    fourth = powers[2] @ powers[2]
+    parts = (_taylor(count) @ powers.reshape(4, -1)).reshape(3, count + 1, n, n)
+    F = (parts[2] @ fourth + parts[1]) @ fourth + parts[0]
+    scales = step ** np.arange(count + 1)
+    return of_copies(F * scales[:, None, None], scales / factorials(count), 2**doublings)
+
+
+@cache
+def factorials(count: int) -> Array:
+    """0!, 1!, ..., count!"""
+    return np.array([float(math.factorial(k)) for k in range(count + 1)])
+
+
+@cache
+def _taylor(count: int) -> Array:
+    inverse = 1 / factorials(_DEGREE + count)
+    return np.array([inverse[4 * block + j :][:4] for block in range(3) for j in range(count + 1)])
+
+
+@cache
+def _lags(count: int) -> tuple[Array, Array]:
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    return np.abs(lags), (lags >= 0).astype(float)

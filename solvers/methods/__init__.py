@@ -1,0 +1,1 @@
+"""One algorithm a file: a form goes in, and laws come out."""

@@ -1,0 +1,5 @@
+"""Rows for the table of methods."""
+
+from solvers.methods.method import Method
+
+ROWS: tuple[Method, ...] = ()

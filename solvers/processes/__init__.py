@@ -1,0 +1,1 @@
+"""Arrival and service processes, traffic sources, and fitting to traces."""

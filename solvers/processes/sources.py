@@ -1,0 +1,87 @@
+"""Traffic sources, stated by a few meaningful numbers."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.distributions import checks
+from solvers.distributions.stand_ins import balanced_branches
+from solvers.errors import InvalidModelError, UnsupportedError
+from solvers.linalg.dense import check_order
+from solvers.processes.markovian import MAP, DiscreteMarkedMAP
+
+
+def on_off_sources(count: int, mean_on: float, mean_off: float, burst: float) -> MAP:
+    """The sum of independent sources, each silent or sending Poisson traffic for exponential spells.
+
+    `burst` is the mean number of arrivals in one on-period. The state is the number of sources that are on.
+
+    Examples
+    --------
+    >>> round(1 / on_off_sources(count=10, mean_on=1, mean_off=3, burst=8).mean(), 9)
+    20.0
+    """
+    count = checks.whole(count, "count")
+    on, off = checks.positive(mean_on, "mean_on"), checks.positive(mean_off, "mean_off")
+    peak = checks.positive(burst, "burst") / on
+    check_order(count + 1, f"{count:,} sources")
+    active, n = np.arange(count + 1.0), count + 1
+    D0 = np.zeros((n, n))
+    D0.flat[1 :: n + 1] = active[:0:-1] / off
+    D0.flat[n :: n + 1] = active[1:] / on
+    D0.flat[:: n + 1] = -(active[::-1] / off + active * (1 / on + peak))
+    return MAP(D0, np.diag(active * peak))
+
+
+def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
+    """Hyperexponential intervals with balanced means, whose autocorrelation falls by `decay` at each lag.
+
+    An interval keeps the last one's branch with probability `decay`, and otherwise draws anew. `scv`, the
+    squared coefficient of variation, is 1 or more; at 1 the branches are alike, and the stream is Poisson.
+
+    Examples
+    --------
+    >>> correlated_arrivals(mean=1, scv=5, decay=0.5).autocorrelation([1, 2]).round(9)
+    array([0.2, 0.1])
+    """
+    mean, scv, decay = (
+        checks.positive(mean, "mean"),
+        checks.number(scv, "scv"),
+        checks.fraction(decay, "decay"),
+    )
+    if scv < 1:
+        raise InvalidModelError(
+            f"scv is {scv:g}, but it must be 1 or more. two_moment gives smoother intervals."
+        )
+    p = balanced_branches(scv)
+    rates = 2 * p / mean
+    return MAP(np.diag(-rates), rates[:, None] * (decay * np.eye(2) + (1 - decay) * p))
+
+
+def slotted_sources(transitions: ArrayLike, probabilities: ArrayLike) -> DiscreteMarkedMAP:
+    """Sources in discrete time that share one Markov chain.
+
+    In a slot that the chain spends in state i, source k emits a customer of type k with probability
+    `probabilities[i][k]`, independently of the others. A slot's batch is served in type order.
+
+    Examples
+    --------
+    >>> slotted_sources(transitions=[[1]], probabilities=[[0.25, 0.25]]).mean()
+    2.0
+    """
+    P = checks.square(transitions, "transitions")
+    P = P / checks.unit_rows(P, "transitions")
+    p = checks.array(probabilities, "probabilities", (len(P), None))
+    if p.max() > 1:
+        i, k = np.argwhere(p > 1)[0]
+        raise InvalidModelError(f"probabilities[{i}, {k}] is {p[i, k]:g}, but a probability is at most 1.")
+    K = p.shape[1]
+    if K > 12:
+        raise UnsupportedError(f"{K} sources make {2**K:,} kinds of batch, and the limit is 12 sources.")
+    marks = {}
+    for emits in itertools.product((False, True), repeat=K):
+        D = np.where(emits, p, 1 - p).prod(axis=1)[:, None] * P
+        if D.any() or sum(emits) <= 1:
+            marks[tuple(np.flatnonzero(emits).tolist())] = D
+    return DiscreteMarkedMAP(marks.pop(()), marks)

@@ -1,0 +1,106 @@
+"""Giving types to a stream of customers."""
+
+import itertools
+from functools import cached_property, reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.distributions import checks
+from solvers.distributions.distribution import Distribution
+from solvers.errors import InvalidModelError, UnsupportedError
+from solvers.linalg.dense import Array, check_order, kron
+from solvers.processes.process import Process
+from solvers.processes.semi_markov import as_process
+from solvers.processes.views import Kernel, Markovian, Rational
+
+
+class Typed(Process):
+    """A process whose customers' types follow a Markov chain of their own."""
+
+    arrivals: Process
+    shares: Array
+    persistence: float
+
+    def __init__(self, arrivals: Process, shares: Array, persistence: float) -> None:
+        self._state(arrivals=arrivals, shares=shares, persistence=persistence)
+        self._set(discrete=arrivals.discrete, signed=arrivals.signed, type_count=len(shares))
+
+    @cached_property
+    def _chain(self) -> tuple[Array, Array]:
+        """What is remembered of each type, and the law of the next type given that memory."""
+        K = self.type_count
+        if not self.persistence:
+            return np.ones((K, 1)), self.shares[None]
+        return np.eye(K), self.persistence * np.eye(K) + (1 - self.persistence) * self.shares
+
+    @cached_property
+    def rates(self) -> Array:
+        return self.shares / self.arrivals.mean()
+
+    def variance(self) -> float:
+        """The variance of the interval between customers."""
+        return self.arrivals.variance()
+
+    def _covariance(self, lag: int) -> float:
+        return self.arrivals._covariance(lag)
+
+    def laws(self) -> tuple[Distribution, ...]:
+        return self.arrivals.laws()
+
+    def stretched(self, factor: float) -> Process:
+        return Typed(self.arrivals.stretched(factor), self.shares, self.persistence)
+
+    def kernel(self) -> Kernel:
+        terms, states = self.arrivals.kernel()
+        memory, following = self._chain
+        return Kernel([(kron(memory @ following, P), law) for P, law in terms], self._types(len(states)))
+
+    def rational(self) -> Rational:
+        V, T, H, D, _ = self.arrivals.rational()
+        memory, following = self._chain
+        check_order(len(following) * len(T), "These typed arrivals")
+        types = self._types(len(V))
+        return Rational(
+            kron(memory, V),
+            kron(np.eye(len(following)), T),
+            kron(following, H),
+            kron(memory @ following, D),
+            types,
+        )
+
+    def markovian(self) -> Markovian:
+        D0, marks = self.arrivals.markovian()
+        memory, following = self._chain
+        check_order(len(following) * len(D0), "These typed arrivals")
+        if sum(self.type_count ** len(batch) for batch in marks if len(batch) > 1) > 500:
+            raise UnsupportedError("The batches can be typed in over 500 ways.")
+        steps = [np.outer(following[:, k], memory[k]) for k in range(self.type_count)]
+        typed = {}
+        for untyped, D in marks.items():
+            for batch in itertools.product(range(self.type_count), repeat=len(untyped)):
+                typed[batch] = kron(reduce(np.matmul, [steps[k] for k in batch]), D)
+        return Markovian(kron(np.eye(len(following)), D0), typed)
+
+    def _types(self, states: int) -> Array:
+        check_order(self.type_count * states, "These typed arrivals")
+        return np.arange(self.type_count).repeat(states)
+
+
+def with_types(arrivals: Process | Distribution, shares: ArrayLike, persistence: float = 0.0) -> Process:
+    """Give types to a stream, independently of its intervals.
+
+    A customer keeps the last one's type with probability `persistence`, and otherwise draws from `shares`.
+
+    Examples
+    --------
+    >>> import solvers as sv
+    >>> mixed = with_types(sv.Poisson(rate=1), shares=[0.75, 0.25], persistence=0.9)
+    >>> queue = sv.Queue(mixed, service=[sv.Exponential(mean=0.2), sv.Deterministic(value=1)])
+    >>> sv.solve(queue).by_type[1].share
+    0.25
+    """
+    process = as_process(arrivals, "arrivals")
+    if process.type_count > 1:
+        raise InvalidModelError(f"arrivals has {process.type_count} types already, but with_types needs one.")
+    return Typed(process, checks.probabilities(shares, "shares"), checks.fraction(persistence, "persistence"))

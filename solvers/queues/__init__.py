@@ -1,0 +1,1 @@
+"""The models: what a user states, validated once, and the forms that each offers."""
