@@ -135,7 +135,7 @@ def _text_lines(path: Path, data: bytes) -> list[str]:
 def _content(lines: list[str], first: int) -> Iterator[Line]:
     """Yield the lines that are neither blank nor comments, from line number `first`."""
     for number, text in enumerate(islice(lines, first - 1, None), first):
-        if not _NO_DATA.match(text):
+        if text[:1].isdigit() or not _NO_DATA.match(text):
             commented = "#" in text and _TRAILING_COMMENT.match(text)
             yield number, commented[1] if commented else text
 

@@ -92,10 +92,9 @@ def holds_day_and_clock(table: Table, left: int) -> bool:
 def _likely_columns(table: Table) -> list[int]:
     """Go by a plain name, then by dates, then by values that only rise, then by a hint in a name."""
     values = [index for index, kind in enumerate(table.kinds) if kind in ("number", "date")]
-    named = [index for index in range(len(table.kinds)) if named_kind(table.labels[index])]
+    named = [index for index, labels in enumerate(table.labels) if named_kind(labels)]
     if named:
-        # The values come first, so that a text column called "date" does not hide them.
-        return sorted(named, key=lambda i: (i not in values, named_kind(table.labels[i]) != "timestamps"))[:1]
+        return [min(named, key=lambda index: _rank(table, index))]
     dates = [index for index in values if table.kinds[index] == "date"]
     if dates:
         # Two side by side may be a day and its time.
@@ -103,18 +102,20 @@ def _likely_columns(table: Table) -> list[int]:
     if len(values) == 1:
         return values
     steps = {index: _steps(table, index) for index in values}
-    counters = [index for index in values if (steps[index] == 1).all()]
+    counters = {index for index in values if (steps[index] == 1).all()}
     rising = [i for i in values if i not in counters and steps[i].any() and (steps[i] < 0).mean() <= 0.05]
     hinted = [i for i in values if _TIME_WORD.search(_words(" ".join(table.labels[i])))]
     if rising or hinted:
-        return [index for index in rising if index in hinted] or rising or hinted
-    if any(table.labels):
-        return [
-            i
-            for i in values
-            if not (i in counters and _COUNTER_NAME.fullmatch(_words(" ".join(table.labels[i]))))
-        ]
-    return values
+        return sorted({*rising} & {*hinted}) or rising or hinted
+    # With no header, a column that counts the rows might be the timestamps.
+    unwanted = {i for i in counters if _COUNTER_NAME.fullmatch(_words(" ".join(table.labels[i])))}
+    return [index for index in values if index not in unwanted] if any(table.labels) else values
+
+
+def _rank(table: Table, index: int) -> tuple[bool, ...]:
+    """Order columns named for times: values before text, times before days, stamps before gaps."""
+    is_day = bool(re.fullmatch(DAY, table.layout.rows[table.layout.usual][index]))
+    return table.kinds[index] == "text", is_day, named_kind(table.labels[index]) != "timestamps"
 
 
 def _steps(table: Table, index: int) -> np.ndarray:

@@ -58,6 +58,7 @@ SAME = {
     "2024-03-01T00:16:41.75Z\n",
     "day and time apart": "date,time\n2024-02-29,23:59:59.5\n2024-03-01,00:00\n2024-03-01,00:00:00.25\n"
     "2024-03-01,00:16:40.25\n",
+    "day beside timestamps": "date,ts\n" + "".join(f"2024-03-01,{t}\n" for t in (1, 1.5, 1.75, 1001.75)),
     "python logging": "".join(
         f"2024-03-01 10:{clock} INFO hit\n" for clock in ("00:00,000", "00:00,500", "00:00,750", "16:40,750")
     ),
