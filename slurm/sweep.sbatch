@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Runs a whole sweep inside one SLURM allocation, with a worker on each of its cores:
+#
+#   sbatch --ntasks=64 --time=8:00:00 sweep.sbatch +experiment=traffic_mix
+#
+# Submitted again, or requeued, it goes on from where it stopped.
+#SBATCH --job-name=queuesweep
+#SBATCH --ntasks=4
+#SBATCH --time=01:00:00
+#SBATCH --mem-per-cpu=2G
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Your site's set-up goes here, such as `module load python`.
+
+# The Python that has queuesweep. If this is empty, the first of those below that has it is taken.
+python=
+
+has_queuesweep='from importlib.metadata import version; version("queuesweep")'
+for candidate in "$python" "${VIRTUAL_ENV:-.venv}/bin/python" .venv/bin/python python python3; do
+  if "$candidate" -c "$has_queuesweep" 2>/dev/null; then
+    # By exec, SLURM's signals reach the sweep itself.
+    exec "$candidate" -m sweep "$@" cluster=allocation
+  fi
+done
+echo "sweep.sbatch: found no Python that has queuesweep. Activate its environment, then submit again." >&2
+exit 2

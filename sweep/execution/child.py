@@ -1,0 +1,76 @@
+"""The process in which a worker's points are solved. `supervisor` holds the other end of its pipes.
+
+It reads pickles: first an `Order`, then (indices, seconds) again and again. To the first it answers None,
+or the text of what went wrong. To each of the others it answers a `Record` a point, True where it starts a
+point over, and None at the end.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import IO, Any
+
+_IDLE_SECONDS = 120
+_PR_SET_PDEATHSIG = 1
+
+
+def serve() -> None:
+    """Solve what the parent asks for, until it goes away or has no more to ask."""
+    requests, replies = _take_standard_streams()
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    _die_with_parent()
+
+    def reply(message: Any) -> None:
+        try:
+            replies.write(pickle.dumps(message))
+            replies.flush()
+        except OSError:
+            os._exit(0)
+
+    try:
+        order = inbox.get()
+        sys.path += [folder for folder in order.search_path if folder not in sys.path]
+        from sweep.execution.points import PointSolver
+
+        solver = PointSolver(order.plan())
+    except Exception as error:
+        reply(f"{type(error).__name__}: {error}")
+        os._exit(1)
+    reply(None)
+    with contextlib.suppress(queue.Empty):
+        while True:
+            indices, seconds = inbox.get(timeout=_IDLE_SECONDS)
+            for record in solver.records(indices, seconds, repeating=lambda: reply(True)):
+                reply(record)
+            reply(None)
+    os._exit(0)
+
+
+def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
+    """Keep the pipes from a user's code, whose prints go to standard error."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return requests, replies
+
+
+def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        os._exit(0)
+
+
+def _die_with_parent() -> None:
+    """Have Linux end this process even inside a long call of compiled code, where `_listen` cannot."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,0 +1,170 @@
+"""Running a sweep from start to finish, or from where an earlier run stopped."""
+
+import errno
+import math
+import sys
+from collections import deque
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from sweep.errors import RunError
+from sweep.execution.estimate import choose_tiling, dry_run, survey
+from sweep.execution.interrupts import stoppable
+from sweep.execution.order import Order
+from sweep.execution.pools import Pool, dask_pool, serial_pool
+from sweep.execution.record import room_for
+from sweep.execution.sampling import sample
+from sweep.execution.settings import Settings, read_settings
+from sweep.execution.tasks import Job, Task
+from sweep.experiment.plan import Plan
+from sweep.store.chunks import SMALL_GRID
+from sweep.store.claim import Claim, claim
+from sweep.store.header import rewrite_header
+from sweep.store.layout import Layout, Room
+from sweep.store.resume import Earlier, find_earlier, joint_header, joint_labels, rebuild
+
+__all__ = ["dry_run", "execute"]
+
+_SAMPLING_SECONDS = 2.0
+
+
+def execute(plan: Plan, client: Any = None, progress: bool = True) -> Path:
+    """Solve the points of `plan` that its store lacks, and return the store's path.
+
+    Parameters
+    ----------
+    client
+        A Dask client whose workers are to do the work, in place of `plan.cluster`.
+    progress
+        Whether to show a progress bar on standard error.
+
+    Raises
+    ------
+    SweepError
+        If the run cannot start; its subclass `RunError` if it stops half way.
+    KeyboardInterrupt
+        On SIGINT, SIGTERM or SIGHUP, after the cluster has been stopped.
+    """
+    settings = read_settings(plan.cluster) if client is None else Settings(kind="existing")
+    try:
+        with stoppable(), claim(plan.output) as held:
+            _Run(plan, held, settings).complete(client, progress)
+    except OSError as error:
+        mend = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
+        raise RunError(
+            f"The sweep into {plan.output} stopped: {error}. {mend}, and run it again to resume."
+        ) from error
+    return plan.output
+
+
+class _Run:
+    """One run on one store. `store` is None until there is one that the plan can use."""
+
+    def __init__(self, plan: Plan, held: Claim, settings: Settings) -> None:
+        self.plan, self.held, self.settings = plan, held, settings
+        self.store = find_earlier(plan, held.store)
+        self.layout = Layout(
+            plan, joint_labels(plan, self.store), self.store.arrays.room if self.store else Room()
+        )
+        self.layout.check_size()
+        self.order = Order.place(plan, held.folder)
+
+    def complete(self, client: Any, progress: bool) -> None:
+        tasks = (
+            None if self.store is None else self._take_up(self.store, workers=self.settings.expected_workers)
+        )
+        if tasks is not None and not tasks:
+            return
+        # A new store is made once the cluster is up, so that one that cannot start leaves nothing written.
+        with self._pool(client, math.prod(self.plan.shape) if tasks is None else len(tasks)) as pool:
+            if tasks is None:
+                tasks = survey(self.plan, self._reshape(max(self.settings.expected_workers, pool.capacity)))
+            with _progress_bar(self.plan, tasks, progress) as bar:
+                self._work(deque(tasks), pool, bar)
+
+    def _take_up(self, store: Earlier, workers: int) -> list[Task]:
+        if store.has(self.layout):
+            rewrite_header(self.held.store, joint_header(self.layout, store))
+            store.arrays.erase_drafts()
+        else:
+            store = self._reshape(workers)
+        return survey(self.plan, store, mend=True)
+
+    def _reshape(self, workers: int) -> Earlier:
+        """Make the store, or copy it into the shape that the layout has."""
+        plan, store = self.plan, self.store
+        if store is not None and store.arrays.tiling.shape == self.layout.shape:
+            tiling = store.arrays.tiling
+        else:
+            records = []
+            if math.prod(self.layout.shape) > SMALL_GRID and self.settings.kind != "serial":
+                records = sample(plan, self.order, _SAMPLING_SECONDS, store.holds(plan) if store else None)
+            self.layout = replace(self.layout, room=self.layout.room | room_for(records))
+            tiling = choose_tiling(self.layout, workers, records)
+        self.store = rebuild(self.held, self.layout, tiling, store)
+        return self.store
+
+    def _work(self, tasks: deque[Task], pool: Pool, bar: tqdm) -> None:
+        """Keep the pool full. When a point needs more room than the store has, let it run dry and rebuild."""
+        while tasks:
+            job = Job(self.held.store, self.held.new_ticket(), self.order, self.plan.time_limit)
+            room, running = self.layout.room, 0
+            while running or (tasks and room == self.layout.room):
+                while tasks and running < pool.capacity and room == self.layout.room:
+                    pool.submit(job, tasks.popleft())
+                    running += 1
+                if finished := pool.wait():
+                    running -= 1
+                    task, rest = finished
+                    if rest is not None:
+                        tasks.appendleft(rest)
+                        room |= room_for([record for _, record in rest.solved])
+                    bar.update(task.count - (rest.count if rest else 0))
+                bar.set_postfix_str(pool.note, refresh=pool.note != (bar.postfix or ""))
+                bar.update(0)
+            if room != self.layout.room:
+                self.layout = replace(self.layout, room=room)
+                self._reshape(pool.capacity)
+
+    def _pool(self, client: Any, chunks: int) -> AbstractContextManager[Pool]:
+        """Start the cluster. Each kind is imported only when asked for, as Dask takes a while to load."""
+        settings, order = self.settings, self.order
+        if client is not None:
+            return dask_pool(client, order)
+        if settings.kind == "serial":
+            return serial_pool(self.plan, order)
+        if settings.kind == "slurm":
+            from sweep.execution.slurm import slurm_pool
+
+            return slurm_pool(settings, order, chunks)
+        if settings.kind == "allocation":
+            from sweep.execution.allocation import allocation_pool
+
+            return allocation_pool(settings, order)
+        if settings.kind == "existing":
+            from sweep.execution.existing import existing_pool
+
+            return existing_pool(settings, order)
+        from sweep.execution.local import local_pool
+
+        return local_pool(settings, order, chunks)
+
+
+def _progress_bar(plan: Plan, tasks: list[Task], shown: bool) -> tqdm:
+    points = math.prod(plan.shape)
+    return tqdm(
+        desc=plan.name,
+        total=points,
+        initial=points - sum(task.count for task in tasks),
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} points, {remaining} left{postfix}",
+        file=sys.stderr,
+        disable=not shown,
+        mininterval=0.2 if sys.stderr.isatty() else 30,  # a log file needs few lines
+        miniters=0,
+        smoothing=0,
+        dynamic_ncols=True,
+    )

@@ -1,0 +1,123 @@
+"""The values under `cluster`, checked before anything starts."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sweep.errors import SweepError, suggestion
+
+KINDS = ("local", "serial", "slurm", "allocation", "existing")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keys of every kind of cluster. conf/cluster/<kind>.yaml explains those that a kind takes."""
+
+    kind: str = "local"
+    workers: int | None = None
+    memory: int | None = None
+    jobs: int = 1
+    cores: int = 1
+    time: str | None = None
+    partition: str | None = None
+    account: str | None = None
+    setup: tuple[str, ...] = ()
+    directives: tuple[str, ...] = ()
+    logs: str | None = None
+    interface: str | None = None
+    host: str | None = None
+    tls: bool = True
+    address: str | None = None
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+
+    @property
+    def expected_workers(self) -> int:
+        """The number of workers to cut the grid for."""
+        if self.kind == "serial":
+            return 1
+        if self.kind == "slurm":
+            return self.jobs * self.cores
+        if self.kind == "allocation" and "SLURM_JOB_ID" in os.environ:
+            return _allocated("SLURM_NTASKS", "SLURM_JOB_NUM_NODES") * _allocated("SLURM_CPUS_PER_TASK")
+        from dask.system import CPU_COUNT
+
+        return self.workers or CPU_COUNT
+
+
+def read_settings(cluster: dict[str, Any]) -> Settings:
+    """Check the config's `cluster` group. A null value stands for the default.
+
+    Examples
+    --------
+    >>> read_settings({"kind": "local", "memory": "2GB"}).memory
+    2000000000
+    >>> read_settings({"kind": "local", "workers": 0})
+    Traceback (most recent call last):
+    sweep.errors.SweepError: cluster.workers is 0, but must be a whole number, 1 or more.
+    """
+    known = [field.name for field in fields(Settings)]
+    values: dict[str, Any] = {}
+    for key, value in cluster.items():
+        if key not in known:
+            raise SweepError(f"cluster.{key} is not a setting. {suggestion(key, known)}")
+        read, wanted = _READERS.get(key, (_text, "one line of text"))
+        try:
+            values |= {} if value is None else {key: read(value)}
+        except (ValueError, TypeError, OverflowError):
+            raise SweepError(f"cluster.{key} is {value!r}, but must be {wanted}.") from None
+    settings = Settings(**values)
+    if settings.kind not in KINDS:
+        raise SweepError(
+            f"There is no kind of cluster called {settings.kind!r}. {suggestion(settings.kind, KINDS)}"
+        )
+    if settings.memory is not None and settings.memory < _LEAST_MEMORY * settings.cores:
+        raise SweepError(
+            f"cluster.memory is {cluster['memory']!r}, but each worker needs at least "
+            f"{_LEAST_MEMORY // 10**6}MB. Give the unit, as in 4GB."
+        )
+    return settings
+
+
+def _allocated(*names: str) -> int:
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 1)
+
+
+def _count(value: Any) -> int:
+    if isinstance(value, bool) or value != math.floor(value) or value < 1:
+        raise ValueError
+    return int(value)
+
+
+def _size(value: Any) -> int:
+    from dask.utils import parse_bytes
+
+    return parse_bytes(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or len(str(value).splitlines()) != 1:
+        raise ValueError
+    return str(value)
+
+
+def _lines(value: Any) -> tuple[str, ...]:
+    return tuple(map(_text, filter(None, value.splitlines() if isinstance(value, str) else list(value))))
+
+
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError
+    return value
+
+
+_LEAST_MEMORY = 150 * 10**6
+_READERS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    **dict.fromkeys(("workers", "jobs", "cores"), (_count, "a whole number, 1 or more")),
+    **dict.fromkeys(("setup", "directives"), (_lines, "a list of lines")),
+    "memory": (_size, "a size such as 4GB"),
+    "tls": (_switch, "true or false"),
+}

@@ -1,0 +1,171 @@
+"""Which variables a store has: their dimensions, types, long names and units."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.experiment.plan import Label, Measure, Plan
+
+TYPE_DIMENSION = "customer_type"
+MOST_BYTES = 100 * 10**9
+
+
+class Status(IntEnum):
+    """What became of a point. The numbers are part of the store's format."""
+
+    PENDING = 0
+    SOLVED = 1
+    PARTIAL = 2
+    UNSTABLE = 3
+    INVALID = 4
+    UNSUPPORTED = 5
+    FAILED = 6
+
+
+UNFINISHED = (Status.PENDING, Status.FAILED)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array over the grid and then over `inner`. Its value at a point that is not computed is `fill`."""
+
+    attrs: dict[str, Any]
+    inner: tuple[str, ...] = ()
+    dtype: str = "float64"
+    fill: Any = math.nan
+
+
+@dataclass(frozen=True)
+class Room:
+    """What only solving tells of a layout: the most types at a point, and whether any is simulated."""
+
+    types: int = 1
+    halfwidths: bool = False
+
+    def __or__(self, other: "Room") -> "Room":
+        return Room(max(self.types, other.types), self.halfwidths or other.halfwidths)
+
+    def holds(self, other: "Room") -> bool:
+        """Tell whether a layout with this room can take a point that needs `other`."""
+        return self.types >= other.types and self.halfwidths >= other.halfwidths
+
+
+_FLAGS = {
+    "flag_values": [int(flag) for flag in Status],
+    "flag_meanings": " ".join(Status.__members__).lower(),
+}
+_OF_EVERY_POINT = {
+    "status": Variable({"long_name": "status", **_FLAGS}, dtype="int8", fill=0),
+    "message": Variable({"long_name": "why the point is not solved"}, dtype="str", fill=""),
+    "solved_by": Variable({"long_name": "method that ran"}, dtype="str", fill=""),
+    "exact": Variable({"long_name": "solved by an exact method"}, dtype="bool", fill=False),
+    "utilization": Variable({"long_name": "utilization"}),
+    "residual": Variable({"long_name": "residual of the solve"}),
+    "cpu_seconds": Variable({"long_name": "CPU time", "units": "s"}),
+}
+_NOUNS = {"waiting": "waiting time", "sojourn": "sojourn time", "queue_length": "queue length"}
+# A law's method: its long name, its units, and what its argument is. X is the quantity and T its unit.
+_METHODS = {
+    "mean": ("mean {X}", "{T}", ""),
+    "variance": ("variance of the {X}", "{T}^2", ""),
+    "moment": ("moment of the {X}", "", "order"),
+    "cdf": ("P({X} ≤ x)", "", "{X}"),
+    "ccdf": ("P({X} > x)", "", "{X}"),
+    "logccdf": ("ln P({X} > x)", "", "{X}"),
+    "pdf": ("density of the {X}", "1/{T}", "{X}"),
+    "pmf": ("P({X} = n)", "", "{X}"),
+    "icdf": ("quantile of the {X}", "{T}", "probability"),
+    "iccdf": ("{X} exceeded with probability p", "{T}", "probability"),
+    "decay_rate": ("decay rate of the {X}'s tail", "1/{T}", ""),
+    "tail_weight": ("weight of the {X}'s tail", "", ""),
+    "mean_halfwidth": ("95% half-width of the mean {X}", "{T}", ""),
+}
+# xarray takes a variable with one of these units for a timedelta, and rounds it or warns.
+_SYMBOLS = {"days": "d", "hours": "h", "minutes": "min", "seconds": "s"}
+_SYMBOLS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The arrays of a store for `plan`, whose axes hold `labels`: the plan's own, and perhaps more."""
+
+    plan: Plan
+    labels: dict[str, Sequence[Label]]
+    room: Room = field(default_factory=Room)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the grid."""
+        return tuple(len(values) for values in self.labels.values())
+
+    @cached_property
+    def coordinates(self) -> dict[str, tuple[Sequence[Label], dict[str, Any]]]:
+        """The values and the attributes of each dimension."""
+        found = {
+            axis: (values, {"long_name": axis.replace("_", " ")}) for axis, values in self.labels.items()
+        }
+        if self.plan.by_type:
+            found[TYPE_DIMENSION] = (range(self.room.types), {"long_name": "customer type"})
+        for measure in self.plan.measures:
+            if measure.at is not None:
+                argument = _words(measure)[2]
+                attrs = self._attrs(measure, argument, "{T}" if argument == "{X}" else "")
+                found[f"{measure.variable}_at"] = (measure.at, attrs)
+        return found
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """Every variable, by name."""
+        found = dict(_OF_EVERY_POINT)
+        if self.plan.search is not None:
+            name = self.plan.search.name
+            found[name] = Variable({"long_name": f"largest admissible {name.replace('_', ' ')}"})
+        for measure in self._measures():
+            attrs = self._attrs(measure, *_words(measure)[:2])
+            inner = () if measure.at is None else (f"{measure.variable}_at",)
+            found[measure.variable] = Variable(attrs, inner)
+            if self.plan.by_type and measure.method != "mean_halfwidth":
+                typed = attrs | {"long_name": f"{attrs['long_name']}, by type"}
+                found[f"{measure.variable}_by_type"] = Variable(typed, (TYPE_DIMENSION, *inner))
+        if self.plan.by_type:
+            found["share_by_type"] = Variable({"long_name": "share of the customers"}, (TYPE_DIMENSION,))
+        return found
+
+    def inner_shape(self, variable: Variable) -> tuple[int, ...]:
+        """Return the shape of a variable's value at one point."""
+        return tuple(len(self.coordinates[dimension][0]) for dimension in variable.inner)
+
+    @property
+    def point_bytes(self) -> int:
+        """The bytes of one point before compression, taking eight for each value."""
+        return sum(8 * math.prod(self.inner_shape(variable)) for variable in self.variables.values())
+
+    def check_size(self) -> None:
+        """Refuse a store that is too large to be meant."""
+        points = math.prod(self.shape)
+        if points * self.point_bytes > MOST_BYTES:
+            raise SweepError(
+                f"The store would take {points * self.point_bytes / 1e9:,.0f} GB: {points:,} points of "
+                f"{self.point_bytes // 8:,} numbers each. The limit is {MOST_BYTES // 10**9} GB. "
+                "Take fewer points, or fewer arguments under `measures`."
+            )
+
+    def _measures(self) -> Iterator[Measure]:
+        for measure in self.plan.measures:
+            yield measure
+            if self.room.halfwidths and measure.method == "mean":
+                yield Measure(measure.quantity, "mean_halfwidth")
+
+    def _attrs(self, measure: Measure, long_name: str, units: str) -> dict[str, str]:
+        attrs = {"long_name": long_name.format(X=_NOUNS.get(measure.quantity, measure.quantity))}
+        if units and self.plan.time_unit and measure.quantity != "queue_length":
+            attrs["units"] = units.format(T=_SYMBOLS.get(self.plan.time_unit, self.plan.time_unit))
+        return attrs
+
+
+def _words(measure: Measure) -> tuple[str, str, str]:
+    return _METHODS.get(measure.method, (measure.method.replace("_", " ") + " of the {X}", "", "argument"))
