@@ -49,6 +49,11 @@ class Census:
         parts = [f"{self.counts[name]:,} {name}" for name in order if self.counts[name]]
         return f"{points(self.counts.total())}: {', '.join(parts)}"
 
+    def solvers(self) -> str:
+        """Return the methods that gave the results, as in `reduced (27 points), schur (1 point)`."""
+        parts = (f"{method} ({points(count)})" for method, count in self.methods.most_common())
+        return contents.printable(", ".join(parts))
+
     def cautions(self) -> list[str]:
         """Return what a reader must know before using the numbers."""
         cautions = [

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ ANSWERED = ("solved", "partial")
 
 _METHODS = ("cdf", "pmf", "pdf", "mean", "mean_halfwidth", "variance", "moment", "ccdf", "logccdf")
 _NAME = re.compile(rf"({'|'.join(QUANTITIES)})_(.+)")
+_parsed = lru_cache(maxsize=2)(json.loads)
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,18 @@ def axes(dataset: xr.Dataset) -> tuple[str, ...]:
 
 
 def record(dataset: xr.Dataset, name: str) -> dict[str, Any]:
-    """Return an attribute that holds a mapping, as itself or as JSON; an empty one if it is absent."""
-    value = dataset.attrs.get(name, {})
-    return json.loads(value) if isinstance(value, str) else value
+    """Return an attribute that holds a mapping as JSON text; an empty mapping if it is absent."""
+    return _parsed(dataset.attrs.get(name, "{}"))
 
 
 def results(dataset: xr.Dataset) -> list[Result]:
     """Return the variables of results, in reading order: by quantity, and from the body to the tail."""
     found = []
+    searched = (record(dataset, "experiment").get("search") or {}).get("name")
     for name in map(str, dataset.data_vars):
-        if name not in BOOKKEEPING:
+        if name == searched:
+            found.append(Result(name, "", name, False, None))
+        elif name not in BOOKKEEPING:
             stem = name.removesuffix("_by_type")
             match = _NAME.fullmatch(stem)
             quantity, method = match.groups() if match else ("", stem)

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.resources import files
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import xarray as xr
@@ -24,7 +26,7 @@ from sweep.store import open_store
 __all__ = ["report"]
 
 MOST_ROWS = 500
-LONGEST_EXPERIMENT = 200_000
+MOST_ENTRIES = 50
 
 # The page runs no script and fetches nothing; the browser is told to hold it to that.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -93,22 +95,30 @@ def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _what_was_run(dataset: xr.Dataset, store: str, census: Census) -> Iterator[str]:
-    methods = (f"{method} ({points(count)})" for method, count in census.methods.most_common())
     versions = (f"{package} {version}" for package, version in contents.record(dataset, "versions").items())
     yield _definitions(
         [
             ("Store", store),
             *((f"Axis {name}", sheets.axis_summary(dataset, name)) for name in contents.axes(dataset)),
             ("Measures", ", ".join(result.name for result in contents.results(dataset))),
-            ("Solved by", ", ".join(methods)),
+            ("Solved by", census.solvers()),
             ("Versions", ", ".join(versions)),
         ]
     )
     if experiment := contents.record(dataset, "experiment"):
-        text = yaml.safe_dump(experiment, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        if len(text) > LONGEST_EXPERIMENT:
-            text = text[:LONGEST_EXPERIMENT] + "\n# The rest is in the store's attribute `experiment`."
+        brief = _abridged(experiment)
+        text = yaml.safe_dump(brief, sort_keys=False, allow_unicode=True, default_flow_style=None)
         yield f"<details><summary>The experiment</summary><pre>{escape(text)}</pre></details>"
+
+
+def _abridged(tree: Any) -> Any:
+    """Cut the long lists and mappings of an experiment, such as an axis of a million values."""
+    if not isinstance(tree, list | dict):
+        return tree
+    more = [f"and {len(tree) - MOST_ENTRIES:,} more"] if len(tree) > MOST_ENTRIES else []
+    if isinstance(tree, list):
+        return [*map(_abridged, tree[:MOST_ENTRIES]), *more]
+    return {key: _abridged(tree[key]) for key in islice(tree, MOST_ENTRIES)} | dict.fromkeys(more, "...")
 
 
 def _status(census: Census) -> Iterator[str]:

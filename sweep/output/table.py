@@ -38,6 +38,7 @@ def show(path: str | Path) -> str:
     body = _listing(dataset) if dataset["status"].size <= MOST_ROWS else _summary(dataset)
     ending = [
         *sheets.omissions(dataset),
+        *([f"Solved by {census.solvers()}."] if census.methods else []),
         *census.cautions(),
         census.headline(),
         *(f"  {reason}" for reason in census.reasons),

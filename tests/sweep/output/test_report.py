@@ -94,9 +94,11 @@ def test_a_half_finished_large_grid_gets_its_counts_its_range_and_a_sample(tmp_p
     dataset = mm1(load=np.arange(1, 121) / 100, rate=range(1, 31), times=[0])
     dataset = dataset.drop_vars(["waiting_decay_rate", "waiting_tail_weight", "waiting_ccdf"])
     dataset.status[:, 15:] = 0
+    dataset.attrs["experiment"] = json.dumps({"grid": {"load": dataset["load"].values.tolist()}})
     page = report(write(dataset, tmp_path, chunk=50), tmp_path / "out" / "page.html")
     assert "3,600 points: 1,485 solved, 315 unstable, 1,800 pending" in section(page, "status")
     assert "120 values from 0.01 to 1.2" in section(page, "run")
+    assert "0.49, 0.5, and 70 more]" in " ".join(section(page, "run").split())
     assert section(page, "plots").count("<img") == 2
     ranges, sample = section(page, "table").split("evenly spaced")
     assert f"<td>{0.01 / 0.99 / 15:.6e}</td><td>9.900000e+01</td>" in ranges

@@ -27,7 +27,7 @@ def test_a_row_has_the_seven_digits_of_akar_and_sohrabys_table_5(tmp_path):
     assert rows(text, "28") == [["28", "20", "0.9854", "1.005555e-02", "1.004764e+00", "2.145297e+00"]]
     assert re.search(r"utilization +cdf\(0\) +mean \[s\] +moment\(2\) \[s\^2\]\n", text)
     assert text.startswith("sample: A sample\n")
-    assert text.endswith(f"\n\n1 point: 1 solved\nStore: {path}")
+    assert text.endswith(f"\n\nSolved by qbd (1 point).\n1 point: 1 solved\nStore: {path}")
 
 
 def test_messages_that_differ_only_in_their_numbers_are_one_reason(tmp_path):
@@ -80,7 +80,8 @@ def test_types_have_their_own_rows_without_the_padding(tmp_path):
 def test_a_searched_count_comes_first_and_in_full(tmp_path):
     dataset = blank(link=[10])
     put(dataset, "waiting_mean", 1.0)
-    put(dataset, "sources", 123456789.0)
+    put(dataset, "waiting_room", 123456789.0)
+    dataset.attrs["experiment"] = '{"search": {"name": "waiting_room"}}'
     assert rows(show(write(dataset, tmp_path)), "10") == [["10", "123456789", "0.5000", "1.000000e+00"]]
 
 
