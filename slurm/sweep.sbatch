@@ -7,7 +7,7 @@
 #SBATCH --job-name=queuesweep
 #SBATCH --ntasks=4
 #SBATCH --time=01:00:00
-#SBATCH --mem-per-cpu=2G
+#SBATCH --mem-per-cpu=1G
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
@@ -16,7 +16,7 @@
 # The Python that has queuesweep. If this is empty, the first of those below that has it is taken.
 python=
 
-has_queuesweep='from importlib.metadata import version; version("queuesweep")'
+has_queuesweep='from importlib.util import find_spec; assert find_spec("sweep.store") and find_spec("distributed")'
 for candidate in "$python" "${VIRTUAL_ENV:-.venv}/bin/python" .venv/bin/python python python3; do
   if "$candidate" -c "$has_queuesweep" 2>/dev/null; then
     # By exec, SLURM's signals reach the sweep itself.

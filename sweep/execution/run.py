@@ -110,6 +110,7 @@ class _Run:
 
     def _work(self, tasks: deque[Task], pool: Pool, bar: tqdm) -> None:
         """Keep the pool full. When a point needs more room than the store has, let it run dry and rebuild."""
+        note = ""
         while tasks:
             job = Job(self.held.store, self.held.new_ticket(), self.order, self.plan.time_limit)
             room, running = self.layout.room, 0
@@ -124,7 +125,8 @@ class _Run:
                         tasks.appendleft(rest)
                         room |= room_for([record for _, record in rest.solved])
                     bar.update(task.count - (rest.count if rest else 0))
-                bar.set_postfix_str(pool.note, refresh=pool.note != (bar.postfix or ""))
+                if pool.note != note:
+                    bar.set_postfix_str(note := pool.note)
                 bar.update(0)
             if room != self.layout.room:
                 self.layout = replace(self.layout, room=room)

@@ -6,7 +6,7 @@ from typing import Any
 
 Identity = dict[str, Any]
 
-# These parts gain and lose keys with the labels of the axes, down to this depth.
+# At this depth, these parts gain and lose keys with the labels of the axes.
 _OPEN_DEPTH = {"cases": 2, "files": 1, "code": 1}
 _DIGESTS = {"files": "the file", "code": "the Python module"}
 _ABSENT = object()
@@ -39,7 +39,7 @@ def _differences(path: tuple[str, ...], old: Any, new: Any, open_depth: int) -> 
         old, new = ({str(at): item for at, item in enumerate(side)} for side in (old, new))
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
-            if open_depth <= 0 or (key in old and key in new):
+            if open_depth != 1 or (key in old and key in new):
                 yield from _differences(
                     (*path, key), old.get(key, _ABSENT), new.get(key, _ABSENT), open_depth - 1
                 )
