@@ -15,7 +15,7 @@ Line = tuple[int, str]
 SPACES = " "
 # Between spaces, a cell is a quoted text, a date with its time, or a word with its unit in brackets.
 _SPACED_CELL = re.compile(
-    rf'"([^"]*)"|({DAY} +{CLOCK}(?: [AP]M| [-+]\d\d:?00\b)?[^ \t]*|(?i:date +time)\b'
+    rf'"([^"]*)"|({DAY} +{CLOCK}(?: [AP]M| [-+]\d\d:?[03]0\b)?[^ \t]*|(?i:date +time)\b'
     r"|[^ \t]+(?: [(\[][^\W\d]{1,12}[)\]])?)"
 )
 _NEEDS_CARE = re.compile(r'[":(\[]|[^\x00-\x7f]|(?i:date)')

@@ -24,6 +24,7 @@ _TIMESTAMPS = re.compile(
     r"(?:time ?stamps?|times?|ts|t|epoch|date|datetime)(?: (?:epoch|relative|utc))?"
 )
 _TIME_WORD = re.compile(r"time|\b(?:ts|epoch|date|arrivals?)\b")
+_DATE_LIKE = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d")
 _COUNTER_NAME = re.compile(r"|n|no|nr|number|index|id|seq|packet|frame|row")
 
 
@@ -99,8 +100,6 @@ def _likely_columns(table: Table) -> list[int]:
     if dates:
         # Two side by side may be a day and its time.
         return dates[:1] if dates[1:] == [dates[0] + 1] and holds_day_and_clock(table, dates[0]) else dates
-    if len(values) == 1:
-        return values
     steps = {index: _steps(table, index) for index in values}
     counters = {index for index in values if (steps[index] == 1).all()}
     rising = [i for i in values if i not in counters and steps[i].any() and (steps[i] < 0).mean() <= 0.05]
@@ -109,7 +108,10 @@ def _likely_columns(table: Table) -> list[int]:
         return sorted({*rising} & {*hinted}) or rising or hinted
     # With no header, a column that counts the rows might be the timestamps.
     unwanted = {i for i in counters if _COUNTER_NAME.fullmatch(_words(" ".join(table.labels[i])))}
-    return [index for index in values if index not in unwanted] if any(table.labels) else values
+    # Dates in a spelling that we do not know must not leave the packet sizes as the only choice.
+    usual = table.layout.rows[table.layout.usual]
+    odd_dates = [i for i, kind in enumerate(table.kinds) if kind == "text" and _DATE_LIKE.search(usual[i])]
+    return odd_dates + [i for i in values if not (i in unwanted and any(table.labels) and len(values) > 1)]
 
 
 def _rank(table: Table, index: int) -> tuple[bool, ...]:

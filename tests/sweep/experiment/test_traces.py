@@ -104,6 +104,7 @@ REFUSED = {
     "no such hour": ("2023-02-28 10:00\n2023-02-28 25:00\n", "line 2.*not a date or a time"),
     "zone on some": ("2024-03-01T10:00Z\n2024-03-01T12:00\n", "line 2.*time zone"),
     "two likely columns": ("start,end\n1,2\n3,5\n6,9\n", r"which column.*1 \('start'\), 2 \('end'\)"),
+    "unknown dates": ("3/1/24 10:00,64\n3/1/24 10:01,1500\n3/1/24 10:05,9\n", "which column"),
     "rising intervals": ("Interval study\n" + "".join(f"{n * n}\n" for n in range(30)), "only rise"),
     "open quote": ('time,note\n1,a\n2,"b\n3,c\n', "line 3.*quote"),
     "overflow": ("1\n1e999\n", "line 2.*too large"),
