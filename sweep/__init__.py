@@ -28,9 +28,6 @@ def run(
 ) -> "xarray.Dataset":
     """Run or resume a sweep, and return its results.
 
-    A script that starts a local cluster, as the default ``cluster=local`` does, must call this under
-    ``if __name__ == "__main__":``, because each worker imports the script.
-
     Parameters
     ----------
     experiment

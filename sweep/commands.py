@@ -22,9 +22,12 @@ def program() -> str:
 def sweep(args: Namespace) -> int:
     """Run, estimate or print an experiment."""
     if args.version:
-        from importlib.metadata import version
+        from importlib.metadata import distributions
 
-        print("queuesweep", version("queuesweep"))
+        print(
+            "queuesweep",
+            next((found.version for found in distributions(name="queuesweep")), "(not installed)"),
+        )
         return 0
     experiment, overrides = _split(args.words)
     if args.cfg:

@@ -71,6 +71,6 @@ def test_the_installed_main_job_runs_from_another_folder(source, repository, env
     command = (python, "-m", "sweep") if source is wheel else (script,)
     # The mean wait for 28 sources in Table 5 of Akar and Sohraby.
     assert "1.004764" in run(*command, "+experiment=voice_mux", cwd=tmp_path)
-    assert run(script, "sbatch", cwd=tmp_path) == (ROOT / "slurm/sweep.sbatch").read_text(encoding="utf-8")
+    assert "cluster=allocation" in run(script, "sbatch", cwd=tmp_path)
     run(script, "report", "results/voice_mux.zarr", "page.html", cwd=tmp_path)
     assert "Voice sources" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -58,13 +58,11 @@ class Compiler:
 
     def compile(self, node: Any, place: Place) -> Any:
         """Return the tree for a piece of config."""
-        self.cost += 1
-        if self.cost > MAX_VALUES or place.depth > 2 * MAX_DEPTH:
-            raise too_large()
+        self._spend(5, place)
         if isinstance(node, str):
             return self._text(node, place)
         if isinstance(node, list):
-            self.cost += len(node) // 10
+            self._spend(len(node) // 4, place)
             return [x if is_number(x) else self.compile(x, place.at(i)) for i, x in enumerate(node)]
         if not isinstance(node, dict):
             return node
@@ -77,6 +75,12 @@ class Compiler:
         ):
             raise place.at(key).fault("there is no such key. Did you mean '_target_'?")
         return {key: self.compile(value, place.at(key)) for key, value in node.items()}
+
+    def _spend(self, cost: int, place: Place) -> None:
+        """Count the work done, as cases that use other axes' cases can multiply like aliases."""
+        self.cost += cost
+        if self.cost > MAX_VALUES or place.depth > 2 * MAX_DEPTH:
+            raise too_large()
 
     def _text(self, text: str, place: Place) -> Any:
         if found := AXIS.fullmatch(text):
@@ -134,9 +138,7 @@ class Compiler:
 
     def _settled(self, node: dict[Any, Any], keys: list[Any], place: Place, then: Then) -> Any:
         """Call `then` on each version of `node` in which the text under `keys` names no axis."""
-        self.cost += 10
-        if self.cost > MAX_VALUES or place.depth > 2 * MAX_DEPTH:
-            raise too_large()
+        self._spend(20, place)
         for key in keys:
             if isinstance(text := node[key], str) and (found := AXIS.search(text)):
                 break
@@ -148,7 +150,7 @@ class Compiler:
                 if isinstance(value, list | dict):
                     raise there.fault(f"is not one value, so it cannot stand inside {text!r:.60}.")
                 value = text.replace(found[0], str(value), 1)
-                self.cost += len(value) // 16
+                self._spend(len(value) // 16, there)
             return self._settled(node | {key: value}, keys, replace(there, key=place.key), then)
 
         return self._pick(found[1], place, substituted)

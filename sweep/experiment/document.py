@@ -4,6 +4,7 @@ PyYAML parses the text; the values are built here, because its own rules are tho
 ``010`` is 8, ``1:30`` is 90, ``no`` is false, and ``-.5`` and ``1e-6`` are text.
 """
 
+import logging
 import math
 import re
 from collections.abc import Iterator
@@ -33,6 +34,10 @@ _NAN = re.compile(r"[-+]?\.?nan")
 _INTERPOLATION = re.compile(r"\$\{(?:[^{}\n]|\{[^{}\n]*\})*\}")
 _HIDE = {ord(mark): 0xF0000 + ord(mark) for mark in "{}[],:"}
 _REVEAL = {hidden: mark for mark, hidden in _HIDE.items()}
+# No-break spaces, as in text copied from a web page, where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+
+_log = logging.getLogger("sweep")
 
 
 class Switch(str):
@@ -91,7 +96,17 @@ def read_text(path: Path) -> str:
         raise SweepError(
             f"is too large: the limit is {MAX_BYTES // 2**20} MiB. Keep large matrices in files of their own."
         )
-    return decode(data)
+    text = decode(data)
+    # Western words have few accents in a row, and another script read as Windows-1252 has little else.
+    if (
+        (run := re.search(r"[^\x00-\x7f]{4,20}", text))
+        and run[0].encode(errors="replace") not in data
+        and b"\0" not in data
+    ):
+        _log.warning(
+            "%s was read as Windows-1252, giving %r. If that is wrong, save it as UTF-8.", path, run[0]
+        )
+    return _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
 
 
 def parse(text: str) -> Any:
@@ -150,6 +165,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     mend = "Check the indentation and the brackets, and put quotes round text that holds ': '."
     if re.match(r" *\t", lines[number]):
         mend = "Indent with spaces: YAML allows no tabs there."
+    elif lines[number].startswith("```"):
+        mend = "Remove the Markdown fence."
     return f"line {number + 1} is not valid YAML: {error.problem}{context}. {mend}\n    {lines[number]:.120}"
 
 
@@ -159,10 +176,11 @@ class _Reader:
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
         self.anchors: dict[str, Any] = {}
-        self.keys = 0
+        self.keys = self.values = 0
 
     def value(self, event: Any, path: tuple[Any, ...]) -> Any:
-        if len(path) > MAX_DEPTH or self.keys > MAX_KEYS:
+        self.values += 1
+        if len(path) > MAX_DEPTH or self.keys > MAX_KEYS or self.values > MAX_VALUES:
             raise too_large()
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import sys
 import traceback
 from collections.abc import Callable, Collection
@@ -65,9 +66,10 @@ class Target:
             return Slot(str(argument))
         parameter = parameters[argument]
         annotation = str(parameter.annotation)
-        # The keys of a mapping are not values of the tree, so `Mapping[str, ...]` takes no text.
-        annotation = "" if "Mapping" in annotation or "dict" in annotation else annotation
-        words = set("".join(c if c.isalnum() else " " for c in annotation).split())
+        # `ArrayLike` and the keys of a mapping mention `str` too, but ask for no text.
+        words = (
+            set() if re.search("[Aa]rray|Mapping|dict", annotation) else set(re.findall(r"\w+", annotation))
+        )
         return Slot(
             parameter.name,
             ours=self.name.startswith("solvers."),

@@ -10,7 +10,6 @@ import hashlib
 import importlib.abc
 import importlib.util
 import os
-import pkgutil
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -44,15 +43,26 @@ class UserCode:
 
     def locate(self, target: str) -> Any:
         """Return the object with this dotted name, from these modules or else from an installed one."""
+        if target.partition(".")[0] in self.modules:
+            target = f"{self._package()}.{target}"
         name, *attributes = target.split(".")
-        if name not in self.modules:
-            return pkgutil.resolve_name(target)
-        while attributes and f"{name}.{attributes[0]}" in self.modules:
-            name += f".{attributes.pop(0)}"
+        found = importlib.import_module(name)
+        for position, attribute in enumerate(attributes, start=1):
+            name = f"{name}.{attribute}"
+            # A function may hide the module that it is named after; only the last part can mean it.
+            is_last = position == len(attributes)
+            if hasattr(found, attribute) and (is_last or name not in sys.modules):
+                found = getattr(found, attribute)
+            else:
+                found = importlib.import_module(name)
+        return found
+
+    def _package(self) -> str:
+        """Make the modules importable, and return the package that holds them."""
         package = "_experiment_" + hashlib.sha256(ascii(self.modules).encode()).hexdigest()[:16]
         if not any(isinstance(finder, _Importer) and finder.package == package for finder in sys.meta_path):
             sys.meta_path.insert(0, _Importer(package, self.modules))
-        return pkgutil.resolve_name(f"{package}.{name}:{'.'.join(attributes)}")
+        return package
 
 
 def collect(targets: Sequence[str], folders: Sequence[Path]) -> UserCode:

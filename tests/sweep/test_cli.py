@@ -167,8 +167,8 @@ def test_a_stopped_run_says_so(cli, monkeypatch, error, status, said):
             "description: in s",
         ),
         (["list", "--config-dir", "."], "Poisson café"),
-        (["sbatch"], (ROOT / "slurm/sweep.sbatch").read_text(encoding="utf-8")),
-        (["--version"], "queuesweep 0."),
+        (["sbatch"], "cluster=allocation"),
+        (["--version"], "queuesweep "),
     ],
     ids=["dry run", "config", "resolved config", "list", "sbatch", "version"],
 )

@@ -98,6 +98,25 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         read_text(tmp_path / "big.yaml")
 
 
+@pytest.mark.parametrize(
+    ("word", "encoding", "warned"),
+    [
+        ("Größe", "cp1252", False),
+        ("Очередь", "cp1251", True),
+        ("Очередь", "utf-8", False),
+        ("Очередь", "utf-16", False),
+    ],
+)
+def test_another_script_read_as_windows_1252_is_warned_of(tmp_path, caplog, word, encoding, warned):
+    (tmp_path / "a.yaml").write_text(f"description: {word}", encoding=encoding)
+    assert (word not in read_text(tmp_path / "a.yaml")) == ("save it as UTF-8" in caplog.text) == warned
+
+
+def test_no_break_spaces_from_a_web_page_count_as_spaces(tmp_path):
+    (tmp_path / "a.yaml").write_text("a:\n  b: [1, 2]".replace(" ", "\xa0"), encoding="utf-8")
+    assert parse(read_text(tmp_path / "a.yaml")) == {"a": {"b": [1, 2]}}
+
+
 WORDS = st.sampled_from(
     ["no", "010", "1e3", "inf", "nan", "null", "nULL", "1:30", "${axis:x}", "é", "", "-.5"]
 )

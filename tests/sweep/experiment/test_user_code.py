@@ -60,6 +60,13 @@ def test_an_axis_chooses_among_a_users_functions(tmp_path):
     assert [plan.model((0,)), plan.model((1,))] == ["à", "é"]
 
 
+@pytest.mark.parametrize("target", ["links.video", "links.video.video"])
+def test_a_function_may_be_named_after_its_module(tmp_path, target):
+    write(tmp_path / "links/__init__.py", "from .video import video")
+    write(tmp_path / "links/video.py", "def video(): return 7")
+    assert plan_of(tmp_path, f"model: {{_target_: {target}}}").model(()) == 7
+
+
 def test_a_signature_says_whether_no_is_a_word(tmp_path):
     write(tmp_path / "mine.py", "def build(country: str, fast=True): return country, fast")
     assert plan_of(tmp_path, MODEL, "model.country=no", "model.fast=no").model(()) == ("no", False)
