@@ -42,6 +42,7 @@ def draw(comparison: Comparison, trace_name: str, unit: str | None) -> Figure:
     for axes, panel in zip(figure.subplots(2, 2).flat, (_rate, _law, _correlation, _waits), strict=True):
         panel(axes, comparison, literal(unit or "time units"))
         axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(
         *figure.axes[1].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
