@@ -15,7 +15,7 @@ DIAGNOSTICS = ("utilization", "residual", "cpu_seconds")
 BOOKKEEPING = ("status", "message", "solved_by", "exact", *DIAGNOSTICS)
 ANSWERED = ("solved", "partial")
 
-_METHODS = ("cdf", "pmf", "pdf", "mean", "mean_halfwidth", "variance", "moment", "ccdf", "logccdf")
+_METHODS = ("cdf", "mean", "mean_halfwidth", "variance", "moment", "pmf", "pdf", "ccdf", "logccdf")
 _NAME = re.compile(rf"({'|'.join(QUANTITIES)})_(.+)")
 _parsed = lru_cache(maxsize=2)(json.loads)
 

@@ -13,6 +13,7 @@ from sweep.output.reading import read, regions, spread, width
 MOST_ARGUMENTS = 12
 SAMPLED_ARGUMENTS = 5
 MISSING = "-"
+HALFWIDTH = "mean +/- (95%)"
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def _keys(dataset: xr.Dataset, dims: tuple[str, ...]) -> list[Column]:
 
 
 def _titles(dataset: xr.Dataset, result: Result) -> list[str]:
-    method = "mean +/- (95%)" if result.method == "mean_halfwidth" else contents.printable(result.method)
+    method = HALFWIDTH if result.method == "mean_halfwidth" else contents.printable(result.method)
     arguments = contents.labels(dataset[result.at].values) if result.at else [None]
     titles = [method if at is None else f"{method}({at})" for at in arguments]
     units = [contents.unit(dataset, result.name, at) for at in arguments]

@@ -67,7 +67,8 @@ def _pages(sheet: Sheet) -> list[str]:
     pages: list[list[Column]] = [[]]
     for column in sheet.values:
         if len(pages[-1]) >= 3 and sum(_width(c) + len(_GAP) for c in pages[-1]) + _width(column) > room:
-            pages.append([])
+            # A half-width takes its mean along.
+            pages.append([pages[-1].pop()] if column.title.startswith(sheets.HALFWIDTH) else [])
         pages[-1].append(column)
     return [_text([*sheet.keys, *page, *sheet.remarks]) for page in pages]
 

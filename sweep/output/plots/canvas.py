@@ -145,7 +145,11 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
 
 
 def missing_notes(facets: Facets) -> list[str]:
-    """Say how many of the plot's points are unsolved, and why."""
-    statuses, counts = np.unique(contents.status_names(facets.data), return_counts=True)
-    unsolved = [f"{n:,} {s}" for s, n in zip(statuses, counts, strict=True) if s not in contents.ANSWERED]
-    return [f"not drawn: {', '.join(unsolved)}"] if unsolved else []
+    """Say how many of the plot's points have nothing to draw, and why."""
+    data = facets.data
+    known = data[facets.result.name].notnull()
+    known = known.any([dim for dim in known.dims if dim not in data["status"].dims])
+    drawn = contents.has_status(data, "solved") | (contents.has_status(data, "partial") & known)
+    statuses, counts = np.unique(contents.status_names(data)[~drawn.values], return_counts=True)
+    missing = ", ".join(f"{count:,} {status}" for status, count in zip(statuses, counts, strict=True))
+    return [f"not drawn: {missing}"] if missing else []

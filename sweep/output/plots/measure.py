@@ -75,7 +75,7 @@ def curves(
                 axes.vlines(at, y - errors, y + errors, color=pen["color"], linewidth=1)
     if log and x == result.at and np.nanmin(values[values > 0]) < (floor := np.nanmax(values) * FAINTEST):
         frames[0][0].set_ylim(floor, 3 * np.nanmax(values))
-    canvas.add_legend(figure, pens.key_entries(facets, **style))
+    canvas.add_legend(figure, pens.key_entries(facets, style))
     return figure
 
 

@@ -1,5 +1,6 @@
 """How a line is drawn: colour-blind-safe colours, dashes, and hollow marks for approximate results."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ DASHES = ("-", "--", "-.")
 MOST_MARKS = 25
 
 Pen = dict[str, Any]
+
+_HOLLOW: Pen = {"markerfacecolor": "none", "markersize": 6}
 
 
 def pen_for(facets: Facets, color: int, dash: int) -> Pen:
@@ -44,23 +47,32 @@ def draw(axes: Axes, x: np.ndarray, y: np.ndarray, line: xr.Dataset, pen: Pen) -
         marked[np.flatnonzero(rough)[:: max(1, rough.sum() // 8)]] = True
     axes.plot(x, np.where(drawn, y, np.nan), **pen, markevery=np.flatnonzero(marked & ~rough).tolist())
     if rough.any():
-        hollow: Pen = pen | {"linestyle": "none", "markerfacecolor": "none", "markersize": 6}
+        hollow: Pen = pen | _HOLLOW | {"linestyle": "none"}
         axes.plot(x[marked & rough], y[marked & rough], **hollow)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
 
 
-def key_entries(facets: Facets, **changes: Any) -> list[tuple[Line2D, str]]:
-    """Return the legend's entries: the colours, the dashes, and the mark of approximate results."""
-    entries = []
+def key_entries(
+    facets: Facets, changes: Pen | None = None, others: Sequence[tuple[Line2D, str]] = ()
+) -> list[tuple[Line2D, str]]:
+    """Return the legend's entries: the colours, the dashes, the mark of approximate results, and others."""
+    data, entries = facets.data, []
     for dim in filter(None, (facets.color, facets.dash)):
-        entries.append(
-            (Line2D([], [], visible=False), literal(dimension_label(facets.data, dim, facets.result)))
-        )
-        for i, text in enumerate(tick_labels(facets.data, dim)):
+        entries.append(_heading(literal(dimension_label(data, dim, facets.result))))
+        for i, text in enumerate(tick_labels(data, dim)):
             pen = pen_for(facets, i, 0) if dim == facets.color else pen_for(facets, 0, i) | {"color": INK}
-            entries.append((Line2D([], [], **pen | changes), text))
-    if contents.approximate(facets.data).any():
-        hollow = Line2D([], [], color=INK, linestyle="none", marker="o", markerfacecolor="none")
-        entries.append((hollow, "approximate"))
-    return entries
+            part = data.isel({dim: i})
+            if contents.approximate(part).any() and not part["exact"].any():
+                pen |= _HOLLOW
+            entries.append((Line2D([], [], **pen | (changes or {})), text))
+    if contents.approximate(data).any():
+        others = [
+            (Line2D([], [], color=INK, linestyle="none", marker="o", **_HOLLOW), "approximate"),
+            *others,
+        ]
+    return entries + [_heading("")] * bool(entries and others) + list(others)
+
+
+def _heading(text: str) -> tuple[Line2D, str]:
+    return Line2D([], [], visible=False), text

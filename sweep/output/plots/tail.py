@@ -67,7 +67,7 @@ def tails(
     _frame(frames[0][0], facets, ends)
     dotted = [(Line2D([], [], color=canvas.INK, **_ASYMPTOTE), f"C exp(−θ{letter})")]
     has_asymptote = bool(law) and np.isfinite(facets.data[law[1]].values).any()
-    canvas.add_legend(figure, pens.key_entries(facets) + dotted * bool(has_asymptote))
+    canvas.add_legend(figure, pens.key_entries(facets, others=dotted if has_asymptote else ()))
     return figure
 
 

@@ -41,6 +41,14 @@ def test_axes_take_the_parts_that_they_are_given():
     np.testing.assert_allclose(strokes(figure.axes[1])[2].get_ydata(), 0.8 * np.exp([-1, -2]))
 
 
+def test_a_partial_point_is_reported_missing_only_from_the_measures_that_it_lacks():
+    dataset = mm1(load=[0.5, 0.8])
+    mark(dataset, dataset.rate == 2, "partial")
+    dataset.waiting_ccdf[:, 1] = np.nan
+    assert "not drawn: 2 partial" in plots.tails(dataset).get_suptitle()
+    assert "not drawn" not in plots.curves(dataset).get_suptitle()
+
+
 def test_a_selection_is_named_on_the_plot():
     figure = plots.curves(mm1(load=[0.5, 0.8]).sel(rate=2, waiting_ccdf_at=5), "waiting_ccdf")
     assert figure.get_suptitle() == "P(waiting time > 5 ms) against load\n(rate = 2)"
@@ -170,7 +178,7 @@ def test_a_notebook_can_show_a_figure_whose_labels_look_like_mathematics():
     dataset = mm1(load=[0.5], rate=[1], **{"$x^$": [r"$\no$", "_b"]})
     figure = plots.tails(dataset)
     assert figure._repr_png_().startswith(b"\x89PNG")
-    assert len(texts(figure.legends[0])) == 4
+    assert texts(figure.legends[0])[:3] == [r"\$x^\$", r"\$\no\$", "_b"]
 
 
 @st.composite
