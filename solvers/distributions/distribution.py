@@ -1,6 +1,5 @@
 """A law that can go into a model, and what the methods ask of it."""
 
-import math
 from abc import abstractmethod
 from typing import Any, NamedTuple
 
@@ -115,8 +114,3 @@ def check_time_base(laws: "tuple[Distribution, ...]", whole: str) -> None:
                 f"{whole} runs in discrete time, but {law!r} is continuous, not a law on 1, 2, ... slots. Use "
                 "Geometric, Discrete, DiscretePhaseType or a whole-numbered Deterministic."
             )
-
-
-def from_series(series: Array, k: int) -> float:
-    """E[L^k] from the series E[L^j]/j!."""
-    return float(series[k]) * math.factorial(k)

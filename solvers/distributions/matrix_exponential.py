@@ -14,10 +14,11 @@ from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled, unscaled
 from solvers.distributions.paths import absorption_times
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.dense import Array, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
 from solvers.linalg.realisation import minimal
+from solvers.linalg.sylvester import phase_integrals, triangular_form
 
 
 class ExponentialSum(NamedTuple):
@@ -139,36 +140,30 @@ class MatrixExponential(Distribution):
         return self._asymptote[1]
 
     @cached_property
-    def _triangular(self) -> Phases:
-        """The law with T upper triangular, in complex numbers if need be."""
-        v, T, h, d = self.phases()
-        if np.triu(T, 1).any() and np.tril(T, -1).any():
-            T, U = scipy.linalg.schur(T, output="complex")
-            return Phases(v @ U, T, U.conj().T @ h, d)
-        return Phases(v[::-1], T[::-1, ::-1], h[::-1], d) if np.tril(T, -1).any() else Phases(v, T, h, d)
+    def _triangular(self) -> tuple[Array, Array]:
+        return triangular_form(self._phases.T)
+
+    @cached_property
+    def _live(self) -> Absorption:
+        """The chain on the phases that can be reached."""
+        return Absorption(self._phases.T, self._phases.h, self._chain.markovian)
 
     def transform(self, z: Array) -> Array:
-        v, T, h, _ = self._triangular
-        closing = scipy.linalg.solve_triangular(-T, h)
-        y = np.zeros((len(T), z.size), dtype=np.result_type(T, z))
-        for i in reversed(range(len(T))):
-            y[i] = (closing[i] + T[i] @ y) / (-z.ravel() - T[i, i])
-        excess = z * (v @ y).reshape(z.shape)
+        S, U = self._triangular
+        closing = U.conj().T @ self._live.column(0)
+        y = np.zeros((len(S), z.size), dtype=np.result_type(S, z))
+        for i in reversed(range(len(S))):
+            y[i] = (closing[i] + S[i, i + 1 :] @ y[i + 1 :]) / (-z.ravel() - S[i, i])
+        excess = z * (self._phases.v @ U @ y).reshape(z.shape)
         return excess if z.dtype.kind == "c" else excess.real
 
     def matrix_transform(self, X: Array, count: int) -> Array:
-        v, T, h, d = self._triangular
-        identity = np.eye(len(X))
-        # Y[i] = ∫ (exp(T t) h)[i] exp(X t) dt, by back substitution in a Sylvester equation.
-        Y = np.zeros((len(T), X.size), dtype=T.dtype)
-        for i in reversed(range(len(T))):
-            known = h[i] * identity + (T[i] @ Y).reshape(X.shape)
-            Y[i] = np.linalg.solve(-X - T[i, i] * identity, known).ravel()
+        v, _, h, d = self._phases
         rows = [v]
         for _ in range(count):
-            rows.append(scipy.linalg.solve_triangular(-T, rows[-1], trans="T", check_finite=False))
-        F = (np.array(rows) @ Y).real.reshape(count + 1, *X.shape)
-        F[0] += d * identity
+            rows.append(self._live.factors.left(rows[-1]))
+        F = np.tensordot(rows, phase_integrals(self._triangular, h, X), 1)
+        F[0] = shifted(F[0], d)
         return F
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
@@ -223,7 +218,7 @@ class PhaseType(MatrixExponential):
 
 def tidied(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array, bool]:
     """An equal realisation without useless modes, and whether it is a Markov chain's, as it is if it can be."""
-    live = reachable(np.abs(V).sum(axis=0), T) & reachable(np.abs(H).sum(axis=1), T.T)
+    live = reachable(V, T) & reachable(H.T, T.T)
     if not live.any():
         raise InvalidModelError(
             "The density is zero everywhere: no path leads from the start, through T, to an end."

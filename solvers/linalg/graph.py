@@ -6,9 +6,9 @@ from solvers.linalg.dense import Array
 
 
 def reachable(start: Array, A: Array) -> Array:
-    """The mask of the states that the non-zero entries of `start` lead to, themselves included."""
+    """The mask of the states that the non-zero entries of a row, or of several, lead to, themselves included."""
     linked = A != 0
-    seen = front = start != 0
+    seen = front = (start if start.ndim == 1 else np.abs(start).sum(axis=0)) != 0
     while front.any() and not seen.all():
         front = linked[front].any(axis=0) & ~seen
         seen = seen | front

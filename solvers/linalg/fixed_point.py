@@ -1,0 +1,27 @@
+"""Running a linearly convergent iteration whose distance from its limit is known."""
+
+import math
+from collections.abc import Callable
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array
+
+_MOST_STEPS = 100_000
+
+
+def rising_limit(step: Callable[[Array], tuple[Array, float]], X: Array) -> tuple[Array, int]:
+    """The limit and the number of steps. `step` returns the next iterate, and what it still lacks of the limit."""
+    earlier = last = math.inf
+    for iteration in range(1, _MOST_STEPS + 1):
+        X, lack = step(X)
+        if lack < 1e-14 or last <= lack < 1e-11:
+            return X, iteration
+        last = lack
+        if iteration % 1000 == 0:
+            # Give up early if the rate of the last thousand steps cannot get there.
+            if not lack * min(lack / earlier, 1) ** ((_MOST_STEPS - iteration) / 1000) < 1e-11:
+                break
+            earlier = lack
+    raise ConvergenceError(
+        f"This linear iteration would need over {_MOST_STEPS:,} steps; it still lacks {lack:.1e}."
+    )

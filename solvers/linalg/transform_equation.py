@@ -1,0 +1,184 @@
+"""The generator X with X = A + Σ C_k E[exp(X L_k)], by Newton's method.
+
+Everything is in coordinates in which the unit vector u is X's right null vector. The residual never uses an
+eigenbasis, so a poor basis costs steps and not digits.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array, norm, shifted, two_by_two
+from solvers.linalg.krylov import gmres
+
+Solver = Callable[[Array], Array]
+# From this order on, products with the Jacobian are cheaper than its factors.
+_KRYLOV_ORDER = 40
+
+
+class Time(Protocol):
+    def transform(self, z: Array) -> Array: ...
+    def matrix_transform(self, X: Array, count: int) -> Array: ...
+    def series(self, count: int) -> Array: ...
+
+
+class TransformEquation(NamedTuple):
+    A: Array
+    terms: list[tuple[Array, Time]]
+    u: Array
+
+    def image(self, X: Array) -> Array:
+        total = self.A
+        for C, L in self.terms:
+            total = total + C @ L.matrix_transform(X, 0)[0]
+        return total
+
+
+def solve_transform_equation(equation: TransformEquation) -> tuple[Array, float, int]:
+    """X, its relative residual, and the number of Newton steps."""
+    if len(equation.u) == 1:
+        return np.zeros((1, 1)), 0.0, 0
+    start = _start(equation)
+    try:
+        return _newton(equation, start, _in_eigenbasis)
+    except (ConvergenceError, np.linalg.LinAlgError):
+        # X may be nearly defective, or the start too far off.
+        return _newton(equation, _monotone_start(equation), _without_basis)
+
+
+def _start(equation: TransformEquation) -> Array:
+    """X for exponential times that bring the same two moments of work: a QBD, solved to a few digits."""
+    A, terms, u = equation
+    n, Q, H, second = len(u), A, 0 * A, 0.0
+    for C, L in terms:
+        series = L.series(2)
+        Q, H, second = Q + C, H + series[1] * C, second + series[2] * (u @ C @ u)
+    a = second / (u @ H @ u)
+    # Cyclic reduction on I + (aQ - H - I) G + H G² = 0, with G's eigenvalue 1 shifted to 0.
+    projector = u[:, None] * u
+    down = shifted(-projector, 1)
+    top = middle = shifted(H - a * Q - H @ projector, 1)
+    sides = np.concatenate((down, H))
+    for _ in range(60):
+        products = sides @ lapack.dgesv(middle, np.concatenate((sides[:n], sides[n:]), axis=1))[2]
+        gain = products[n:, :n]
+        top, middle = top - gain, middle - gain - products[:n, n:]
+        if not np.abs(gain).max() > 1e-2:
+            break
+        sides = np.concatenate((products[:n, :n], products[n:, n:]))
+    return Q + H @ (lapack.dgesv(top, down)[2] - down) / a
+
+
+def _monotone_start(equation: TransformEquation) -> Array:
+    """Newton's method from X = A rises to the solution; once near, X is made a generator."""
+    A, _, u = equation
+    X, size = A, np.abs(A.diagonal())
+    for _ in range(40):
+        X = X + _without_basis(equation, X)[0](equation.image(X) - X)
+        if not (np.abs(X @ u) > 1e-4 * size * np.maximum(u, 1e-8)).any():
+            break
+    return X - np.outer(X @ u, u)
+
+
+def _newton(
+    equation: TransformEquation,
+    X: Array,
+    linearise: Callable[[TransformEquation, Array], tuple[Solver, float]],
+) -> tuple[Array, float, int]:
+    A, terms, u = equation
+    n = len(u)
+    # A row's sum gives its diagonal with no cancellation, unless its state is so rare that noise would swamp it.
+    by_sum = (u > 1e-7) / np.maximum(u, 1e-7)
+    # Rows with no term are known, and must stay free of noise.
+    unknown = sum((C for C, _ in terms), 0 * A).sum(axis=1)[:, None] > 0
+    X = np.where(unknown, X, A)
+    last, stale = np.inf, True
+    for iteration in range(1, 40):
+        X.flat[:: n + 1] -= (X @ u) * by_sum
+        R = equation.image(X) - X
+        R.flat[:: n + 1] -= (R @ u) * by_sum
+        if stale:
+            solver, slowest = linearise(equation, X)
+        step = solver(R) * unknown
+        X += step
+        # Entries are weighed against the slowest rate, which in a nearly reducible chain is far below the norm.
+        error = float((np.abs(step) / (np.abs(X) + slowest)).max())
+        if error * min(error / last if iteration > 1 else 1, 1) < 2e-14 or (
+            stale and last / 2 < error < 1e-10
+        ):
+            X.flat[:: n + 1] -= (X @ u) * by_sum
+            return X, float(np.abs(R).max() / np.abs(A).max()), iteration
+        if not error < 1e12:
+            break
+        stale, last = error > 1e-12 and (error > last / 10 or error > 0.3), error
+    raise ConvergenceError("Newton's method on the transform equation did not converge.")
+
+
+def _in_eigenbasis(equation: TransformEquation, X: Array) -> tuple[Solver, float]:
+    """With X = V diag(w) V⁻¹, column j of the correction solves (I - Σ V⁻¹ C V diag(f[w, w_j])) y = (V⁻¹ R V)_j."""
+    n = len(X)
+    if not np.isfinite(X).all():
+        raise ConvergenceError("Newton's method on the transform equation diverged.")
+    w, V = np.linalg.eig(X)
+    order = np.abs(w).argsort()
+    w, V = w[order], V[:, order]
+    inverse = np.linalg.inv(V)
+    if not np.abs(inverse).max() < 1e9:
+        raise ConvergenceError("The iterate is nearly defective.")
+    # The column of the eigenvalue 0 is left out, which keeps the row sums at 0. Setting the other points a
+    # little aside makes the divided differences on the diagonal like all the rest.
+    points = np.concatenate((w, w[1:] * (1 + 1e-7)))
+    gaps = points[n:, None] - w
+    parts = []
+    for C, L in equation.terms:
+        values = L.transform(points)
+        parts.append((inverse @ C @ V, (values[n:, None] - values[:n]) / gaps))
+    columns = _factored(parts) if n < _KRYLOV_ORDER else _preconditioned(parts)
+    right, left = V[:, 1:], inverse[1:]
+    return (lambda R: (V @ columns((inverse @ R @ right).T).T @ left).real), float(abs(w[1]))
+
+
+def _factored(parts: list[tuple[Array, Array]]) -> Solver:
+    systems = np.eye(len(parts[0][0]))
+    for C, f in parts:
+        systems = systems - C * f[:, None, :]
+    if len(systems) < 16:
+        inverses = np.linalg.inv(systems)
+        return lambda B: (inverses @ B[:, :, None])[:, :, 0]
+    factor, solve = lapack.get_lapack_funcs(("getrf", "getrs"), (systems,))
+    factors = [factor(system.T, 1)[:2] for system in systems]
+    return lambda B: np.array(
+        [solve(lu, pivots, b, 1)[0] for (lu, pivots), b in zip(factors, B, strict=True)]
+    )
+
+
+def _preconditioned(parts: list[tuple[Array, Array]]) -> Solver:
+    scale = 1 / (1 - sum(C.diagonal() * f for C, f in parts))
+    scaled = [(C.T, f * scale) for C, f in parts]
+
+    def product(Y: Array) -> Array:
+        total = Y * scale
+        for C, f in scaled:
+            total -= (f * Y) @ C
+        return total
+
+    return lambda B: gmres(product, B, 1e-2, 100)[0] * scale
+
+
+def _without_basis(equation: TransformEquation, X: Array) -> tuple[Solver, float]:
+    """GMRES on the Fréchet derivative, which is a corner of the transform of [[X, E], [0, X]]."""
+    n = len(X)
+    if not np.isfinite(X).all():
+        raise ConvergenceError("Newton's method on the transform equation diverged.")
+    if n > 300:
+        raise ConvergenceError("Newton's method on the transform equation did not converge.")
+
+    def product(E: Array) -> Array:
+        scale = 0.1 * norm(X) / (norm(E) or 1)
+        block = two_by_two(X, E * scale, 0 * X, X)
+        return E - sum(C @ L.matrix_transform(block, 0)[0][:n, n:] for C, L in equation.terms) / scale
+
+    return (lambda R: gmres(product, R, 1e-6, 150)[0]), float(np.sort(np.abs(np.linalg.eigvals(X)))[1])

@@ -1,0 +1,63 @@
+"""MMAP[K]/G[K]/1 through one matrix of the order of the arrivals, whatever the service laws.
+
+X = D0 + Σ D_k E[exp(X B_k)] is the generator of the arrivals' state while the server idles (Q.-M. He, Queueing
+Systems 38, 2001). It is solved by Newton's method, after the similarity diag(√π), without which the
+eigenvectors of a large multiplexer are hopelessly ill-conditioned.
+"""
+
+import numpy as np
+
+from solvers.errors import ConvergenceError
+from solvers.forms.workload import MarkovianWork
+from solvers.linalg.dense import Array, check_order, off_diagonal
+from solvers.linalg.transform_equation import TransformEquation, solve_transform_equation
+from solvers.results.delay import Delay
+from solvers.results.outcome import Outcome
+from solvers.results.workload import Workload
+
+
+def reduced(form: MarkovianWork) -> Outcome:
+    check_order(len(form.D0), "The arrivals' chain", 3000)
+    live = np.flatnonzero(form.log_phases > -np.inf)
+    logs = form.log_phases[live] / 2
+    u, ratios = np.exp(logs), np.exp(np.minimum(logs[:, None] - logs, 700))
+
+    def scaled(D: Array) -> Array:
+        return (D if len(live) == len(D) else D[np.ix_(live, live)]) * ratios
+
+    D0 = scaled(form.D0)
+    jobs = [(C, work) for D, work in form.jobs if (C := scaled(D)).any()]
+    X, residual, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u))
+    workload = Workload(D0, jobs, u, _certified(X, form.signed), form.utilization, form.signed)
+    places = [place._replace(D=C) for place in form.places if (C := scaled(place.D)).any()]
+    laws = {
+        "waiting": lambda types: Delay(workload, [p for p in places if p.type in types], served=False),
+        "sojourn": lambda types: Delay(workload, [p for p in places if p.type in types], served=True),
+    }
+    return Outcome(laws, residual, iterations)
+
+
+def _certified(X: Array, signed: bool) -> Array:
+    """Of the equation's many solutions, only one is a generator."""
+    size = np.abs(X).max()
+    if signed:
+        if np.linalg.eigvals(X).real.max() > 1e-10 * size:
+            raise ConvergenceError("Newton's method reached a solution that is not stable.")
+        return X
+    others = off_diagonal(X)
+    if (others < 1e-10 * X.diagonal()[:, None]).any():
+        raise ConvergenceError("Newton's method reached a solution that is not a generator.")
+    return X - np.minimum(others, 0)
+
+
+def few_service_phases(form: MarkovianWork) -> bool:
+    """Whether the arrivals' phases far outnumber the up phases, as with Erlang intervals of a high order."""
+    n, up = len(form.D0), 0
+    if n < 4:
+        return False
+    for place in form.places:
+        count = place.service.phase_count()
+        if count is None:
+            return False
+        up += count * int(place.D.any(axis=0).sum())
+    return 2 * up <= n

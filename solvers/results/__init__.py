@@ -1,0 +1,1 @@
+"""From a solved matrix equation to the laws of waits and queue lengths."""

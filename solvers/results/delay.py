@@ -1,0 +1,74 @@
+"""Waits and sojourn times as the workload found on arrival, plus the work ahead in the batch, plus own service."""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from solvers.distributions.bounded import Deterministic
+from solvers.distributions.law import Law, Scaled, scaled_sum, unscaled
+from solvers.distributions.totals import Total
+from solvers.forms.workload import Place
+from solvers.linalg.dense import Array
+from solvers.results.workload import Workload
+from solvers.results.workload_tail import Part
+
+
+class Delay(Law):
+    """The wait of the customers in some places, or with `served` their sojourn time."""
+
+    _quantile_tolerance = 1e-11
+
+    def __init__(self, workload: Workload, places: list[Place], served: bool) -> None:
+        self._workload, self._served, self.signed = workload, served, workload.signed
+        columns = [place.D @ workload.u for place in places]
+        rate = sum(workload.u @ column for column in columns)
+        self._places = [(column / rate, place) for column, place in zip(columns, places, strict=True)]
+
+    def _added(self, place: Place) -> Total:
+        return Total((*place.ahead.parts, (place.service, 1))) if self._served else place.ahead
+
+    def _moment(self, k: int) -> float:
+        rows, total = self._workload.moments(k), 0.0
+        for column, place in self._places:
+            added = self._added(place)
+            total += (rows @ column) @ added.series(k)[::-1] if added.parts else rows[k] @ column
+        return total * math.factorial(k)
+
+    @cached_property
+    def _parts(self) -> list[tuple[float, Part]]:
+        """The law as a mixture, with each part's constant shift taken out: a jump is no task for inversion."""
+        columns: dict[tuple[float, Total], Array] = defaultdict(lambda: np.zeros(len(self._workload.u)))
+        for column, place in self._places:
+            for weight, own in place.service.components() if self._served else [(1.0, Deterministic(0))]:
+                parts = (*place.ahead.parts, (own, 1))
+                shift = math.fsum(law.value * n for law, n in parts if isinstance(law, Deterministic))
+                rest = Total(tuple(part for part in parts if not isinstance(part[0], Deterministic)))
+                columns[shift, rest] += weight * column
+        return [(shift, Part(self._workload, column, rest)) for (shift, rest), column in columns.items()]
+
+    def _tail(self, x: Array) -> Scaled:
+        return scaled_sum([part.tail(x - shift) for shift, part in self._parts])
+
+    def _cdf(self, x: Array) -> Array:
+        atom = 0.0
+        for column, place in self._places:
+            added = self._added(place)
+            atom += self._workload.idle @ column * (added.atoms().get(0.0, 0.0) if added.parts else 1)
+        return np.where(x > 0, super()._cdf(x), atom) if x.any() else np.full(len(x), atom)
+
+    def _density(self, x: Array) -> Array:
+        return unscaled(scaled_sum([part.density(x - shift) for shift, part in self._parts]))
+
+    def _decay_rate(self) -> float:
+        if self.signed:
+            return min(part.rational.decay_rate() for _, part in self._parts)
+        return self._workload.pole.rate
+
+    def _tail_weight(self) -> float | None:
+        weights = [part.weight() for _, part in self._parts]
+        if None in weights:
+            return None
+        shifts = np.array([shift for shift, _ in self._parts])
+        return float(np.array(weights) @ np.exp(self._decay_rate() * shifts))

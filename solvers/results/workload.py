@@ -1,0 +1,146 @@
+"""The workload V of a queue with Markovian arrivals, jointly with their state.
+
+Its transform obeys V(s) M(s) = s y, where M(s) = sI + D0 + Σ D_k B_k*(s) and y is the probability of an idle
+server. Since M(s) = (I - R(s)) (sI + X), with R the transform of the ladder heights Σ D_k E[exp(X (B_k - x));
+B_k > x], also V(s) = y (I - R(s))⁻¹. The moments come from this second form, in which nothing cancels.
+
+Matrices are in the coordinates diag(√π), so that u = √π stands for both π and the column of ones.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.distributions.totals import Duration
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import EPS, LU, Array, shifted
+from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.roots import crossing
+
+
+class Pole(NamedTuple):
+    """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if rounding hides them."""
+
+    rate: float
+    weights: Array | None
+
+
+class Workload:
+    def __init__(
+        self,
+        D0: Array,
+        jobs: list[tuple[Array, Duration]],
+        u: Array,
+        X: Array,
+        utilization: float,
+        signed: bool,
+    ) -> None:
+        self.D0, self.jobs, self.u, self.signed = D0, jobs, u, signed
+        # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
+        self._narrow = not signed and u.min() > 1e-12
+        self.X = X if self._narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
+        self.idle = self._idle_states() * (1 - utilization)
+        self._ladder = self._ladder_moments(2)
+        self.busy = u @ self._ladder[0]
+        if not np.abs(u - self.busy - self.idle).max() < 1e-9:
+            raise ConvergenceError(
+                "The busy and the idle time do not add up: rounding has spoilt the solution."
+            )
+        self._factors = self._factored(1e-9 + 1e3 * EPS / (1 - utilization))
+        self._rows = [u]
+        # For what the laws built on this workload compute later, and share.
+        self.shared: dict[str, Any] = {}
+
+    def _idle_states(self) -> Array:
+        """X's stationary vector."""
+        u, X = self.u, self.X
+        if len(u) == 1:
+            return u
+        if self._narrow:
+            rates = X * u / u[:, None]
+            if X[-1, -1] and (rates[:-1, -1] > 0).any():
+                try:
+                    g = np.append(MMatrix(rates[:-1, :-1], rates[:-1, -1]).left(rates[-1, :-1]), 1)
+                    return g / u / g.sum()
+                except ConvergenceError:
+                    pass
+        # Solving from the likeliest state outward keeps the small entries accurate.
+        likeliest = int((LU(X - np.outer(u, u) * np.abs(X).max()).left(-u) * u).argmax())
+        rest = np.arange(len(u)) != likeliest
+        g = np.ones(len(u))
+        g[rest] = LU(-X[np.ix_(rest, rest)]).left(X[likeliest, rest])
+        return g / (g @ u)
+
+    def _ladder_moments(self, count: int) -> Array:
+        """∫ x^j/j! R(dx), for j = 0, ..., count."""
+        if len(self.u) == 1:
+            return sum(D * work.series(count + 1)[1:, None, None] for D, work in self.jobs)  # type: ignore[return-value]
+        return sum(D @ work.matrix_transform(self.X, count + 1)[1:] for D, work in self.jobs)  # type: ignore[return-value]
+
+    def _factored(self, tolerance: float) -> Callable[[Array], Array]:
+        """row ↦ row (I - R(0))⁻¹. That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
+        u, R = self.u, self._ladder[0]
+        if self._narrow:
+            reversed_in_time = MMatrix(R.T * u / u[:, None], self.idle / u)
+            return lambda row: reversed_in_time.right(row / u) * u
+        factors = LU(shifted(-R, 1) - np.outer(u, u - self.busy - self.idle))
+        if not np.abs(factors.left(self.idle) - u).max() < tolerance:
+            raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
+        return factors.left
+
+    def moments(self, count: int) -> Array:
+        """The rows E[V^j; state]/j!, for j = 0, ..., count."""
+        if count >= len(self._ladder):
+            self._ladder = self._ladder_moments(count + 1)
+        rows = list(self._rows)
+        for j in range(len(rows), count + 1):
+            rows.append(self._factors(np.einsum("ia,iab->b", rows[::-1], self._ladder[1 : j + 1])))
+        self._rows = rows
+        return np.array(rows[: count + 1])
+
+    @cached_property
+    def generator(self) -> Array:
+        return sum((D for D, _ in self.jobs), self.D0)
+
+    @cached_property
+    def pole(self) -> Pole:
+        """θ is where the Perron eigenvalue of M(-θ) returns to 0, and the weights are V's residue there."""
+        limit = min(work.decay_rate() for _, work in self.jobs)
+        first, second = self.moments(2)[1:] @ self.u
+        low, x = (0.0, math.inf), min(first / second, limit)
+        with np.errstate(all="ignore"):
+            while (high := (x, self._margin(x) if x < limit else -math.inf))[1] > 0:
+                low, x = high, min(2 * x, limit)
+            rate = crossing(self._margin, low, high, 2 * EPS)
+            return Pole(rate, self._residue(rate) if limit - rate > 1e-8 * rate else None)
+
+    def _tilted(self, rate: float) -> tuple[Array, Array]:
+        """-M(-rate), and its product with u divided by the rate."""
+        gained = sum(D * work.transform(np.array([rate]))[0] for D, work in self.jobs)
+        return shifted(-self.generator - gained, rate), self.u - gained @ self.u / rate
+
+    def _margin(self, rate: float) -> float:
+        """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
+        A, drift = self._tilted(rate)
+        try:
+            x = LU(A).left(np.ones(len(A)))
+        except ConvergenceError:
+            return 0.0
+        x = x / x[np.abs(x).argmax()]
+        return float(x @ drift) if x.min() > -1e-9 else -math.inf
+
+    def _residue(self, rate: float) -> Array | None:
+        A = self._tilted(rate)[0]
+        factors = LU(shifted(A, 8 * EPS * max(np.abs(A).max(), rate)))
+        left = right = np.ones(len(A))
+        for _ in range(25):
+            left, right = factors.left(left), factors.right(right)
+            left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
+        # A complex step gives the derivative of a transform with no cancellation.
+        z = np.array([rate * (1 + 1e-30j)])
+        slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in self.jobs) / z[0].imag
+        weights = left * ((self.idle @ right) / (slope - left @ right))
+        return weights if np.isfinite(weights).all() and weights @ self.u > 0 else None
