@@ -1,8 +1,8 @@
 """The process in which a worker's points are solved. `supervisor` holds the other end of its pipes.
 
 It reads pickles: first an `Order`, then (indices, seconds) again and again. To the first it answers None,
-or the text of what went wrong. To each of the others it answers a `Record` a point, True where it starts a
-point over, and None at the end.
+or the text of what went wrong. To each of the others it answers a `Record` a point, True where a point's
+clock is to start over, and None at the end.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ import queue
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from typing import IO, Any
 
 _IDLE_SECONDS = 120
@@ -42,6 +43,7 @@ def serve() -> None:
         reply(f"{type(error).__name__}: {error}")
         os._exit(1)
     reply(None)
+    sys.meta_path.insert(0, _ImportBell(lambda: reply(True)))
     with contextlib.suppress(queue.Empty):
         while True:
             indices, seconds = inbox.get(timeout=_IDLE_SECONDS)
@@ -49,6 +51,19 @@ def serve() -> None:
                 reply(record)
             reply(None)
     os._exit(0)
+
+
+class _ImportBell:
+    """Rings at each new import and finds nothing, so that loading a library counts against no time limit."""
+
+    def __init__(self, ring: Callable[[], None]) -> None:
+        self._ring = ring
+        self._seen: set[str] = set()
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> None:
+        if name not in self._seen:
+            self._seen.add(name)
+            self._ring()
 
 
 def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:

@@ -1,0 +1,160 @@
+"""What the pipeline adds to the solving: start-up, throughput, balance and memory.
+
+    python -m benchmarks.pipeline [startup] [throughput] [balance] [memory] [--points N] [--workers N]
+
+Every sweep is the real command in a process of its own, timed from its start to its exit.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from sweep.execution.supervisor import ONE_THREAD
+from sweep.store import open_store
+
+ENVIRONMENT = os.environ | ONE_THREAD
+
+BARE_CLUSTER = """
+import numpy, scipy.linalg, distributed, hydra, xarray, zarr
+with distributed.LocalCluster(n_workers={workers}, threads_per_worker=1, dashboard_address="127.0.0.1:0",
+                              scheduler_kwargs={{"dashboard": False}}) as cluster, distributed.Client(cluster):
+    pass
+"""
+
+QUICK_POINTS = """
+grid:
+  load: ${{linspace:0.05,0.95,{loads}}}
+  scv: ${{linspace:1.5,9,100}}
+model:
+  _target_: solvers.Queue
+  arrivals: {{_target_: solvers.correlated_arrivals, mean: 1, scv: '${{axis:scv}}', decay: 0.5}}
+  service: {{_target_: solvers.Erlang, order: 2, mean: '${{axis:load}}'}}
+"""
+
+BARE_LOOP = """
+import time, numpy as np, solvers as sv
+
+def mean_wait(load, scv):
+    arrivals = sv.correlated_arrivals(mean=1, scv=scv, decay=0.5)
+    return sv.solve(sv.Queue(arrivals=arrivals, service=sv.Erlang(order=2, mean=load))).waiting.mean()
+
+mean_wait(0.5, 2)
+points = [(a, b) for a in np.linspace(0.05, 0.95, {loads}).tolist() for b in np.linspace(1.5, 9, 100).tolist()]
+start = time.perf_counter()
+for point in points:
+    mean_wait(*point)
+print(len(points) / (time.perf_counter() - start))
+"""
+
+
+def startup(folder: Path, args: argparse.Namespace) -> None:
+    """The main job beside importing its dependencies and starting and stopping a LocalCluster."""
+    bare = [sys.executable, "-c", BARE_CLUSTER.format(workers=args.workers)]
+    pairs = [
+        (timed(bare), timed(sweep("+experiment=voice_mux", folder / f"{turn}.zarr", args)))
+        for turn in range(args.repeats)
+    ]
+    floor, ours = map(statistics.median, zip(*pairs, strict=True))
+    print(f"startup: voice_mux {ours:.2f} s, imports and a cluster {floor:.2f} s: {ours / floor:.2f} times")
+    print("  target: at most 1.5")
+
+
+def throughput(folder: Path, args: argparse.Namespace) -> None:
+    """Quick points on the workers, beside one bare loop over `solve` before the sweep and one after it."""
+    loads = max(2, (args.points or 10**5) // 100)
+    loop = [sys.executable, "-c", BARE_LOOP.format(loads=max(2, loads // 10))]
+    before = float(subprocess.check_output(loop, env=ENVIRONMENT))
+    rate = 100 * loads / timed(sweep(quick_points(folder, loads), folder / "quick.zarr", args))
+    bare = (before + float(subprocess.check_output(loop, env=ENVIRONMENT))) / 2
+    print(
+        f"throughput: {100 * loads:,} points at {rate:,.0f}/s, a bare loop at {bare:,.0f}/s: "
+        f"{rate / (args.workers * bare):.0%} of {args.workers} loops\n  target: at least 80%"
+    )
+
+
+def balance(folder: Path, args: argparse.Namespace) -> None:
+    """The share of the workers' time that goes into solving, on 28 slow points of unequal cost."""
+    store = folder / "slow.zarr"
+    slow = ["method=schur", "grid.erlang_order=[20,25,30,35]", "grid.sources=range(22,29)"]
+    seconds = timed([*sweep("+experiment=voice_mux", store, args), *slow])
+    solving = float(open_store(store).cpu_seconds.sum())
+    print(
+        f"balance: 28 points with {solving:.1f} s of solving took {seconds:.1f} s: "
+        f"{args.workers} workers were {solving / (args.workers * seconds):.0%} busy"
+    )
+
+
+def memory(folder: Path, args: argparse.Namespace) -> None:
+    """The driver's peak resident memory, and each other process's in the second and last quarter of its life."""
+    loads = max(2, (args.points or 10**6) // 100)
+    command = sweep(quick_points(folder, loads), folder / "many.zarr", args)
+    driver = psutil.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL)
+    sizes: dict[int, list[float]] = {}
+    while driver.poll() is None:
+        try:
+            for process in (driver, *driver.children(recursive=True)):
+                sizes.setdefault(process.pid, []).append(process.memory_info().rss / 1e6)
+        except psutil.NoSuchProcess:
+            continue
+        time.sleep(0.1)
+    if driver.returncode:
+        raise subprocess.CalledProcessError(driver.returncode, command)
+    own = sizes.pop(driver.pid)
+    print(f"memory: {100 * loads:,} points, the driver's peak {max(own):.0f} MB\n  target: under 400 MB")
+    for pid, series in sizes.items():
+        if len(series) > len(own) / 2:
+            quarters = np.array_split(series, 4)
+            print(f"  process {pid}: {quarters[1].max():.0f} MB, then {quarters[3].max():.0f} MB")
+
+
+def quick_points(folder: Path, loads: int) -> str:
+    file = folder / "quick.yaml"
+    file.write_text(QUICK_POINTS.format(loads=loads))
+    return str(file)
+
+
+def sweep(experiment: str, store: Path, args: argparse.Namespace) -> list[str]:
+    return [
+        sys.executable,
+        "-m",
+        "sweep",
+        experiment,
+        f"output={store}",
+        f"cluster.workers={args.workers}",
+        "-q",
+    ]
+
+
+def timed(command: list[str]) -> float:
+    start = time.perf_counter()
+    subprocess.run(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    benchmarks = {benchmark.__name__: benchmark for benchmark in (startup, throughput, balance, memory)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
+    parser.add_argument("--points", type=int, help="default: 10^5 for throughput, 10^6 for memory")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=5, help="of startup, whose median is shown")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(benchmarks):
+        parser.error(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(benchmarks)}")
+    for name in args.names or benchmarks:
+        with tempfile.TemporaryDirectory() as folder:
+            benchmarks[name](Path(folder), args)
+
+
+if __name__ == "__main__":
+    main()
