@@ -1,0 +1,161 @@
+"""The reverse question: how much traffic a delay target admits."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from solvers.distributions import checks
+from solvers.errors import ConvergenceError, InvalidModelError, UnstableQueueError
+from solvers.queues.model import Model
+from solvers.solve import solve
+
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A value, the logarithm of its P(W > delay) over the target, and its load. Both are infinite if unstable."""
+
+    x: float
+    excess: float
+    load: float
+
+
+def largest_admissible(
+    build: Callable[[Any], Model],
+    low: float,
+    high: float,
+    delay: float,
+    probability: float,
+    method: str = "auto",
+    **options: Any,
+) -> Any:
+    """The largest x from `low` to `high` for which the model `build(x)` has P(W > delay) ≤ probability.
+
+    Parameters
+    ----------
+    build
+        Makes the model. Its waits must grow with x; an unstable model counts as too large.
+    low, high
+        If both are integers, so is the answer. Otherwise it is admissible, and within 1e-9 of the boundary.
+        A `low` of 0 is built only if nothing larger is admissible.
+    delay, probability
+        The target.
+    method, **options
+        Passed to `solve`.
+
+    Raises
+    ------
+    InvalidModelError, UnstableQueueError
+        If even `low` misses the target, or is unstable.
+
+    Examples
+    --------
+    >>> import solvers as sv
+    >>> def link(rate):
+    ...     return sv.Queue(sv.Poisson(rate), sv.Exponential(mean=0.001))
+    >>> largest_admissible(link, 1, 2000, delay=0.05, probability=1e-6)
+    729
+    """
+    whole = isinstance(low, Integral) and isinstance(high, Integral)
+    low, high = checks.number(low, "low"), checks.number(high, "high")
+    delay, probability = (
+        checks.positive(delay, "delay", or_zero=True),
+        checks.number(probability, "probability"),
+    )
+    if not callable(build):
+        raise InvalidModelError(
+            f"build must be a function from a number to a model, but it is {build!r:.80}."
+        )
+    if low > high:
+        raise InvalidModelError(f"low is {low:g} and high is {high:g}, but low may not be the larger.")
+    if not 0 < probability < 1:
+        raise InvalidModelError(f"probability is {probability:g}, but it must lie strictly between 0 and 1.")
+
+    def trial(x: float) -> _Trial:
+        try:
+            solution = solve(build(int(x) if whole else x), method, **options)
+            return _Trial(x, _log_tail(solution.waiting, delay) - math.log(probability), solution.utilization)
+        except UnstableQueueError:
+            return _Trial(x, math.inf, math.inf)
+
+    trials = [trial(x := low or min(high, 1 if whole else high / 1024))]
+    # No traffic at all is seldom a valid model, so 0 is approached from above.
+    while trials[-1].excess > 0 and x > low:
+        trials.append(trial(x := x / 1024 if not whole and len(trials) < 4 else low))
+    if trials[-1].excess > 0:
+        raise _refusal(trials[-1], delay, probability)
+    while (following := _following(trials, high, whole, -math.log(probability))) is not None:
+        trials.append(trial(following))
+    best = max(t.x for t in trials if t.excess <= 0)
+    return int(best) if whole else best
+
+
+def _log_tail(waiting: Any, delay: float) -> float:
+    try:
+        return waiting.logccdf(delay)
+    except ConvergenceError:
+        # Far inside the target, it is enough to know that the tail underflows.
+        tail = waiting.ccdf(delay)
+        return math.log(tail) if tail > 0 else -math.inf
+
+
+def _refusal(lowest: _Trial, delay: float, probability: float) -> Exception:
+    if lowest.load == math.inf:
+        return UnstableQueueError(f"Nothing is admissible: even at low = {lowest.x:g} the queue is unstable.")
+    return InvalidModelError(
+        f"Nothing is admissible: even at low = {lowest.x:g}, P(W > {delay:g}) is "
+        f"{probability * math.exp(lowest.excess):.3g}, above the target of {probability:g}. "
+        "Lower `low`, or loosen the target."
+    )
+
+
+def _bracket(trials: list[_Trial]) -> tuple[float, float]:
+    """The largest value known to be admissible, and the least known not to be."""
+    good = max((t.x for t in trials if t.excess <= 0), default=-math.inf)
+    return good, min((t.x for t in trials if t.excess > 0), default=math.inf)
+
+
+def _following(trials: list[_Trial], high: float, whole: bool, saturated: float) -> float | None:
+    """The next value to try, or None when the answer is known. `saturated` is the excess at load 1."""
+    good, bad = _bracket(trials)
+    least = 1 if whole else _TOLERANCE * max(abs(good), 1e-6 * abs(min(bad, high))) / 2
+    if good == high or bad - good <= (1 if whole else 2 * least) or (good + bad) / 2 == good:
+        return None
+    top = min(bad, high)
+    aims = (_interpolated(points) for points in _supports(trials, saturated))
+    x = next((x for x in aims if good - least < x < bad + least), math.nan)
+    # Interpolation must shorten its steps as fast as bisection would, or give way to it.
+    if math.isnan(x) or (len(trials) > 4 and abs(x - trials[-1].x) >= abs(trials[-2].x - trials[-3].x) / 2):
+        x = top if bad > high else (good + bad) / 2
+    elif len(trials) > 12 and len(trials) % 2:
+        x = (good + top) / 2
+    x = math.floor(min(x, top)) if whole else x
+    return min(max(x, good + least), bad - least, high)
+
+
+def _supports(trials: list[_Trial], saturated: float) -> list[list[tuple[float, float]]]:
+    """Sets of points (x, excess) to interpolate through, the most promising first."""
+    points = sorted(((t.x, t.excess) for t in trials if math.isfinite(t.excess)), key=lambda p: abs(p[1]))
+    # The load is nearly linear in x, and where it reaches 1 every wait is long: a point that costs no solve.
+    loads = [(0.0, 0.0), *sorted((t.x, t.load) for t in trials if t.load < math.inf)]
+    (a, load_a), (b, load_b) = loads[-2:]
+    if load_b > load_a and all(excess <= 0 for _, excess in points):
+        points.insert(2, (b + (b - a) * (1 - load_b) / (load_b - load_a), saturated))
+    sides = [next((p for p in points if (p[1] > 0) == above), None) for above in (False, True)]
+    return [points[:3], points[:2], [p for p in sides if p]]
+
+
+def _interpolated(points: list[tuple[float, float]]) -> float:
+    """Where the line through two points, or the hyperbola through three, crosses zero."""
+    try:
+        (a, fa), (b, fb), *third = points
+        slope = (fb - fa) / (b - a)
+        for c, fc in third:
+            other = (fc - fa) / (c - a)
+            slope = (slope * fc - other * fb) / (fc - fb)
+        return a - fa / slope
+    except (ValueError, ZeroDivisionError):
+        return math.nan
