@@ -24,6 +24,7 @@ from solvers.processes.trace import Trace
 
 _MAX_STATES, _MAX_PHASES, _MAX_CELLS = 100, 2000, 200_000_000
 _DEFAULT_PHASES = 48
+_SHORTEST = 1e-7  # of the mean interval
 # Every start gets a few passes; the best goes on until a pass gains less than this per interval.
 _TRIAL_PASSES, _MAX_PASSES, _TOLERANCE = 20, 300, 2e-6
 # The factor by which the Erlang fit's variance-time curve may stray further than the exponential fit's.
@@ -71,6 +72,10 @@ def fit_arrivals(intervals: ArrayLike | Trace, states: int, *, phases: int | Non
     exponential = _most_likely(_starts(x, steps, states, states, slow), steps, states)
     mixed = [(1, 1), (min(2, states), 20), ((states + 1) // 2, 200)]
     starts = [replace(exponential, log_likelihood=-math.inf), *_starts(x, steps, states, phases, mixed)]
+    if x.var() < 0.5:  # Smooth traffic may be served best by one state that has nearly all the phases.
+        labels = np.zeros(len(x), dtype=np.int64)
+        labels[np.argsort(-abs(x - 1), kind="stable")[: states - 1]] = np.arange(1, states)
+        starts.append(from_labels(x, labels, steps[0].shape[1], phases))
     erlang = _most_likely(starts, steps, phases)
 
     # Schwarz's criterion, with each order above 1 as one more parameter.
@@ -102,11 +107,14 @@ def _without_zeros(x: Array) -> Array:
 
     Uniform places are what a Poisson stream has, given its count in each tick. They come from a fixed seed.
     """
+    rng = np.random.default_rng(0)
     if not x.all():
         ticks = np.append(0, np.cumsum(x > 0))
-        places = np.sort(ticks + np.random.default_rng(0).random(len(ticks))) - ticks
+        places = np.sort(ticks + rng.random(len(ticks))) - ticks
         x = x + x[x > 0].min() * np.diff(places)
-    return np.maximum(x / x.mean(), 1e-9)
+    # No queue can tell intervals this short apart, and following them would only make the fit stiff.
+    x = np.where(x < _SHORTEST, _SHORTEST * (1 - rng.random(len(x))), x)
+    return x / x.mean()
 
 
 def _starts(

@@ -61,51 +61,57 @@ def compare(intervals: Array, process: solvers.SemiMarkov, loads: Sequence[float
             scv=scv,
             # Constant intervals have no correlation but that of their rounding errors.
             correlation=arrivals.autocorrelation(lags) if scv > 1e-12 else np.zeros(len(lags)),
-            waits=np.array([solvers.solve(queue, method).waiting.mean() for queue in queues]),
+            waits=np.array([_mean_wait(queue, method) for queue in queues]),
         )
 
     data = figures(solvers.Trace(intervals), "simulation")
     return Comparison(intervals, process, lags, np.array(loads), data, figures(process, "auto"))
 
 
+def _mean_wait(queue: solvers.Queue, method: str) -> float:
+    """Return NaN for a queue that cannot be solved, so that the fit and its other loads are not lost."""
+    try:
+        return solvers.solve(queue, method).waiting.mean()
+    except (solvers.ConvergenceError, solvers.UnsupportedError):
+        return math.nan
+
+
 def table(comparison: Comparison, unit: str | None) -> str:
     """Return the comparison as text."""
+    orders = ", ".join(str(law.order) for law in comparison.process.holding)
+    lines = [f"Erlang orders of the fitted states: {orders}.", ""]
+    return "\n".join([*lines, *_interval_lines(comparison, unit), "", *_wait_lines(comparison, unit)])
+
+
+def _interval_lines(comparison: Comparison, unit: str | None) -> list[str]:
     data, fit = comparison.data, comparison.fit
-    orders = [law.order for law in comparison.process.holding]
     rows = [
         (f"Arrivals per {unit or 'unit of time'}", data.rate, fit.rate),
         ("Variability (variance / mean^2)", data.scv, fit.scv),
-        *(
-            (f"Autocorrelation at lag {lag}", round(measured, 3), round(fitted, 3))
-            for lag, measured, fitted in zip(comparison.lags, data.correlation, fit.correlation, strict=True)
-            if lag in _TABLE_LAGS
-        ),
     ]
-    waits = zip(
-        comparison.loads,
-        comparison.service_times,
-        data.waits,
-        fit.waits,
-        comparison.poisson_waits,
-        strict=True,
-    )
-    return "\n".join(
-        [
-            f"Erlang orders of the fitted states: {', '.join(map(str, orders))}.",
-            "",
-            f"{'':32}{'data':>11}{'fit':>11}",
-            *(f"{name:32}{measured + 0:11.4g}{fitted + 0:11.4g}" for name, measured, fitted in rows),
-            "",
-            f"Mean wait{f' ({unit})' if unit else ''} at one server with constant service",
-            f"{'load':>6}"
-            + "".join(f"{name:>11}" for name in ("service", "replayed", "fit", "Poisson", "fit/replay")),
-            *(
-                f"{load:6g}{service:11.3g}{replayed:11.3g}{fitted:11.3g}{poisson:11.3g}"
-                + (f"{fitted / replayed:11.2f}" if replayed > 1e-9 * service else f"{'-':>11}")
-                for load, service, replayed, fitted, poisson in waits
-            ),
-        ]
-    )
+    for lag, measured, fitted in zip(comparison.lags, data.correlation, fit.correlation, strict=True):
+        if lag in _TABLE_LAGS:
+            rows.append((f"Autocorrelation at lag {lag}", round(measured, 3), round(fitted, 3)))
+    lines = [f"{name:32}{measured:z11.4g}{fitted:z11.4g}" for name, measured, fitted in rows]
+    return [f"{'':32}{'data':>11}{'fit':>11}", *lines]
+
+
+def _wait_lines(comparison: Comparison, unit: str | None) -> list[str]:
+    replayed, service = comparison.data.waits, comparison.service_times
+    columns = {
+        "service": service,
+        "replayed": replayed,
+        "fit": comparison.fit.waits,
+        "Poisson": comparison.poisson_waits,
+        "fit/replay": comparison.fit.waits / np.where(replayed > 1e-9 * service, replayed, np.nan),
+    }
+    lines = [
+        f"Mean wait{f' ({unit})' if unit else ''} at one server with constant service",
+        f"{'load':>6}" + "".join(f"{name:>11}" for name in columns),
+    ]
+    for load, *row in zip(comparison.loads, *columns.values(), strict=True):
+        lines.append(f"{load:6g}" + "".join(f"{'-':>11}" if math.isnan(x) else f"{x:11.3g}" for x in row))
+    return lines
 
 
 def doubts(comparison: Comparison) -> list[str]:
@@ -142,8 +148,8 @@ def _doubts_of_trace(intervals: Array) -> list[str]:
 
 def _doubts_of_fit(comparison: Comparison) -> list[str]:
     data, fit, found = comparison.data, comparison.fit, []
+    mend = "--phases" if data.scv < 0.5 else "--states"
     if _apart(data.scv + 0.02, fit.scv + 0.02, _SCV_FACTOR):
-        mend = "--phases" if data.scv < fit.scv < 1 else "--states"
         found.append(f"The variability is {data.scv:.3g}, but {fit.scv:.3g} in the fit. Try more {mend}.")
     gaps = np.abs(data.correlation - fit.correlation)
     if gaps.max() > _CORRELATION_GAP + 3 / math.sqrt(len(comparison.intervals)):
@@ -155,11 +161,12 @@ def _doubts_of_fit(comparison: Comparison) -> list[str]:
     # Waits of a hundredth of a service time matter to nobody, and a replay sees too few of them.
     floors = 0.01 * comparison.service_times
     for load, replayed, fitted, floor in zip(comparison.loads, data.waits, fit.waits, floors, strict=True):
-        if _apart(replayed + floor, fitted + floor, _WAIT_FACTOR):
+        if math.isnan(fitted):
+            found.append(f"At load {load:g} no exact method could solve the fit. Try fewer --states.")
+        elif _apart(replayed + floor, fitted + floor, _WAIT_FACTOR):
             found.append(
-                f"At load {load:g} the fit is too {'hopeful' if fitted < replayed else 'cautious'}: its mean "
-                f"wait is {fitted:.3g}, and the replay's {replayed:.3g}. Try more --states, or replay the "
-                "trace with method: simulation."
+                f"At load {load:g} the fit's mean wait is too {'low' if fitted < replayed else 'high'}: "
+                f"{fitted:.3g}, against {replayed:.3g} in the replay. Try more {mend}, or rely on the replay."
             )
     return found
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import solvers as sv
 from sweep.cli import main
@@ -65,7 +66,8 @@ def test_the_written_experiment_runs_and_solves_the_fitted_queue(fitted, interva
     assert store.waiting_mean.units == "s"
 
 
-def test_a_second_fit_replaces_its_own_files_but_not_edited_ones(tmp_path):
+def test_a_second_fit_replaces_its_own_files_but_not_edited_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr(fit_plot, "draw", lambda *_: Figure())  # drawing is the slow part
     (tmp_path / "a.txt").write_text("0.5\n0.25\n2\n1\n")
     experiment = tmp_path / "a_fit.yaml"
     assert [run(tmp_path, "fit", "a.txt")[0] for _ in range(2)] == [0, 0]
@@ -106,7 +108,8 @@ def doubts_of(intervals, states):
 
 def test_too_few_states_are_warned_of_in_every_figure(intervals):
     assert re.search(
-        r"(?s)variability.*autocorrelation at lag 1 .*0.5 the fit is too hopeful", doubts_of(intervals, 1)
+        r"(?s)variability.*autocorrelation at lag 1 .*0.5 the fit's mean wait is too low",
+        doubts_of(intervals, 1),
     )
 
 
@@ -123,6 +126,18 @@ def test_a_doubtful_trace_is_warned_of(change, message):
     poisson = np.random.default_rng(0).exponential(size=2000)
     assert not doubts_of(poisson, 1)
     assert message in doubts_of(change(poisson), 1)
+
+
+def test_a_fit_that_cannot_be_solved_keeps_its_other_figures(intervals, monkeypatch):
+    def only_simulate(queue, method, solve=sv.solve):
+        if method == "auto":
+            raise sv.ConvergenceError("too stiff")
+        return solve(queue, method)
+
+    monkeypatch.setattr(sv, "solve", only_simulate)
+    comparison = fit_comparison.compare(intervals, sv.fit_arrivals(intervals, states=1), [0.5])
+    assert re.search(r"\n +0\.5 +[\d.]+ +[\d.]+ +- +[\d.]+ +-", fit_comparison.table(comparison, "s"))
+    assert "no exact method" in fit_comparison.doubts(comparison)[-1]
 
 
 def test_constant_intervals_are_compared_and_drawn():

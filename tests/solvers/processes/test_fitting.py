@@ -74,6 +74,11 @@ def test_constant_intervals_take_all_the_phases_allowed():
     assert (law.order, law.mean()) == (30, pytest.approx(2))
 
 
+def test_spare_states_do_not_take_the_phases_that_smooth_traffic_needs():
+    fit = sv.fit_arrivals(np.random.default_rng(0).gamma(30, size=4000), states=8)
+    assert fit.variance() / fit.mean() ** 2 == pytest.approx(1 / 30, rel=0.1)
+
+
 def test_a_rate_that_changes_once_keeps_both_regimes():
     x = np.random.default_rng(0).exponential(np.repeat([1.0, 20.0], [3000, 1000]))
     fit = sv.fit_arrivals(x, states=2)
