@@ -31,7 +31,7 @@ def sweep(args: Namespace) -> int:
         return 0
     experiment, overrides = _split(args.words)
     if args.cfg:
-        from sweep.experiment.load import load_config
+        from sweep.experiment.config import load_config
 
         print(load_config(experiment, overrides, args.config_dir).as_yaml(args.resolve), end="")
         return 0

@@ -49,9 +49,11 @@ Then = Callable[[Any, Place], Any]
 class Compiler:
     """Compiles the trees of one experiment, and notes the axes, files and functions that they use."""
 
-    def __init__(self, axes: Sequence[GridAxis], searched: str | None, code: UserCode, folder: Path) -> None:
-        self.axes, self.searched, self.code, self.folder = axes, searched, code, folder
-        self.files = DataFiles(folder)
+    def __init__(
+        self, axes: Sequence[GridAxis], searched: str | None, code: UserCode, folders: Sequence[Path]
+    ) -> None:
+        self.axes, self.searched, self.code, self.folder = axes, searched, code, folders[-1]
+        self.files = DataFiles(folders)
         self.used: set[str] = set()
         self.targets: dict[str, Target] = {}
         self.cost = 0

@@ -34,13 +34,13 @@ _MISSING = "???"
 class Library:
     """The config files that one experiment can draw on. Earlier `folders` win over later ones."""
 
-    experiment: Path
+    experiment: Path | None
     folders: Sequence[Path]
     leaves: list[Any] = field(default_factory=list)
 
     def group(self, name: str) -> dict[str, Path]:
         """Return the files of a config group by name."""
-        beside = self.experiment.parent
+        beside = self.experiment.parent if self.experiment else self.folders[0]
         places = [folder / name for folder in (beside, *self.folders)]
         if name == "experiment" or name.startswith("experiment/"):
             places.insert(0, beside / name.removeprefix("experiment").lstrip("/"))
@@ -155,7 +155,8 @@ def compose(library: Library, choices: Sequence[str]) -> dict[Any, Any]:
     """Return the composed config as plain data. `choices` are overrides such as ``cluster=slurm``."""
     Plugins.instance().register(Source)
     Plugins.instance().register(SearchPath)
-    overrides = [f"+experiment={_MAIN}", *choices]
+    overrides = [f"+experiment={_MAIN}", *choices] if library.experiment else list(choices)
+    name = str(library.experiment or "The config")
     token = _library.set(library)
     # The caller may be a Hydra application itself.
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
@@ -165,15 +166,13 @@ def compose(library: Library, choices: Sequence[str]) -> dict[Any, Any]:
     except SweepError:
         raise
     except RecursionError:
-        raise SweepError(
-            f"{library.experiment}: defaults: the files include one another in a circle."
-        ) from None
+        raise SweepError(f"{name}: defaults: the files include one another in a circle.") from None
     except (
         Exception
     ) as error:  # Hydra reports a malformed defaults list by assertions and built-in errors too
         reason = str(error).split("Config search path:")[0].strip() or "an entry is malformed"
-        reason = reason.replace(f"experiment/{_MAIN}", library.experiment.name)
-        raise SweepError(f"{library.experiment}: Hydra cannot compose the defaults: {reason}") from None
+        reason = reason.replace(f"experiment/{_MAIN}", name)
+        raise SweepError(f"{name}: Hydra cannot compose the defaults: {reason}") from None
     finally:
         GlobalHydra.instance().hydra = outer
         _library.reset(token)

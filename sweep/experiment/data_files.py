@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,9 @@ _KINDS = ("matrix", "trace", "path")
 
 @dataclass
 class DataFiles:
-    """The files of one experiment, whose names are relative to `folder`, and the digest of each."""
+    """The files of one experiment, whose names are relative to one of `folders`, and the digest of each."""
 
-    folder: Path
+    folders: Sequence[Path]
     digests: dict[str, str] = field(default_factory=dict)
     contents: dict[str, Any] = field(default_factory=dict)
 
@@ -49,9 +49,10 @@ class DataFiles:
         return self.contents[label]
 
     def _path(self, name: str) -> Path:
-        path = self.folder / os.path.expanduser(name.replace("\0", ""))
+        name = os.path.expanduser(name.replace("\0", ""))
         # An experiment written on Windows parts its folders with backslashes.
-        return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+        paths = [folder / form for folder in self.folders for form in (name, name.replace("\\", "/"))]
+        return next(filter(os.path.exists, paths), paths[-1])
 
     def _existing(self, name: str) -> Path:
         path = self._path(name)

@@ -1,46 +1,26 @@
 """From an experiment's name or file, and overrides, to a checked `Plan`."""
 
+import logging
 import math
-import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment import settings
-from sweep.experiment.compiler import AXIS
-from sweep.experiment.compose import Library, compose
-from sweep.experiment.document import check_size, dump, parse, read_text
-from sweep.experiment.grid import read_grid
+from sweep.experiment.compiler import AXIS, outcomes
+from sweep.experiment.config import Config, PathLike, load_config
+from sweep.experiment.document import parse, read_text
+from sweep.experiment.grid import GridAxis, read_grid
 from sweep.experiment.interpolation import referenced_keys, resolve, strings
-from sweep.experiment.locations import config_folders, experiments, find_experiment, packaged
+from sweep.experiment.locations import config_folders, experiments, packaged
 from sweep.experiment.measures import read_measures
-from sweep.experiment.overrides import TEXT_SETTINGS, Override, Overrides, apply, read_overrides
-from sweep.experiment.plan import Axis, Plan
+from sweep.experiment.overrides import Overrides
+from sweep.experiment.plan import Axis, Plan, Recipe
 from sweep.experiment.recipe import read_recipe
 
-PathLike = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Composed:
-    """An experiment's config, as `written` in its files and then with the overrides made."""
-
-    file: Path
-    written: dict[Any, Any]
-    config: dict[Any, Any]
-
-    def plan(self) -> Plan:
-        """Check the config, and compile it."""
-        with about(self.file.name if _is_built_in(self.file) else self.file):
-            return _plan(self)
-
-    def as_yaml(self, resolved: bool) -> str:
-        """Return the config as an experiment file, with its references `resolved` or as they were written."""
-        with about(self.file):
-            check_size(self.config)
-            return dump(resolve(self.config) if resolved else self.config)
+_log = logging.getLogger("sweep")
 
 
 def load_plan(
@@ -63,134 +43,109 @@ def load_plan(
     >>> plan.shape, plan.method((0, 0))
     ((2, 4), 'auto')
     """
-    return load_config(experiment, overrides, config_dirs).plan()
-
-
-def load_config(
-    experiment: PathLike | None, overrides: Overrides, config_dirs: Sequence[PathLike]
-) -> Composed:
-    """Compose an experiment and make the overrides, checking no more than that takes."""
-    changes = read_overrides(overrides)
-    folders = config_folders(config_dirs)
-    names = [os.fspath(experiment)] if experiment is not None else []
-    names += [str(change.value) for change in changes if change.key == "experiment"]
-    if len(names) != 1:
-        problem = (
-            f"Run one experiment at a time, not {' and '.join(names)}" if names else "No experiment is named"
-        )
-        known = ", ".join(experiments(folders))
-        raise SweepError(f"{problem}. Give a YAML file, or +experiment=NAME with one of: {known}.")
-    library = Library(find_experiment(names[0], folders), folders)
-    changes = [change for change in changes if change.key != "experiment"]
-    choices = {choice.key: choice for change in changes if (choice := _group_choice(change, library))}
-    config = written = compose(library, [f"{c.prefix}{c.key}='{c.value}'" for c in choices.values()])
-    if "cluster" in choices:
-        config = config | {"cluster": _without_other_kinds(config["cluster"])}
-    for change in changes:
-        if not _group_choice(change, library):
-            config = apply(config, change)
-    if config.get("output") is None:
-        config = config | {"output": f"results/{library.experiment.stem}.zarr".replace("${", r"\${")}
-    return Composed(library.experiment, written, config)
-
-
-def _group_choice(change: Override, library: Library) -> Override | None:
-    """Return the override as Hydra is to see it if it picks a file of a config group, and otherwise None."""
-    if change.key.startswith("hydra."):
+    config = load_config(experiment, overrides, config_dirs)
+    if config.file is None:
+        known = ", ".join(experiments(config_folders(config_dirs)))
         raise SweepError(
-            f"{change}: Hydra's own settings have no effect. For a search path, use --config-dir."
+            f"No experiment is named. Give a YAML file, or +experiment=NAME with one of: {known}."
         )
-    if change.key in ("cluster", "cluster.kind") and not isinstance(change.value, dict):
-        library.check_choice("cluster", change.value)
-        return Override("", "cluster", change.value)
-    group = change.key.partition("@")[0]
-    if (
-        "." in group
-        or group in TEXT_SETTINGS
-        or not isinstance(change.value, str)
-        or not library.group(group)
-    ):
-        return None
-    library.check_choice(group, change.value)
-    return change
+    with about(config.file.name if _is_built_in(config.file) else config.file):
+        return make_plan(config, config.file)
 
 
-def _without_other_kinds(cluster: Any) -> Any:
-    """Drop what a file sets for its own kind of cluster, when the command line picks another."""
-    kinds = settings.cluster_kinds()
-    if not isinstance(cluster, dict) or str(cluster.get("kind")) not in kinds:
-        return cluster
-    foreign = {key for keys in kinds.values() for key in keys} - set(kinds[cluster["kind"]])
-    return {key: value for key, value in cluster.items() if key not in foreign}
+def make_plan(config: Config, file: Path) -> Plan:
+    """Check the config of the experiment in `file`, and compile it."""
+    values = _settings(config)
+    axes = read_grid(values["grid"])
+    measures, by_type = read_measures(values["measures"])
+    values["cluster"] = settings.cluster_settings(values["cluster"])
+    # Choosing some cases of an axis must not make an error of an axis that only the others use.
+    idle = _axes_in(config.written.get("grid")) - _axes_in(config.values.get("grid"))
+    folders = [file.parent, Path()] if _is_built_in(file) else [file.parent]
+    recipe, search, digests = read_recipe(values, axes, folders, idle)
+    _warn_of_unused_fields(config, axes)
+    identity = _identity(values, axes, recipe) | digests
+    identity |= {"measures": {measure.variable: measure.at for measure in measures}, "by_type": by_type}
+    return Plan(
+        name=file.stem,
+        axes=tuple(Axis(axis.name, axis.labels) for axis in axes),
+        measures=measures,
+        recipe=recipe,
+        output=settings.output_path(values["output"]),
+        description=settings.text(values["description"], "description").strip(),
+        time_unit=settings.text(values["time_unit"], "time_unit") or None,
+        by_type=by_type,
+        search=search,
+        overwrite=settings.flag(values["overwrite"], "overwrite"),
+        cluster=_as_json(values["cluster"]),
+        time_limit=settings.time_limit(values["time_limit"]),
+        resolved=_as_json(values),
+        identity=_as_json(identity),
+    )
 
 
 def _is_built_in(file: Path) -> bool:
     return file.is_relative_to(packaged("conf"))
 
 
-def _settings(composed: Composed) -> dict[str, Any]:
+def _settings(config: Config) -> dict[str, Any]:
     """Return the resolved config, with every setting present and the user's own top-level keys gone."""
     defaults = parse(read_text(packaged("conf") / "config.yaml")) | {"cluster": None}
     del defaults["defaults"]
-    config = resolve(composed.config)
-    referenced = referenced_keys(composed.written) | referenced_keys(composed.config)
-    for key in config:
-        if (
-            key not in defaults
-            and key not in referenced
-            and not (str(key).startswith("_") and key != "_target_")
-        ):
+    values = resolve(config.values)
+    known = {*defaults, *referenced_keys(config.written), *referenced_keys(config.values)}
+    for key in values:
+        if key not in known and (key == "_target_" or not str(key).startswith("_")):
             raise SweepError(
                 f"{key}: there is no such key. {suggestion(key, defaults)} (A key of your own must be "
                 f"referred to, as ${{{key}}}, or start with an underscore.)"
             )
-    return {key: config.get(key, default) for key, default in defaults.items()}
+    return {key: values.get(key, default) for key, default in defaults.items()}
 
 
-def _plan(composed: Composed) -> Plan:
-    config = _settings(composed)
-    axes = read_grid(config["grid"])
-    measures, by_type = read_measures(config["measures"])
-    config["cluster"] = settings.cluster_settings(config["cluster"])
-    # Choosing some cases of an axis must not make an error of an axis that only the others use.
-    before, after = (_axes_in(source.get("grid")) for source in (composed.written, composed.config))
-    folder = Path() if _is_built_in(composed.file) else composed.file.parent
-    recipe, search, digests = read_recipe(config, axes, folder, may_idle=before - after)
-    identity = {key: config[key] for key in ("model", "method", "search")} | digests
-    identity["options"] = config["options"] or {}
-    identity["measures"] = {measure.variable: measure.at for measure in measures}
-    identity["by_type"] = by_type
-    identity["cases"] = {
-        axis.name: dict(zip(axis.labels, axis.values, strict=True)) for axis in axes if axis.named
+def _identity(values: dict[str, Any], axes: Sequence[GridAxis], recipe: Recipe) -> dict[str, Any]:
+    # 1 and 1.0 are one label, and equal in JSON; but as the bounds of a search they ask different questions.
+    bounds = (x for key in ("low", "high") for x in outcomes(recipe.search.get(key)))
+    cases = {
+        axis.name: {
+            int(label) if isinstance(label, float) and label.is_integer() else label: value
+            for label, value in zip(axis.labels, axis.values, strict=True)
+        }
+        for axis in axes
+        if axis.named
     }
-    return Plan(
-        name=composed.file.stem,
-        axes=tuple(Axis(axis.name, axis.labels) for axis in axes),
-        measures=measures,
-        recipe=recipe,
-        output=settings.output_path(config["output"]),
-        description=settings.text(config["description"], "description").strip(),
-        time_unit=settings.text(config["time_unit"], "time_unit") or None,
-        by_type=by_type,
-        search=search,
-        overwrite=settings.flag(config["overwrite"], "overwrite"),
-        cluster=as_json(config["cluster"]),
-        time_limit=settings.time_limit(config["time_limit"]),
-        resolved=as_json(config),
-        identity=as_json(identity),
-    )
+    return {
+        "model": values["model"],
+        "method": values["method"],
+        "options": values["options"] or {},
+        "search": values["search"] and values["search"] | {"whole": all(isinstance(x, int) for x in bounds)},
+        "axes_with_cases": sorted(cases),
+        "cases": cases,
+    }
+
+
+def _warn_of_unused_fields(config: Config, axes: Sequence[GridAxis]) -> None:
+    """A field that nothing picks has no effect, though it may look like an argument of the model."""
+    texts = [text for text in strings([config.written, config.values]) if "${" in text]
+    mentioned = {word for text in texts for word in re.findall(r"[\w-]+", text)}
+    used_whole = {reference for text in texts for reference in AXIS.findall(text.replace(": ", ":"))}
+    for axis in axes:
+        if axis.named and axis.name not in used_whole:
+            fields = {str(name) for case in axis.values if isinstance(case, dict) for name in case}
+            for name in sorted(name for name in fields - mentioned if not name.startswith("_")):
+                _log.warning("The field %r has no effect: nothing uses ${axis:%s.%s}.", name, axis.name, name)
 
 
 def _axes_in(block: Any) -> set[str]:
     return {reference.partition(".")[0] for text in strings(block) for reference in AXIS.findall(text)}
 
 
-def as_json(data: Any) -> Any:
+def _as_json(data: Any) -> Any:
     """Return `data` as strict JSON holds it: with text for keys and for infinities, and lists for tuples."""
     if isinstance(data, dict):
-        return {str(key): as_json(value) for key, value in data.items()}
+        return {str(key): _as_json(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [as_json(item) for item in data]
+        return [_as_json(item) for item in data]
     if isinstance(data, float):
         return data if math.isfinite(data) else str(data)
     return data if isinstance(data, int | None) else str(data)

@@ -27,15 +27,15 @@ _SEARCH_NUMBERS = {
 
 
 def read_recipe(
-    config: dict[str, Any], axes: Sequence[GridAxis], folder: Path, may_idle: Collection[str]
+    config: dict[str, Any], axes: Sequence[GridAxis], folders: Sequence[Path], may_idle: Collection[str]
 ) -> tuple[Recipe, Search | None, dict[str, dict[str, str]]]:
     """Return the recipe, the search, and the digests of the `files` and `code` that the recipe holds.
 
-    Every axis must be used, apart from those in `may_idle`.
+    Files are looked for in `folders`. Every axis must be used, apart from those in `may_idle`.
     """
     search = _search(config["search"], axes)
-    code = collect(sorted(set(_targets(config, config["grid"]))), [folder, Path()])
-    compiler = Compiler(axes, search.name if search else None, code, folder)
+    code = collect(sorted(set(_targets(config, config["grid"]))), [*folders, Path()])
+    compiler = Compiler(axes, search.name if search else None, code, folders)
     model = _model(config["model"], compiler)
     if search and search.name not in compiler.used:
         raise SweepError(

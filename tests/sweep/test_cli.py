@@ -166,11 +166,12 @@ def test_a_stopped_run_says_so(cli, monkeypatch, error, status, said):
             ["mine.yaml", "time_unit=s", "description=in ${time_unit}", "-c", "job", "--resolve"],
             "description: in s",
         ),
+        (["--cfg", "job", "cluster=slurm"], "partition: null"),
         (["list", "--config-dir", "."], "Poisson café"),
         (["sbatch"], "cluster=allocation"),
         (["--version"], "queuesweep "),
     ],
-    ids=["dry run", "config", "resolved config", "list", "sbatch", "version"],
+    ids=["dry run", "config", "resolved config", "defaults", "list", "sbatch", "version"],
 )
 def test_a_question_is_answered_and_nothing_is_written(cli, words, said):
     status, out, _ = cli(*words)

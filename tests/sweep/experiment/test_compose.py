@@ -3,7 +3,8 @@ import pytest
 from support.experiment_files import MM1, labels, plan_of, refusal, write
 
 from sweep import SweepError
-from sweep.experiment.load import load_config, load_plan
+from sweep.experiment.config import load_config
+from sweep.experiment.load import load_plan
 from sweep.experiment.locations import config_folders, experiments
 
 HEADER = "# @package _global_\n"

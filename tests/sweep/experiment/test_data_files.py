@@ -3,6 +3,8 @@ import pytest
 import scipy.io
 from support.experiment_files import plan_of, refusal, write
 
+from sweep.experiment.load import load_plan
+
 D0, D1 = np.array([[-3.0, 1.0], [0.5, -1.0]]), np.array([[2.0, 0.0], [0.0, 0.5]])
 
 
@@ -41,6 +43,12 @@ def test_a_process_is_built_from_files(folder):
     process = plan_of(folder, "model: {_target_: solvers.MAP, D0: d0.csv, D1: sub/d1.npy}").model(())
     # The phase's stationary law is (1/3, 2/3), so the rate is 2/3 + 1/3.
     assert process.mean() == pytest.approx(1)
+
+
+def test_a_built_in_experiment_finds_files_in_the_current_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    overrides = ["~grid.sources", "model.arrivals={_target_:solvers.MAP,D0:d0.csv,D1:sub/d1.npy}"]
+    assert load_plan("voice_mux", overrides).model((0,)).arrivals.mean() == pytest.approx(1)
 
 
 def test_the_argument_intervals_reads_a_trace(folder):

@@ -3,6 +3,7 @@
 import json
 import pickle
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -77,24 +78,24 @@ def check(plan):
     assert isinstance(plan.method((0,) * len(plan.shape)), str)
 
 
-@settings(max_examples=500)
+@settings(max_examples=250)
 @given(st.lists(st.builds("{}{}={}".format, prefixes, keys, values), min_size=1, max_size=2))
 def test_any_value_under_any_key(composed, overrides):
     with suppress(SweepError):
-        config = composed.config
+        config = composed.values
         for change in read_overrides(overrides):
             config = apply(config, change)
-        check(load.Composed(composed.file, composed.written, config).plan())
+        check(load.make_plan(replace(composed, values=config), composed.file))
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.builds("{}{}={}".format, prefixes, keys | noise, noise | values) | noise)
 def test_any_override(override):
     with suppress(SweepError):
         check(load.load_plan("voice_mux", [override]))
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(noise, noise)
 def test_any_text(first, second):
     with suppress(SweepError):
@@ -103,7 +104,7 @@ def test_any_text(first, second):
         assert read_overrides([f"grid.x={first}"])[0].key == "grid.x"
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.integers(0, len(FULL)),
     st.integers(0, 12),

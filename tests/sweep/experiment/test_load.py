@@ -8,6 +8,7 @@ import pytest
 from support.experiment_files import MM1, labels, plan_of, refusal
 
 from sweep.experiment.plan import Measure
+from sweep.store.identity import differences
 
 # `dict` shows just what a function is given.
 ECHO = "model: {_target_: builtins.dict, x: ${axis:x}}\n"
@@ -171,6 +172,22 @@ def test_identity_ignores_labels_and_where_the_sweep_runs(tmp_path):
 )
 def test_identity_changes_with_whatever_changes_the_numbers(tmp_path, override):
     assert plan_of(tmp_path, CASES, override).identity != plan_of(tmp_path, CASES).identity
+
+
+def test_identity_tells_apart_what_equal_labels_and_bounds_can_hide(tmp_path):
+    def identity(text, *overrides):
+        return plan_of(tmp_path, ECHO + text, *overrides).identity
+
+    assert identity("grid: {x: {1: 5}}") == identity("grid: {x: {1.0: 5}}")
+    assert differences(identity("grid: {x: {1: 5}}"), identity("grid: {x: [1]}"))
+    assert differences(identity(SEARCH, "search.name=x"), identity(SEARCH, "search.name=x", "search.low=1.0"))
+
+
+def test_a_field_of_a_case_that_nothing_uses_is_warned_of(tmp_path, caplog):
+    plan_of(tmp_path, CASES)
+    assert not caplog.text
+    plan_of(tmp_path, CASES, "+grid.mix.two.load=0.9")
+    assert "nothing uses ${axis:mix.load}" in caplog.text
 
 
 def test_the_attributes_are_strict_json(tmp_path):
