@@ -9,13 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from sweep.output import contents
-from sweep.output.reading import read, regions
+from sweep.output.reading import TEXT_WIDTH, read, regions
 
 MOST_REASONS = 5
 LONGEST_MESSAGE = 600
 
 _NUMBER = re.compile(r"[-+]?\b\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
-_TEXT_WIDTH = 20  # A message weighs about as much as so many numbers.
 
 
 @dataclass
@@ -87,7 +86,7 @@ def take_census(dataset: xr.Dataset) -> Census:
     """Go through the grid once, a block at a time."""
     census = Census()
     reasons: dict[str, dict[str | None, Reason]] = {name: {} for name in contents.status_codes(dataset)}
-    for region in regions(dataset, _TEXT_WIDTH):
+    for region in regions(dataset, TEXT_WIDTH):
         block = read(dataset, ["exact", "solved_by", "message"], region)
         census.counts.update(count_statuses(block))
         methods = block["solved_by"].values

@@ -2,20 +2,18 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sweep.errors import SweepError
 from sweep.output import contents
 from sweep.output.frames import long_frames, wide_frames
-from sweep.output.reading import read, regions, width
+from sweep.output.netcdf import write_netcdf
 from sweep.output.writing import whole_file
 from sweep.store import open_store
 
@@ -58,7 +56,7 @@ def export(store: str | Path, file: str | Path, long: bool = False) -> Path:
     frames = long_frames(dataset) if long else wide_frames(dataset)
     with whole_file(file) as draft:
         if kind == "netCDF":
-            _write_netcdf(dataset, draft)
+            write_netcdf(dataset, draft)
         else:
             (_write_csv if kind == "CSV" else _write_parquet)(dataset, frames, draft)
     return file
@@ -111,52 +109,3 @@ def _write_parquet(dataset: xr.Dataset, frames: Iterator[pd.DataFrame], file: Pa
     with file.open("wb") as stream, pyarrow.parquet.ParquetWriter(stream, schema) as writer:
         for frame in chain([first], frames):
             writer.write_table(pyarrow.Table.from_pandas(frame, schema, preserve_index=False))
-
-
-def _write_netcdf(dataset: xr.Dataset, file: Path) -> None:
-    import h5netcdf
-
-    with h5netcdf.File(file, "w") as target:
-        target.attrs.update(_netcdf_attributes(dataset.attrs))
-        target.dimensions = dict(dataset.sizes)
-        for name, variable in dataset.variables.items():
-            _declare(target, str(name), variable)
-        for name in dataset.coords:
-            target[name][...] = _netcdf_values(dataset[name].values)
-        names = list(map(str, dataset.data_vars))
-        for region in regions(dataset, width(dataset, names)):
-            for name, values in read(dataset, names, region).items():
-                box = tuple(region.get(str(dim), slice(None)) for dim in values.dims)
-                target[name][box or ...] = _netcdf_values(values.values)
-
-
-def _declare(target: Any, name: str, variable: xr.Variable) -> None:
-    import h5py
-
-    kind, attributes = variable.dtype.kind, _netcdf_attributes(variable.attrs)
-    dtype = h5py.string_dtype() if kind in "OTU" else np.int8 if kind == "b" else variable.dtype
-    fill = np.nan if kind == "f" and variable.dims != (name,) else None
-    if kind == "b":
-        attributes["dtype"] = "bool"  # netCDF has no such type; by this mark xarray restores it.
-    if "flag_values" in attributes:
-        attributes["flag_values"] = attributes["flag_values"].astype(dtype)
-    target.create_variable(name, variable.dims, dtype, fillvalue=fill).attrs.update(attributes)
-
-
-def _netcdf_values(values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind in "OTU":  # HDF5's strings end at a NUL.
-        return np.array([text.replace("\0", "?") for text in values.ravel()], object).reshape(values.shape)
-    return values.astype(np.int8) if values.dtype.kind == "b" else values
-
-
-def _netcdf_attributes(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    """Keep text, numbers and lists of numbers; anything else becomes JSON."""
-    kept: dict[str, Any] = {}
-    for name, value in attributes.items():
-        if type(value) in (str, int, float):
-            kept[name] = value
-        elif isinstance(value, list) and value and all(type(item) in (int, float) for item in value):
-            kept[name] = np.array(value)
-        elif value is not None:
-            kept[name] = json.dumps(value)
-    return kept

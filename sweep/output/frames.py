@@ -9,15 +9,13 @@ import xarray as xr
 
 from sweep.output import contents
 from sweep.output.contents import TYPE, Result
-from sweep.output.reading import read, regions, width
-
-_TEXT_WIDTH = 10  # The texts of a row weigh about as much as so many numbers.
+from sweep.output.reading import TEXT_WIDTH, read, regions, width
 
 
 def wide_frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     """Yield a row for each point, with a column for each of its numbers."""
     names, results = list(map(str, dataset.data_vars)), contents.results(dataset)
-    for region in regions(dataset, width(dataset, names) + _TEXT_WIDTH):
+    for region in regions(dataset, width(dataset, names) + TEXT_WIDTH):
         block = read(dataset, names, region)
         columns = _point_columns(block) | {"utilization": block["utilization"].values.ravel()}
         for result in results:
@@ -39,7 +37,7 @@ def long_frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
         TYPE: pd.array(kinds, dtype="Int64"),
         "at": np.array(arguments, dtype=float),
     }
-    for region in regions(dataset, len(parts) * _TEXT_WIDTH):
+    for region in regions(dataset, len(parts) * TEXT_WIDTH):
         block = read(dataset, list(map(str, dataset.data_vars)), region)
         values = np.hstack([_matrix(block, result) for result in results])
         kept = ~np.isnan(values)

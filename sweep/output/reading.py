@@ -12,6 +12,7 @@ from sweep.errors import SweepError
 from sweep.output.contents import axes, has_status
 
 BLOCK_NUMBERS = 1_000_000
+TEXT_WIDTH = 20  # The texts of a point weigh about as much as so many numbers.
 
 Region = dict[str, slice]
 

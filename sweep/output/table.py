@@ -14,6 +14,7 @@ from sweep.store import open_store
 __all__ = ["show", "status_counts"]
 
 MOST_ROWS = 200
+MOST_LINES = 400
 PAGE_WIDTH = 120
 _GAP = "  "
 
@@ -29,7 +30,7 @@ def show(path: str | Path) -> str:
     Returns
     -------
     str
-        A row for each point, or the range of each measure if there are more than 200 points; then the
+        A row for each point, or the range of each measure if that would be too long; then the
         count of points by status, the reasons for the unsolved ones, and the store's path.
     """
     dataset = open_store(path)
@@ -48,7 +49,13 @@ def show(path: str | Path) -> str:
 
 
 def _listing(dataset: xr.Dataset) -> list[str]:
-    return [part for sheet in sheets.listing(dataset) for part in (sheet.caption, *_pages(sheet))]
+    parts: list[str] = []
+    for sheet in sheets.listing(dataset):
+        pages = _pages(sheet)
+        if sum(page.count("\n") for page in pages) > MOST_LINES:
+            return parts + _summary(dataset)
+        parts += [sheet.caption, *pages]
+    return parts
 
 
 def _summary(dataset: xr.Dataset) -> list[str]:

@@ -84,7 +84,7 @@ def is_geometric(values: np.ndarray) -> bool:
     >>> is_geometric(np.array([1, 5, 20, 100])), is_geometric(np.arange(1, 100))
     (True, False)
     """
-    if len(values) < 3 or not 0 < 20 * values[0] <= values[-1] < np.inf:
+    if len(values) < 3 or not 0 < 8 * values[0] <= values[-1] < np.inf:
         return False
     linear, logarithmic = (np.diff(v).max() / (v[-1] - v[0]) for v in (values, np.log(values)))
     return bool(logarithmic < linear)

@@ -16,7 +16,7 @@ from sweep.output.reading import read, spread
 MOST_ALONG = 500
 MOST_COLORS = 7
 MOST_DASHES = 3
-MOST_PANELS = {0: (), 1: (6,), 2: (4, 2)}  # By the number of dimensions: columns, then rows.
+MOST_PANELS = 9
 
 Panels = str | Sequence[str] | None
 
@@ -109,11 +109,14 @@ def arrange(
     if panels is None:
         panels = sorted(free, key=lambda name: (is_numeric(dataset, name), -dataset.sizes[name]))[:2]
     panels = tuple(named_dimensions(None, panels))
-    if len(panels) not in MOST_PANELS:
+    if len(panels) > 2:
         raise SweepError(f"Panels take two dimensions at most, not {len(panels)}. Select labels of the rest.")
 
     most = dict.fromkeys((name for name in dims if name not in along), 1)
-    most |= dict(zip(panels, MOST_PANELS[len(panels)], strict=True))
+    most |= dict.fromkeys(panels, MOST_PANELS)
+    if len(panels) == 2:
+        columns = min(4, dataset.sizes[panels[0]])
+        most |= {panels[0]: columns, panels[1]: min(4, MOST_PANELS // columns)}
     most |= {name: count for name, count in ((dash, MOST_DASHES), (color, MOST_COLORS)) if name}
     chosen = _choose(dataset, most) | {name: _along(dataset, name) for name in along}
     fixed = {name: 0 for name in most if name not in (color, dash, *panels)}

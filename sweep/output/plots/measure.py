@@ -56,7 +56,7 @@ def curves(
     facets = arrange(dataset, result, [x], color, panels, intervals)
     data, name = facets.data, captions.measure_name(facets.data, result)
     x_label, y_label = captions.dimension_label(data, x, result), captions.measure_label(data, result)
-    title = f"{name} against {x_label.split(' [')[0]}"
+    title = f"{name} against {x_label.split(' [')[0]}{', by type' * result.by_type}"
     figure, frames = canvas.open_panels(facets, title, x_label, y_label, canvas.missing_notes(facets))
 
     values = data[result.name].values

@@ -60,9 +60,8 @@ def tails(
     ccdf = Result("", result.quantity, "ccdf", by_type, "x")
     name, letter = captions.QUANTITY_NAMES[result.quantity], captions.letter(ccdf)
     x_label, notes = captions.dimension_label(dataset, "x", ccdf), canvas.missing_notes(facets)
-    figure, frames = canvas.open_panels(
-        facets, f"Tail of the {name}", x_label, f"P({name} > {letter})", notes
-    )
+    title = f"Tail of the {name}{', by type' * by_type}"
+    figure, frames = canvas.open_panels(facets, title, x_label, f"P({name} > {letter})", notes)
     ends = [end for axes, panel in frames for end in _draw_panel(axes, panel, facets, law)]
     _frame(frames[0][0], facets, ends)
     dotted = [(Line2D([], [], color=canvas.INK, **_ASYMPTOTE), f"C exp(−θ{letter})")]

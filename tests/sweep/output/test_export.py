@@ -1,6 +1,7 @@
 import csv
 import errno
 import json
+import subprocess
 import sys
 
 import numpy as np
@@ -11,7 +12,7 @@ from support.written_stores import blank, mark, mm1, with_types, write
 
 from sweep.errors import SweepError
 from sweep.output import export as module
-from sweep.output import reading
+from sweep.output import netcdf, reading
 from sweep.output.export import export
 
 READERS = {".csv": lambda file: pd.read_csv(file, float_precision="round_trip"), ".parquet": pd.read_parquet}
@@ -142,6 +143,23 @@ def test_an_interrupted_export_leaves_the_old_file(
         export(store, file)
     assert list(tmp_path.iterdir()) == [file]
     assert file.read_text() == "old"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets a limit of Linux")
+def test_netcdf_without_room_is_an_error_and_not_a_crash(store, tmp_path):
+    code = "import resource, sys, sweep.cli; resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))"
+    command = [sys.executable, "-c", f"{code}; sys.exit(sweep.cli.main(sys.argv[1:]))"]
+    run = subprocess.run([*command, "export", store, tmp_path / "out.nc"], capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert "cannot be written (File too large)" in run.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_room_that_netcdf_asks_for_is_enough(tmp_path):
+    dataset = blank(case=[f"case {i}" for i in range(100)], x=range(200))
+    mark(dataset, dataset.x > 50, "failed", "é" * 700)
+    size = export(write(dataset, tmp_path), tmp_path / "out.nc").stat().st_size
+    assert size < netcdf._most_bytes(dataset) < 1.5 * size
 
 
 def test_a_damaged_store_leaves_no_netcdf_file(tmp_path):

@@ -55,7 +55,7 @@ def test_a_selection_is_named_on_the_plot():
 
 
 def test_what_does_not_fit_is_held_where_there_are_results_and_is_named():
-    dataset = mm1(load=np.arange(1, 30) / 30, rate=range(1, 21), a=[1, 2, 3], b=[1, 2, 3], c=[1, 2, 3])
+    dataset = mm1(load=np.arange(1, 30) / 30, rate=range(1, 21), a=[1, 2, 3, 4], b=[1, 2, 3], c=[1, 2, 3])
     mark(dataset, dataset.c < 3, "pending")
     figure = plots.curves(dataset)
     for note in ("c = 3", "7 of 20 values of rate", "2 of 3 values of b"):

@@ -124,6 +124,13 @@ def test_a_large_grid_is_summarised_whatever_the_size_of_a_block(tmp_path, monke
     assert len(text.splitlines()) < 30
 
 
+def test_a_table_by_type_that_would_run_for_pages_gives_way_to_the_summary(tmp_path):
+    text = show(write(with_types(mm1(load=np.arange(1, 100) / 100, times=range(6))), tmp_path))
+    assert rows(text, "0.99", "2")[0][3] == "4.950000e+01"
+    assert "By customer type" not in text
+    assert "waiting mean [ms] by type" in text
+
+
 def test_values_written_ahead_of_their_status_are_not_shown(tmp_path):
     dataset = mm1()
     dataset.status[0] = 0
