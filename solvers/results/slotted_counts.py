@@ -1,0 +1,133 @@
+"""Queue lengths in discrete time: the customers who arrived during the age of the one in service.
+
+A customer later in the same batch is one who arrived after an interval of no slots.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from solvers.distributions.absorption import Absorption
+from solvers.distributions.geometric_tail import GeometricTail
+from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.forms.intervals import Step
+from solvers.forms.slotted import Lag
+from solvers.linalg.dense import LU, Array, check_order, kron, off_diagonal, shifted, two_by_two
+from solvers.linalg.krylov import gmres
+from solvers.linalg.power_sums import TwoSidedSum, polynomial
+from solvers.linalg.powers import Powers
+from solvers.processes.views import Rational
+from solvers.results.counts import QueueLength, Representation
+from solvers.results.slotted_ages import Ages
+
+
+class SlottedIntervals:
+    """The map Z ↦ Σ (Kᵀ)ˢ Z Q(s), for the moves Q(s) over an interval of s slots. It is a `Counting`."""
+
+    def __init__(self, ages: Ages, chain: Rational, lags: tuple[Lag, ...] = ()) -> None:
+        self.ages, self._chain, self._lags = ages, chain, lags
+        moves = off_diagonal(ages.K)
+        self.age = Absorption(moves - np.diag(moves.sum(axis=1) + ages.leak), ages.leak, True)
+
+    def dense(self, age: Absorption) -> tuple[Array, Array]:
+        V, T, H, D, _ = self._chain
+        K = self._slot(age)
+        m, identity = len(K), np.eye(len(K))
+        check_order(m * max(D.shape), "The queue length's matrix K")
+        check_order(math.isqrt(m * m * V.size), "The queue length's matrix K")
+        units = kron(identity, V).reshape(m * len(V), m, len(T))
+        spent = TwoSidedSum(K, T, age.h, H.sum(axis=1))(units)
+        moved = (K.T @ spent @ H).reshape(len(units), -1) + kron(identity, D)
+        lacking = spent.sum(axis=2) @ age.h
+        for rows, P in self._over_lags(age):
+            moved += kron(rows[:, :-1], P)
+            lacking += np.outer(rows[:, -1], P.sum(axis=1)).ravel()
+        return moved, lacking
+
+    def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
+        if self._lags:
+            return self._iterated(age, skipped, counted)
+        # The customers who are skipped become moves of the intervals' chain.
+        V, T, H, D, _ = self._chain
+        K, at_once = self._slot(age), LU(shifted(-D @ skipped, 1)).inverse().clip(0)
+        passed, entry = H @ skipped @ at_once, at_once @ V
+        total = TwoSidedSum(K, T + passed @ V, age.h)
+        direct, later = at_once @ D @ counted, (passed @ D + H) @ counted
+        return lambda Z: Z @ direct + K.T @ total(Z @ entry) @ later
+
+    def _iterated(self, age: Absorption, skipped: Array, counted: Array) -> Step:
+        V, T, H, _, _ = self._chain
+        K, lags = self._slot(age), self._over_lags(age)
+        total = TwoSidedSum(K, T, age.h, H.sum(axis=1))
+
+        def landed(Z: Array) -> Array:
+            return sum((rows[:, :-1].T @ Z @ P for rows, P in lags), K.T @ total(Z @ V) @ H)
+
+        def step(Z: Array) -> Array:
+            if skipped.any():
+                Z, done = gmres(lambda Y: Y - landed(Y) @ skipped, Z, 1e-13, 2000)
+                if not done:
+                    raise ConvergenceError("The linear system for this queue length did not converge.")
+            return landed(Z) @ counted
+
+        return step
+
+    def _slot(self, age: Absorption) -> Array:
+        # Adding 1 back would lose a small diagonal.
+        return self.ages.K if age is self.age else shifted(age.T, 1)
+
+    def _over_lags(self, age: Absorption) -> list[tuple[Array, Array]]:
+        """For each lag: E[K^L] with what its rows lack of 1 as a last column, and its moves."""
+        K = self._slot(age)
+        whole = two_by_two(K, age.h[:, None], np.zeros((1, len(K))), np.ones((1, 1)))
+        return [(polynomial(whole, least, masses)[:-1], P) for P, least, masses in self._lags]
+
+
+class SlottedQueueLength(QueueLength):
+    """The number in the system during a slot. The arguments are those of `QueueLength`."""
+
+    def __init__(
+        self,
+        intervals: SlottedIntervals,
+        ends: tuple[Array, ...],
+        moves: tuple[Array, ...],
+        starts: Array | None,
+    ) -> None:
+        super().__init__(intervals.age, intervals, intervals.ages.theta, ends, moves, starts)
+        self._ages = intervals.ages
+
+    def representation(self) -> Representation:
+        """The paper's (κ, K, ν), whose order is the square of the number of service phases."""
+        if self._starts is None:
+            raise UnsupportedError("(κ, K, ν) is defined for one server only.")
+        return super().representation()
+
+    def _decay_rate(self) -> float:
+        if self._ages.law.decay_rate() == math.inf:
+            return math.inf
+        rate = super()._decay_rate()
+        if rate == math.inf:
+            raise ConvergenceError("This queue length's tail falls too fast for floating point.")
+        return rate
+
+    def _upper_end(self) -> float:
+        if self._decay_rate() < math.inf:
+            return math.inf
+        count = 0
+        while self.ccdf(count):
+            count += 1
+        return float(count)
+
+    @cached_property
+    def _weight(self) -> float | None:
+        if self._decay_rate() == math.inf or not (self._dense or _aperiodic(self._ages)):
+            return None
+        asymptote: GeometricTail = self._asymptote
+        return asymptote._tail_weight()
+
+
+def _aperiodic(ages: Ages) -> bool:
+    """Whether the age has one slowest mode, which can then stand for it in the far tail."""
+    far = Powers(ages.K, ages.leak).rows(np.sqrt(np.arange(2.0, len(ages.K) + 2)), np.array([2.0**50]))[0][0]
+    return bool(np.abs(far @ ages.K * math.exp(ages.law.decay_rate()) - far).max() < 1e-9)
