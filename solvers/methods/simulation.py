@@ -16,10 +16,10 @@ from solvers.errors import InvalidModelError, UnstableQueueError, UnsupportedErr
 from solvers.forms.autoregression import Autoregression
 from solvers.forms.traffic import Opportunities, Replay, Traffic, Walk
 from solvers.linalg.dense import Array
-from solvers.methods.method import Outcome
 from solvers.methods.recursions import one_server, reflected, two_servers
 from solvers.methods.walking import Arrivals, check_pace, customers_of, draws
 from solvers.results.history import History, stretches
+from solvers.results.outcome import Outcome
 from solvers.results.sampled import Batch, SampledLaw
 
 _CUSTOMERS = 10**6

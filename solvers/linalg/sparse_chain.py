@@ -1,0 +1,199 @@
+"""Large Markov chains: the stationary vector, and the sign of the Perron root of a perturbed generator.
+
+A chain whose graph is long and thin is factorised. One whose graph is wide would fill its factors, but it mixes
+quickly, so Arnoldi's method serves.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array
+from solvers.linalg.stationary import stationary
+
+_SMALL = 500
+
+
+class SparseChain:
+    """The irreducible chain with these rates off the diagonal of its generator Q."""
+
+    def __init__(self, rates: Any) -> None:
+        self.rates = sparse.csr_array(rates)
+        self.size = self.rates.shape[0]
+        self._leaving = self.rates.sum(axis=1)
+        self._rows = np.repeat(np.arange(self.size), np.diff(self.rates.indptr))
+        self._log_vector = np.zeros(self.size)
+
+    @cached_property
+    def stationary(self) -> Array:
+        """The stationary vector."""
+        if self.size <= _SMALL:
+            return stationary(self.rates.toarray())
+        if self._hubs_if_thin is None:
+            shares = _perron(sparse.diags_array(1 / self._leaving) @ self.rates.T, np.zeros(self.size))[1]
+            shares = np.exp(shares - shares.max())
+        else:
+            shares = self._by_factors()
+        return shares / shares.sum()
+
+    def growth(self, diagonal: Array, more: Any = None) -> float:
+        """A number with the sign of the Perron root of Q + diag(`diagonal`) + `more`, which is ≥ 0.
+
+        It is continuous near the root's zero and accurate for a small perturbation; further above the zero it
+        may be infinite. It is NaN where floating point cannot tell.
+        """
+        if not (np.isfinite(diagonal).all() and (more is None or np.isfinite(more.data).all())):
+            return math.nan
+        if self.size == 1:
+            return float(diagonal[0])
+        if (diagonal >= self._leaving).any():
+            return math.inf
+        rates = self.rates if more is None else self.rates + more
+
+        def change(x: Array) -> Array:
+            return diagonal * x if more is None else diagonal * x + more @ x
+
+        if self._hubs_if_thin is None:
+            return self._growth_by_arnoldi(rates, self._leaving - diagonal, change)
+        return self._growth_by_pivots(rates, self._leaving - diagonal, change)
+
+    @cached_property
+    def _hubs_if_thin(self) -> bool | None:
+        """None if the graph is wide; else whether it has hubs, states that are linked to very many others."""
+        if self.size <= 3 * _SMALL:
+            return False
+        links = sparse.csr_array(self.rates + self.rates.T)
+        plain = np.flatnonzero(np.diff(links.indptr) <= 3 * math.sqrt(self.size))
+        if self.size - len(plain) > 100:
+            return None
+        links = links[plain][:, plain]
+        places, pairs = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True)), links.tocoo()
+        width = float(np.abs(places[pairs.row] - places[pairs.col]).max(initial=0))
+        return len(plain) < self.size if width <= max(250, math.sqrt(6 * self.size)) else None
+
+    @cached_property
+    def _order(self) -> Array:
+        """An order of elimination that fills little, and that ends with a likely state."""
+        if self.size <= _SMALL:
+            order, shares = np.arange(self.size), self.stationary
+        else:
+            dying = sparse.diags_array(self._leaving * (1 + 1e-12)) - self.rates
+            factors = _factorised(dying, "COLAMD" if self._hubs_if_thin else "MMD_AT_PLUS_A")
+            order, shares = np.argsort(factors.perm_c), factors.solve(np.ones(self.size), "T")
+        likely = (shares * self._leaving).argmax()
+        return np.append(order[order != likely], likely)
+
+    def _pinned(self, rates: Any, diagonal: Array) -> tuple[Any, float]:
+        """The factors of diag(`diagonal`) - `rates`, in `_order`, with a rate `pin` added to the last entry."""
+        order, pin = self._order, float(self._leaving[self._order[-1]])
+        A = sparse.diags_array(diagonal + pin * (np.arange(self.size) == order[-1])) - rates
+        return _factorised(sparse.csr_array(A)[order][:, order], "NATURAL"), pin
+
+    def _by_factors(self) -> Array:
+        factors, pin = self._pinned(self.rates, self._leaving)
+        order, precise = self._order, self.rates.astype(np.longdouble)
+        shares, leaving = (
+            np.zeros(self.size, dtype=np.longdouble),
+            precise @ np.ones(self.size, np.longdouble),
+        )
+        for _ in range(12):
+            residual = (shares @ precise - shares * leaving)[order].astype(float)
+            residual[-1] += pin * float(1 - shares[order[-1]])
+            step = factors.solve(residual, "T")
+            shares[order] += step
+            if np.abs(step).sum() < 1e-11 * shares.sum() < math.inf:
+                return shares.astype(float).clip(0)
+        raise ConvergenceError("The chain is too nearly reducible for its stationary vector to be found.")
+
+    def _growth_by_pivots(self, rates: Any, diagonal: Array, change: Any) -> float:
+        """The root is negative exactly when every pivot of minus the matrix is positive. This is minus the last."""
+        try:
+            factors, pin = self._pinned(rates, diagonal)
+        except RuntimeError:
+            return math.inf
+        pivots = factors.U.diagonal()[factors.perm_c]
+        unsound = ~(pivots > 0) | (factors.perm_r != factors.perm_c)
+        if unsound.any():
+            return math.inf if np.isfinite(pivots[unsound.argmax()]) else math.nan
+        order, last = self._order, self._order[-1]
+
+        def solved(right: Array) -> Array:
+            x = np.empty(self.size)
+            x[order] = factors.solve(right[order])
+            return x
+
+        def applied(x: Array) -> Array:
+            # By differences, Q x keeps its digits however nearly constant x is.
+            flows = self.rates.data * (x[self.rates.indices] - x[self._rows])
+            return np.bincount(self._rows, flows, self.size) + change(x)
+
+        # The last pivot is pin / x[last], for the x that the pinned matrix takes to pin at the last state.
+        end = pin * (np.arange(self.size) == last)
+        x, correction = solved(end), np.zeros(self.size)
+        residual = applied(x) + end * (1 - x[last])
+        for _ in range(3):
+            correction += solved(residual + applied(correction) - end * correction[last])
+        refined = pin * (x[last] - 1 + correction[last]) / (x[last] + correction[last])
+        return float(refined if np.isfinite(refined) else pin - pivots[-1])
+
+    def _growth_by_arnoldi(self, rates: Any, diagonal: Array, change: Any) -> float:
+        """The root has the sign of the spectral radius of diag(`diagonal`)⁻¹ `rates`, less 1."""
+        radius, self._log_vector = _perron(sparse.diags_array(1 / diagonal) @ rates, self._log_vector)
+        x = np.exp(self._log_vector - self._log_vector.max())
+        if x.min() < 1e-3:
+            return radius - 1
+        # π Q = 0 leaves only the perturbation, and so keeps the digits of a radius near 1.
+        return float(self.stationary @ change(x) / (self.stationary @ (diagonal * x)))
+
+
+def _factorised(A: Any, ordering: str) -> Any:
+    """SuperLU's factors with no exchange of rows, which an M-matrix does not need."""
+    options = {"SymmetricMode": True, "Equil": False}
+    return linalg.splu(sparse.csc_array(A), ordering, diag_pivot_thresh=0, options=options)
+
+
+def _perron(A: Any, logs: Array) -> tuple[float, Array]:
+    """The spectral radius of A ≥ 0, and the logarithm of its right vector, of which `logs` is a guess.
+
+    A is rescaled by each estimate of the vector, until its row sums, which bound the radius, agree.
+    """
+    A = sparse.csr_array(A)
+    n = A.shape[0]
+    rows, ones = np.repeat(np.arange(n), np.diff(A.indptr)), np.ones(n)
+    for _ in range(40):
+        B = sparse.csr_array((A.data * np.exp(logs[A.indices] - logs[rows]), A.indices, A.indptr), A.shape)
+        sums = B @ ones
+        if np.ptp(sums) <= 1e-12 * sums.max():
+            return float(sums.mean()), logs
+        try:
+            radius, x = _rightmost(B, float(sums.max()))
+        except linalg.ArpackError:
+            break
+        # Entries below rounding are noise. Products restore them from their neighbours, and subtract nothing.
+        x = np.maximum(x, 1e-13)
+        for _ in range(10):
+            x = (x + B @ x / radius) / 2
+        logs = logs + np.log(x)
+    raise ConvergenceError(
+        f"Arnoldi's method did not find the dominant eigenvalue of this chain of {n:,} states, which is too "
+        "widely linked to factorise. Its rates may span too many time scales: merge the fastest states."
+    )
+
+
+def _rightmost(B: Any, bound: float) -> tuple[float, Array]:
+    """The Perron root and vector, through a power of (B + a shift), so that few vectors are orthogonalised."""
+
+    def power(x: Array) -> Array:
+        for _ in range(8):
+            x = (B @ x / bound + x / 4) / 1.25
+        return x
+
+    operator = linalg.LinearOperator(B.shape, power, dtype=float)
+    vector = linalg.eigs(operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=1e-14, maxiter=300)[1][:, 0]
+    x = np.abs(vector) / np.abs(vector).max()
+    return float((B @ x).sum() / x.sum()), x
