@@ -37,7 +37,7 @@ def measures(solution: sv.Solution, times: Times) -> np.ndarray:
     for k, at in times.items():
         law = solution.by_type[k].waiting
         try:
-            tails = law.logccdf(at)
+            tails = law.logccdf(at) if law.ccdf(0) else np.zeros(len(at))
         except sv.ConvergenceError:
             tails = np.full(len(at), np.nan)
         rows.append([law.cdf(0), law.mean(), law.moment(2), *tails])

@@ -9,7 +9,6 @@ import scipy.linalg
 from solvers.distributions import checks
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled
-from solvers.errors import ConvergenceError
 from solvers.linalg import series
 from solvers.linalg.dense import LU, Array, check_order, norm, shifted
 
@@ -97,16 +96,14 @@ class Gamma(Distribution):
         )
 
     def _fractional(self, X: Array, count: int, shape: float) -> Array:
-        """The stack for a shape below 1, from the Padé approximant of (1 - z)^-shape in partial fractions."""
-        # With this degree the approximant is exact to rounding on the disc that holds X's eigenvalues.
-        degree = 8 * math.ceil((10 * math.sqrt(1 + self._scale * norm(X)) + count) / 8)
-        if degree > 4000:
-            raise ConvergenceError(
-                f"The model's rates are over 100,000 times that of {self!r}. Use a whole-numbered shape, or "
-                "two_moment."
-            )
+        """The stack for a shape below 1, from a rational approximant of (1 - z)^-shape in partial fractions."""
+        # With this degree Padé's approximant is exact to rounding on the disc that holds X's eigenvalues.
+        spread = 1 + self._scale * norm(X)
+        degree = 8 * math.ceil((10 * math.sqrt(spread) + count) / 8)
         F = np.zeros((count + 1, *X.shape))
-        for node, weight in zip(*_partial_fractions(shape, degree), strict=True):
+        for node, weight in zip(
+            *(_pade(shape, degree) if degree < 350 else _wide(shape, spread)), strict=True
+        ):
             scale = node * self._scale
             F += (weight * scale ** np.arange(count + 1))[:, None, None] * LU(
                 shifted(X * -scale, 1)
@@ -165,7 +162,7 @@ class Exponential(Erlang):
 
 
 @lru_cache(maxsize=64)
-def _partial_fractions(a: float, degree: int) -> tuple[Array, Array]:
+def _pade(a: float, degree: int) -> tuple[Array, Array]:
     """Nodes b and weights w with (1 - z)^-a ≈ Σ w / (1 - b z): Gauss's rule for the law Beta(a, 1 - a)."""
     k = np.arange(1, degree)
     centre = np.append(a, 0.5 - (a - 0.5) / (4 * k * k - 1))
@@ -173,3 +170,14 @@ def _partial_fractions(a: float, degree: int) -> tuple[Array, Array]:
     beside[0] *= 2
     nodes, vectors = scipy.linalg.eigh_tridiagonal(centre, np.sqrt(beside))
     return nodes.clip(0), vectors[0] ** 2
+
+
+def _wide(a: float, spread: float) -> tuple[Array, Array]:
+    """The same with nodes evenly spaced in log(1/b - 1), whose number hardly grows with the range of z."""
+    step = 0.25
+    y = np.arange(-38, 38 + math.log(spread), step)
+    weights = step * math.sin(math.pi * min(a, 1 - a)) / math.pi * np.exp((1 - a) * y) / (1 + np.exp(y))
+    # Beyond either end the nodes are 1 or 0 to rounding, and their weights are a geometric series.
+    weights[0] /= -math.expm1(-(1 - a) * step)
+    weights[-1] /= -math.expm1(-a * step)
+    return 1 / (1 + np.exp(y)), weights

@@ -13,7 +13,7 @@ from solvers.distributions.absorption import Absorption
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled, unscaled
 from solvers.distributions.paths import absorption_times
-from solvers.errors import InvalidModelError, UnsupportedError
+from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
@@ -127,7 +127,11 @@ class MatrixExponential(Distribution):
         chain = self._chain
         if chain.markovian:
             radius, weight = dominant_term(self._start, chain.factors.inverse().clip(0), chain.column(0))
-            return (1 / radius if radius else math.inf), weight
+            if not radius:
+                raise ConvergenceError(
+                    "P(X > 0) is too small for floating point, so the tail cannot be followed."
+                )
+            return 1 / radius, weight
         step = -1 / np.linalg.eigvals(chain.T).real.max()
         V, T, H = minimal(self._start[None], chain.T, chain.column(0)[:, None])
         radius, weight = dominant_term(V[0], scipy.linalg.expm(T * step), H[:, 0], reduce=False)

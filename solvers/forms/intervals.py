@@ -57,6 +57,19 @@ class RationalIntervals:
 
         return Integrals(X @ self.H + Z @ self.D, X @ closing, derivative)
 
+    def outlasting(self, T: Array, Z: Array, at_once: Array) -> tuple[Array, Array]:
+        """From each row of Z at the density exp(T x), then of `at_once`: P(interval > x, state), and the mean excess."""
+        return self.rests(
+            np.concatenate((sylvester(schur(T), self._schur, Z @ self.V), at_once @ self.V)), at_once
+        )
+
+    def rests(self, phases: Array, at_once: Array) -> tuple[Array, Array]:
+        """The state entered, and the mean time left, from rows of phases; the last rows start with `at_once`."""
+        resting = self.chain.factors.left(phases)
+        entered = resting @ self.H
+        entered[-len(at_once) :] += at_once @ self.D
+        return entered, resting @ self.chain.column(0)
+
     def dense(self, age: Absorption) -> tuple[Array, Array]:
         m, n = len(age.T), len(self.T)
         check_order(m * max(n, len(self.V)), "The queue length's matrix K")
@@ -91,6 +104,20 @@ class LawIntervals:
             return landed[:m] / scale, spent[:m] / scale
 
         return Integrals(*self._plain(T, Z), derivative)
+
+    def outlasting(self, T: Array, Z: Array, at_once: Array) -> tuple[Array, Array]:
+        """From each row of Z at the density exp(T x), then of `at_once`: P(interval > x, state), and the mean excess."""
+        entered, excess = np.sum(
+            [
+                np.concatenate(
+                    (law.matrix_transform(T, 2)[1:] @ Z, law.series(1)[:, None, None] * at_once), axis=1
+                )
+                @ P
+                for P, law in self.terms
+            ],
+            axis=0,
+        )
+        return entered, excess.sum(axis=1)
 
     def _plain(self, T: Array, Z: Array) -> tuple[Array, Array]:
         landed, spent = np.sum([law.matrix_transform(T, 1) @ (Z @ P) for P, law in self.terms], axis=0)

@@ -26,8 +26,27 @@ def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
     return work[:, :n], pivots
 
 
+def solve_each(rates: Array, slack: Array, sides: Array) -> Array:
+    """A⁻ᵀ sides for a stack of matrices A, perhaps complex, each given as for `MMatrix`."""
+    work, x = np.concatenate((rates, slack[..., None]), axis=-1), sides.copy()
+    n = slack.shape[-1]
+    for k in range(n):
+        row = work[:, k, k + 1 :]
+        pivot = row.sum(axis=1)[:, None]
+        work[:, k + 1 :, k] /= pivot
+        work[:, k + 1 :, k + 1 :] += work[:, k + 1 :, k, None] * row[:, None]
+        x[:, k] /= pivot
+        x[:, k + 1 :] += row[:, :-1, None] * x[:, k, None]
+    for k in reversed(range(n - 1)):
+        x[:, k] += (work[:, k + 1 :, k, None] * x[:, k + 1 :]).sum(axis=1)
+    return x
+
+
 class MMatrix(LU):
-    """The factors of the matrix that is -`rates` off its diagonal and whose rows sum to `slack` ≥ 0."""
+    """The factors of the matrix that is -`rates` off its diagonal and whose rows sum to `slack`.
+
+    Raises `ConvergenceError` if that is not a non-singular M-matrix.
+    """
 
     def __init__(self, rates: Array, slack: Array) -> None:
         n = len(rates)
@@ -36,7 +55,14 @@ class MMatrix(LU):
         # LAPACK is far quicker, and A⁻¹ slack = 1 tells whether its subtractions did harm.
         self._transposed = 1
         self._lu, self._pivots, info = lapack.dgetrf(A.T)
-        if not info and np.abs(self.right(slack) - 1).max() < 1e-13 and self._lu.diagonal().min() > 0:
+        # With a negative slack A may be no M-matrix, which the pivots' signs show only if no rows were swapped.
+        unswapped = slack.min() >= 0 or (self._pivots == np.arange(n)).all()
+        if (
+            not info
+            and unswapped
+            and self._lu.diagonal().min() > 0
+            and np.abs(self.right(slack) - 1).max() < 1e-13
+        ):
             return
         work, pivots = eliminate(rates, slack)
         if not pivots[-1] > 0:

@@ -13,6 +13,7 @@ from solvers.linalg.dense import Array, check_order, off_diagonal
 from solvers.linalg.transform_equation import TransformEquation, solve_transform_equation
 from solvers.results.delay import Delay
 from solvers.results.outcome import Outcome
+from solvers.results.roads import Roads
 from solvers.results.workload import Workload
 
 
@@ -28,11 +29,11 @@ def reduced(form: MarkovianWork) -> Outcome:
     D0 = scaled(form.D0)
     jobs = [(C, work) for D, work in form.jobs if (C := scaled(D)).any()]
     X, residual, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u))
-    workload = Workload(D0, jobs, u, _certified(X, form.signed), form.utilization, form.signed)
+    roads = Roads(Workload(D0, jobs, u, _certified(X, form.signed), form.utilization, form.signed))
     places = [place._replace(D=C) for place in form.places if (C := scaled(place.D)).any()]
     laws = {
-        "waiting": lambda types: Delay(workload, [p for p in places if p.type in types], served=False),
-        "sojourn": lambda types: Delay(workload, [p for p in places if p.type in types], served=True),
+        "waiting": lambda types: Delay(roads, [p for p in places if p.type in types], served=False),
+        "sojourn": lambda types: Delay(roads, [p for p in places if p.type in types], served=True),
     }
     return Outcome(laws, residual, iterations)
 

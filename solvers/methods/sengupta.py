@@ -29,7 +29,7 @@ def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
     for _ in range(20):
         Y, before = _integrals(form, Y.clip(0) if form.markovian else Y).landed, Y
         waiting = form.theta @ Y @ form.types
-        if (np.abs(form.theta @ (Y - before) @ form.types) <= 1e-10 * np.abs(waiting)).all():
+        if (np.abs(form.theta @ (Y - before) @ form.types) <= 1e-9 * np.abs(waiting)).all():
             return _certified(form, Y, norm(Y - before) / norm(form.service.S), steps)
     raise ConvergenceError("The solution of Sengupta's equation does not reproduce itself.")
 
@@ -84,22 +84,16 @@ def _newton_step(form: AgeProcess, Y: Array, rates: Array) -> Array:
 
 
 def _certified(form: AgeProcess, Y: Array, residual: float, steps: int) -> Outcome:
-    idle = form.states - form.theta @ Y
-    if form.markovian:
-        if min(Y.min() / norm(form.service.S), idle.min()) < -1e-10:
-            raise ConvergenceError(
-                "The iteration reached a solution of Sengupta's equation that is not the least."
-            )
-        Y, idle = Y.clip(0), idle.clip(0)
-    laws = AgeLaws(form, Y, idle)
-    slowest = (
-        -np.linalg.eigvals(laws.T).real.max() if not form.markovian else 1 / laws.dual[0].column(1).max()
-    )
-    if not slowest > 0:
+    V, S, H, D, _, _ = form.service
+    T = S + Y @ V
+    if np.linalg.eigvals(T).real.max() >= 1e3 * EPS * norm(T) * form.markovian:
         raise ConvergenceError(
             "The iteration reached a T with an eigenvalue that is not to the left of zero."
         )
-    # `idle` is a difference, so the tail's rate has an error of rounding times the fastest rate.
-    if EPS * norm(form.service.S) / slowest > 1e-7 + 1e4 * EPS / (1 - form.utilization):
+    laws = AgeLaws(form, Y, *form.intervals.outlasting(T, H + Y @ D, D))
+    # The solution with an eigenvalue at zero leaves no room for customers who do not wait.
+    if not laws.imbalance() < 1e-9 or EPS * laws.stiffness() * (1 - form.utilization) > (
+        1e-4 if form.markovian else 1e-9
+    ):
         raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
     return laws.outcome(residual, steps)

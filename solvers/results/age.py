@@ -9,21 +9,47 @@ import numpy as np
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.law import Law
 from solvers.distributions.matrix_exponential import MatrixExponential
+from solvers.errors import ConvergenceError, InvalidModelError
 from solvers.forms.age import AgeProcess
 from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.stationary import fixed_vector
 from solvers.results.counts import QueueLength
 from solvers.results.outcome import Outcome, Types
 
 
 class AgeLaws:
-    """From Y, with T = S + Y V, and `idle`, the probability that a customer arrives in each state and does not wait.
+    """From Y, with T = S + Y V, so that P(W > x, state) = θ exp(T x) Y.
 
-    Then P(W > x, state) = θ exp(T x) Y.
+    `entered` and `excess` tell, from each phase of service and then from each state for a service of no time,
+    in which state the first customer not to wait arrives, and how long the server idles before that.
     """
 
-    def __init__(self, form: AgeProcess, Y: Array, idle: Array) -> None:
-        self.form, self.Y, self.idle = form, Y, idle
-        self.T = form.service.S + Y @ form.service.V
+    def __init__(self, form: AgeProcess, Y: Array, entered: Array, excess: Array) -> None:
+        V, m = form.service.V, len(Y)
+        self.form, self.Y, self.T = form, Y, form.service.S + Y @ V
+        # The customers who do not wait form a Markov chain, and the idle time between them makes up 1 - ρ.
+        P = V @ entered[:m] + entered[m:]
+        try:
+            idle = fixed_vector(P.clip(0) if form.markovian else P)
+        except InvalidModelError:
+            raise ConvergenceError(
+                "Rounding has spoilt the chain of the customers who do not wait."
+            ) from None
+        self.idle = idle * ((1 - form.utilization) / form.rate / (idle @ (V @ excess[:m] + excess[m:])))
+
+    def imbalance(self) -> float:
+        """How far those who wait and those who do not fail to add up to all customers, for the worst type."""
+        form = self.form
+        shares = form.states @ form.types
+        missing = np.abs(form.states - form.theta @ self.Y - self.idle) @ np.abs(form.types)
+        return float((missing[shares != 0] / np.abs(shares[shares != 0])).max())
+
+    def stiffness(self) -> float:
+        """The fastest rate of service over the slowest that the wait shows."""
+        chain = self.dual[0]
+        return float(
+            np.abs(self.T.diagonal()).max() * np.abs(chain.column(1)).max() / np.abs(chain.column(0)).max()
+        )
 
     @cached_property
     def dual(self) -> tuple[Absorption, Array, Array]:

@@ -11,7 +11,7 @@ from solvers.distributions.law import Law, Scaled, scaled_sum, unscaled
 from solvers.distributions.totals import Total
 from solvers.forms.workload import Place
 from solvers.linalg.dense import Array
-from solvers.results.workload import Workload
+from solvers.results.roads import Roads
 from solvers.results.workload_tail import Part
 
 
@@ -20,8 +20,9 @@ class Delay(Law):
 
     _quantile_tolerance = 1e-11
 
-    def __init__(self, workload: Workload, places: list[Place], served: bool) -> None:
-        self._workload, self._served, self.signed = workload, served, workload.signed
+    def __init__(self, roads: Roads, places: list[Place], served: bool) -> None:
+        workload = self._workload = roads.workload
+        self._roads, self._served, self.signed = roads, served, workload.signed
         columns = [place.D @ workload.u for place in places]
         rate = sum(workload.u @ column for column in columns)
         self._places = [(column / rate, place) for column, place in zip(columns, places, strict=True)]
@@ -46,7 +47,7 @@ class Delay(Law):
                 shift = math.fsum(law.value * n for law, n in parts if isinstance(law, Deterministic))
                 rest = Total(tuple(part for part in parts if not isinstance(part[0], Deterministic)))
                 columns[shift, rest] += weight * column
-        return [(shift, Part(self._workload, column, rest)) for (shift, rest), column in columns.items()]
+        return [(shift, Part(self._roads, column, rest)) for (shift, rest), column in columns.items()]
 
     def _tail(self, x: Array) -> Scaled:
         return scaled_sum([part.tail(x - shift) for shift, part in self._parts])
@@ -64,7 +65,7 @@ class Delay(Law):
     def _decay_rate(self) -> float:
         if self.signed:
             return min(part.rational.decay_rate() for _, part in self._parts)
-        return self._workload.pole.rate
+        return self._roads.pole.rate
 
     def _tail_weight(self) -> float | None:
         weights = [part.weight() for _, part in self._parts]

@@ -22,9 +22,9 @@ _MOST_WORK = 3e10
 class Lattice:
     """`marks[a]` holds the rates of the arrivals that bring a units."""
 
-    def __init__(self, workload: Workload, unit: float, marks: dict[int, Array]) -> None:
+    def __init__(self, workload: Workload, rate: float, unit: float, marks: dict[int, Array]) -> None:
         self._workload, self._unit, self._marks = workload, unit, marks
-        self._tilt = workload.pole.rate * unit
+        self._rate, self._tilt = rate, rate * unit
         self._n = len(workload.u)
         self._quiet = workload.D0 + marks.pop(0, 0)
         self._pace = float(-self._quiet.diagonal().min()) * unit
@@ -44,14 +44,14 @@ class Lattice:
         """The tail or the density of the workload plus a time with these atoms, by a column."""
         if self._counts is None:
             self._prepare()
-        logs = -self._workload.pole.rate * t
+        logs = -self._rate * t
         parts = []
         for value, mass in atoms.items():
             if value > t.max():
                 parts.append((np.full(len(t), mass * (not density) * (self._workload.u @ column)), 0 * t))
                 continue
             rows = (self._density if density else self._tails)((t - value) / self._unit)
-            parts.append((mass * (rows @ column), np.minimum(logs + self._workload.pole.rate * value, 0)))
+            parts.append((mass * (rows @ column), np.minimum(logs + self._rate * value, 0)))
         return scaled_sum(parts)
 
     def _density(self, x: Array) -> Array:
@@ -161,7 +161,7 @@ class Lattice:
         self._levels, self._beyond = levels, self._all.left(sums)
 
 
-def lattice_of(workload: Workload) -> Lattice | None:
+def lattice_of(workload: Workload, rate: float) -> Lattice | None:
     """The lattice, if every job's work is a multiple of a unit that is not too small."""
     atoms = [(D, work.atoms()) for D, work in workload.jobs]
     if any(abs(sum(masses.values()) - 1) > 1e-12 for _, masses in atoms):
@@ -175,7 +175,7 @@ def lattice_of(workload: Workload) -> Lattice | None:
     for D, masses in atoms:
         for value, mass in masses.items():
             marks[round(value / unit)] = marks.get(round(value / unit), 0) + mass * D
-    return Lattice(workload, unit, marks)
+    return Lattice(workload, rate, unit, marks)
 
 
 def _check_work(operations: float) -> None:

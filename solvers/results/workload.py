@@ -7,25 +7,15 @@ B_k > x], also V(s) = y (I - R(s))⁻¹. The moments come from this second form,
 Matrices are in the coordinates diag(√π), so that u = √π stands for both π and the column of ones.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, LU, Array, shifted
+from solvers.linalg.dense import EPS, LU, Array, off_diagonal, shifted
 from solvers.linalg.mmatrix import MMatrix
-from solvers.linalg.roots import crossing
-
-
-class Pole(NamedTuple):
-    """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if rounding hides them."""
-
-    rate: float
-    weights: Array | None
 
 
 class Workload:
@@ -38,10 +28,10 @@ class Workload:
         utilization: float,
         signed: bool,
     ) -> None:
-        self.D0, self.jobs, self.u, self.signed = D0, jobs, u, signed
+        self.D0, self.jobs, self.u, self.utilization, self.signed = D0, jobs, u, utilization, signed
         # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
-        self._narrow = not signed and u.min() > 1e-12
-        self.X = X if self._narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
+        self.narrow = not signed and u.min() > 1e-12
+        self.X = X if self.narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
         self.idle = self._idle_states() * (1 - utilization)
         self._ladder = self._ladder_moments(2)
         self.busy = u @ self._ladder[0]
@@ -51,15 +41,13 @@ class Workload:
             )
         self._factors = self._factored(1e-9 + 1e3 * EPS / (1 - utilization))
         self._rows = [u]
-        # For what the laws built on this workload compute later, and share.
-        self.shared: dict[str, Any] = {}
 
     def _idle_states(self) -> Array:
         """X's stationary vector."""
         u, X = self.u, self.X
         if len(u) == 1:
             return u
-        if self._narrow:
+        if self.narrow:
             rates = X * u / u[:, None]
             if X[-1, -1] and (rates[:-1, -1] > 0).any():
                 try:
@@ -83,7 +71,7 @@ class Workload:
     def _factored(self, tolerance: float) -> Callable[[Array], Array]:
         """row ↦ row (I - R(0))⁻¹. That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
         u, R = self.u, self._ladder[0]
-        if self._narrow:
+        if self.narrow:
             reversed_in_time = MMatrix(R.T * u / u[:, None], self.idle / u)
             return lambda row: reversed_in_time.right(row / u) * u
         factors = LU(shifted(-R, 1) - np.outer(u, u - self.busy - self.idle))
@@ -103,44 +91,11 @@ class Workload:
 
     @cached_property
     def generator(self) -> Array:
-        return sum((D for D, _ in self.jobs), self.D0)
+        """The arrivals' chain. Its diagonal as a sum of the given ones would hold their far larger rounding."""
+        Q = sum((D for D, _ in self.jobs), self.D0)
+        return off_diagonal(Q) - np.diag(off_diagonal(Q) @ self.u / self.u) if self.u.min() > 1e-290 else Q
 
     @cached_property
-    def pole(self) -> Pole:
-        """θ is where the Perron eigenvalue of M(-θ) returns to 0, and the weights are V's residue there."""
-        limit = min(work.decay_rate() for _, work in self.jobs)
-        first, second = self.moments(2)[1:] @ self.u
-        low, x = (0.0, math.inf), min(first / second, limit)
-        with np.errstate(all="ignore"):
-            while (high := (x, self._margin(x) if x < limit else -math.inf))[1] > 0:
-                low, x = high, min(2 * x, limit)
-            rate = crossing(self._margin, low, high, 2 * EPS)
-            return Pole(rate, self._residue(rate) if limit - rate > 1e-8 * rate else None)
-
-    def _tilted(self, rate: float) -> tuple[Array, Array]:
-        """-M(-rate), and its product with u divided by the rate."""
-        gained = sum(D * work.transform(np.array([rate]))[0] for D, work in self.jobs)
-        return shifted(-self.generator - gained, rate), self.u - gained @ self.u / rate
-
-    def _margin(self, rate: float) -> float:
-        """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
-        A, drift = self._tilted(rate)
-        try:
-            x = LU(A).left(np.ones(len(A)))
-        except ConvergenceError:
-            return 0.0
-        x = x / x[np.abs(x).argmax()]
-        return float(x @ drift) if x.min() > -1e-9 else -math.inf
-
-    def _residue(self, rate: float) -> Array | None:
-        A = self._tilted(rate)[0]
-        factors = LU(shifted(A, 8 * EPS * max(np.abs(A).max(), rate)))
-        left = right = np.ones(len(A))
-        for _ in range(25):
-            left, right = factors.left(left), factors.right(right)
-            left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
-        # A complex step gives the derivative of a transform with no cancellation.
-        z = np.array([rate * (1 + 1e-30j)])
-        slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in self.jobs) / z[0].imag
-        weights = left * ((self.idle @ right) / (slope - left @ right))
-        return weights if np.isfinite(weights).all() and weights @ self.u > 0 else None
+    def longest(self) -> float:
+        """The largest mean work of a job."""
+        return max(float(work.series(1)[1]) for _, work in self.jobs)

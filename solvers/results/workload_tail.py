@@ -15,39 +15,17 @@ from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg import inversion
 from solvers.linalg.dense import Array
-from solvers.results.lattice import Lattice, lattice_of
-from solvers.results.workload import Workload
-from solvers.results.workload_phases import WorkloadPhases
-from solvers.results.workload_transform import WorkloadTransform
+from solvers.results.roads import Roads
 
 _TOLERANCE = 2e-7
-
-
-class _Roads:
-    """The costly things that all the laws of one workload share."""
-
-    def __init__(self, workload: Workload) -> None:
-        self._workload = workload
-
-    @cached_property
-    def transform(self) -> WorkloadTransform:
-        return WorkloadTransform(self._workload)
-
-    @cached_property
-    def phases(self) -> WorkloadPhases:
-        return WorkloadPhases(self._workload)
-
-    @cached_property
-    def lattice(self) -> Lattice | None:
-        return lattice_of(self._workload)
 
 
 class Part:
     """The measure P(V + rest ∈ dt, state) · column."""
 
-    def __init__(self, workload: Workload, column: Array, rest: Total) -> None:
-        self._workload, self._column, self._rest = workload, column, rest
-        self._roads: _Roads = workload.shared.setdefault("roads", _Roads(workload))
+    def __init__(self, roads: Roads, column: Array, rest: Total) -> None:
+        workload = self._workload = roads.workload
+        self._roads, self._column, self._rest = roads, column, rest
         self._mass, self._idle = float(workload.u @ column), float(workload.idle @ column)
 
     def tail(self, t: Array) -> Scaled:
@@ -89,7 +67,7 @@ class Part:
 
     @cached_property
     def _residue(self) -> float | None:
-        rate, weights = self._workload.pole
+        rate, weights, _, _ = self._roads.pole
         return (
             None
             if weights is None
@@ -99,7 +77,7 @@ class Part:
     def _positive(self, t: Array, density: bool) -> Scaled:
         if self._workload.signed:
             return self._exact(t, density)
-        rate, lattice = self._workload.pole.rate, self._roads.lattice
+        rate, lattice = self._roads.pole.rate, self._roads.lattice
         values, logs, errors = np.zeros(len(t)), -rate * t, np.full(len(t), np.inf)
         # The kinks of constant service are sharpest at the start, where the exact road is also short.
         kinked = (
@@ -121,7 +99,7 @@ class Part:
         return values, logs
 
     def _exact(self, t: Array, density: bool) -> Scaled:
-        lattice = None if self._workload.signed else self._roads.lattice
+        lattice = self._roads.lattice
         try:
             if lattice and lattice.takes(self._atoms):
                 return lattice.evaluate(t, self._column, self._atoms, density)
@@ -141,7 +119,7 @@ class Part:
         if self._residue is None:
             return math.inf
         t = 16 * max(self._roads.transform.lengths)
-        while t * self._workload.pole.rate < 4000:
+        while t * self._roads.pole.rate < 4000:
             values, errors = self._inverted(
                 t * np.array([0.57, 0.71, 0.83, 1]), density=False, thorough=False
             )
@@ -152,7 +130,7 @@ class Part:
 
     def _inverted(self, t: Array, density: bool, thorough: bool) -> tuple[Array, Array]:
         """exp(θ t) times the tail or the density, and the relative errors."""
-        shared, rate = self._roads.transform, self._workload.pole.rate
+        shared, rate = self._roads.transform, self._roads.pole.rate
         # At each atom of the work the density drops. Ramps with the same kinks are inverted by hand.
         at, drops = shared.drops(self._column * self._atoms.get(0.0, 0.0))
         fade = rate + 1 / max(shared.lengths)
@@ -173,6 +151,7 @@ class Part:
             # A density may be zero, so its error is weighed against the tail's own slope.
             floor = self._inverted(t, False, False)[0] * rate if density else np.zeros(len(t))
             most = shared.most_terms if thorough else 1200
-            return inversion.invert(
+            values, errors = inversion.invert(
                 transform, t, frequency=shared.frequency, most_terms=most, known=known, floor=floor
             )
+        return values, errors + self._roads.pole.blur * rate * t

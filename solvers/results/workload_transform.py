@@ -7,19 +7,21 @@ import scipy.linalg
 
 from solvers.linalg import inversion
 from solvers.linalg.dense import Array
+from solvers.linalg.mmatrix import solve_each
 from solvers.results.workload import Workload
+from solvers.results.workload_pole import Pole
 
 _KEPT_ENTRIES = 1e7
 
 
 class WorkloadTransform:
-    def __init__(self, workload: Workload) -> None:
-        self._workload, self._rate = workload, workload.pole.rate
+    def __init__(self, workload: Workload, pole: Pole) -> None:
+        self._workload, self._rate, self._careful = workload, pole.rate, pole.careful
         self._kept: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
         n = len(workload.u)
         self._matrices = np.array([np.eye(n), workload.generator, *(D for D, _ in workload.jobs)])
         self._band = scipy.linalg.bandwidth(np.abs(self._matrices).sum(axis=0).T)
-        self._banded = 4 * sum(self._band) < n
+        self._banded = 4 * sum(self._band) < n and not pole.careful
         cost = n * (sum(self._band) + 1) ** 2 * 30 if self._banded else n**3
         self.most_terms = int(np.clip(2e10 / cost, 1200, 80_000))
         # The mean work of each job, under the tilt that the far tail gives it.
@@ -65,6 +67,10 @@ class WorkloadTransform:
         tail = workload.busy + factors[:, 2:] / s[:, None] @ (workload.u @ self._matrices[2:])
         density = -factors[:, 1:] @ (workload.idle @ self._matrices[1:])
         sides = np.stack((tail, density), axis=-1)
+        if self._careful:
+            u, M = workload.u, np.tensordot(factors, self._matrices, 1)
+            sums = s[:, None] + factors[:, 2:] @ (self._matrices[2:] @ u / u)
+            return -solve_each(M * u / u[:, None], -sums, sides * u[:, None]) / u[:, None]
         try:
             if not self._banded:
                 return np.linalg.solve(np.tensordot(factors, self._matrices.transpose(0, 2, 1), 1), sides)

@@ -1,0 +1,93 @@
+"""The dominant pole of the workload's transform, which gives the asymptote of every tail."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import EPS, LU, Array, shifted
+from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.roots import crossing
+from solvers.results.workload import Workload
+
+
+class Pole(NamedTuple):
+    """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if rounding hides them.
+
+    `blur` is how far, relative to the rate, rounding on the diagonal of M(s) moves the pole. If that is too far
+    the pole is `careful`: M's row sums, which do not involve the generator, must take the place of its diagonal.
+    """
+
+    rate: float
+    weights: Array | None
+    blur: float
+    careful: bool
+
+
+def dominant_pole(workload: Workload) -> Pole:
+    """θ is where the Perron eigenvalue of M(-θ) returns to 0, and the weights are V's residue there."""
+    limit = min(work.decay_rate() for _, work in workload.jobs)
+    with np.errstate(all="ignore"):
+        rate = _root(workload, limit, careful=False)
+        blur = EPS * float(np.abs(workload.generator.diagonal()).max()) / rate / (1 - workload.utilization)
+        careful = blur > 1e-11 and workload.narrow and len(workload.u) <= 150
+        if careful:
+            rate, blur = _root(workload, limit, careful=True), 0.0
+        return Pole(
+            rate, _residue(workload, rate, careful) if limit - rate > 1e-8 * rate else None, blur, careful
+        )
+
+
+def _root(workload: Workload, limit: float, careful: bool) -> float:
+    def margin(rate: float) -> float:
+        """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
+        if rate >= limit:
+            return -math.inf
+        try:
+            factors, drift = _tilted(workload, rate, careful)
+        except ConvergenceError:
+            return -math.inf
+        x = factors.left(np.ones(len(drift)))
+        if careful:
+            return 1 / float(x.sum())
+        x = x / x[np.abs(x).argmax()]
+        return float(x @ drift) if x.min() > -1e-9 else -math.inf
+
+    first, second = workload.moments(2)[1:] @ workload.u
+    low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
+    while (high := (x, margin(x)))[1] > 0:
+        low, x = high, min(2 * x, limit)
+    return crossing(margin, low, high, 2 * EPS)
+
+
+def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) -> tuple[LU, Array]:
+    """The factors of -M(-rate), unscaled if `careful`, and its product with u divided by the rate."""
+    u = workload.u
+    gained = sum(D * work.transform(np.array([rate]))[0] for D, work in workload.jobs)
+    drift = u - gained @ u / rate
+    if careful:
+        return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
+    A = shifted(-workload.generator - gained, rate)
+    return LU(shifted(A, shift * max(np.abs(A).max(), rate))), drift
+
+
+def _residue(workload: Workload, rate: float, careful: bool) -> Array | None:
+    u = workload.u
+    try:
+        factors = _tilted(
+            workload, rate * (1 - careful * 1e3 * EPS / (1 - workload.utilization)), careful, 8 * EPS
+        )[0]
+    except ConvergenceError:
+        return None
+    left = right = np.ones(len(u))
+    for _ in range(12):
+        left, right = factors.left(left), factors.right(right)
+        left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
+    if careful:
+        left, right = left / u, right * u
+    # A complex step gives the derivative of a transform with no cancellation.
+    z = np.array([rate * (1 + 1e-30j)])
+    slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in workload.jobs) / z[0].imag
+    weights = left * ((workload.idle @ right) / (slope - left @ right))
+    return weights if np.isfinite(weights).all() and weights @ u > 0 else None
