@@ -26,7 +26,7 @@ from sweep.experiment.document import parse, read_text
 from sweep.experiment.locations import configs_in, packaged
 
 _MAIN = "_main_"
-_PACKAGE = re.compile(r"^\s*#\s*@package\s+(\S+)\s*$", re.MULTILINE)
+_PACKAGE = re.compile(r"^ *# *@package +(\S+)", re.MULTILINE)
 _MISSING = "???"
 
 
