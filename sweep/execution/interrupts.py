@@ -36,23 +36,6 @@ def postponed() -> Iterator[None]:
 
 
 @contextmanager
-def deaf_offspring() -> Iterator[None]:
-    """Keep Ctrl-C from the threads started in the block, and from every process that they ever start."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    # Starting the tracker unblocks SIGINT, so it must not be left to the first worker's start.
-    resource_tracker.ensure_running()
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-@contextmanager
 def _handled(handler: Callable[[int, Any], None]) -> Iterator[None]:
     before = {}
     if threading.current_thread() is threading.main_thread():

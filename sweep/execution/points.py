@@ -59,7 +59,11 @@ class PointSolver:
         wall, cpu = time.perf_counter(), time.process_time()
         try:
             method, options = plan.method(index), plan.options(index)
-            found = {} if plan.search is None else {plan.search.name: self._search(index, plan.search.name)}
+            found = (
+                {}
+                if plan.search is None
+                else {plan.search.name: self._search(index, plan.search.name, method, options)}
+            )
             model = plan.model(index, **found)
             self._building = 0.0 if found else time.process_time() - cpu
             measuring = _Measuring(solvers.solve(model, method, **options))
@@ -69,10 +73,10 @@ class PointSolver:
         values["cpu_seconds"] = time.process_time() - cpu
         return Record(values, time.perf_counter() - wall, types, halfwidths)
 
-    def _search(self, index: Index, name: str) -> float:
-        plan = self.plan
+    def _search(self, index: Index, name: str, method: str, options: dict[str, Any]) -> float:
+        arguments: dict[str, Any] = self.plan.search_arguments(index) | options
         return solvers.largest_admissible(
-            lambda x: plan.model(index, **{name: x}), **plan.search_arguments(index)
+            lambda x: self.plan.model(index, **{name: x}), method=method, **arguments
         )
 
 

@@ -19,6 +19,7 @@ from sweep.execution.pools import Pool, dask_pool, serial_pool
 from sweep.execution.record import room_for
 from sweep.execution.sampling import sample
 from sweep.execution.settings import Settings, read_settings
+from sweep.execution.spawning import start_fork_server
 from sweep.execution.tasks import Job, Task
 from sweep.experiment.plan import Plan
 from sweep.store.chunks import SMALL_GRID
@@ -151,6 +152,7 @@ class _Run:
             from sweep.execution.existing import existing_pool
 
             return existing_pool(settings, order)
+        start_fork_server()
         from sweep.execution.local import local_pool
 
         return local_pool(settings, order, chunks)
