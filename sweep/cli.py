@@ -1,5 +1,7 @@
 """The command line: its arguments, its errors and its exit status. `sweep.commands` does the work."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -37,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     # BLAS reads these when numpy is first imported. Its threads only slow down matrices of our sizes.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # Spares Python half a second of collecting the objects of Dask and pandas as it exits.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
