@@ -11,7 +11,7 @@ from solvers.distributions.geometric_tail import GeometricTail
 from solvers.distributions.law import Scaled
 from solvers.distributions.paths import absorption_times
 from solvers.errors import InvalidModelError
-from solvers.linalg.dense import Array, check_order
+from solvers.linalg.dense import Array, check_order, off_diagonal
 from solvers.linalg.graph import reachable
 
 
@@ -47,8 +47,10 @@ class DiscretePhaseType(GeometricTail, Distribution):
         self._set(_phases=phases)
 
     def transform(self, z: Array) -> Array:
-        v, T, _, _ = self._phases
-        systems = np.eye(len(T)) - np.exp(z)[..., None, None] * T
+        v, T, h, _ = self._phases
+        # I - exp(z) T, with no difference of two numbers near 1.
+        moves = off_diagonal(T)
+        systems = np.diag(moves.sum(axis=1) + h) - moves - np.expm1(z)[..., None, None] * T
         return np.expm1(z) * (np.linalg.solve(systems, np.ones(len(T))) @ v)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
@@ -94,6 +96,10 @@ class Discrete(Distribution):
         self._state(probabilities=checks.probabilities(probabilities, "probabilities"))
         masses = np.trim_zeros(self.probabilities, "b")
         self._set(_masses=masses, _values=np.arange(1.0, len(masses) + 1))
+
+    def variance(self) -> float:
+        """E[X²] - E[X]²."""
+        return float(self._masses @ (self._values - self.mean()) ** 2)
 
     def _moment(self, k: int) -> float:
         return float(self._masses @ self._values**k)

@@ -10,6 +10,7 @@ import numpy as np
 from solvers.distributions.law import Law, Scaled, unscaled
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.linalg.dominant import dominant_term
+from solvers.linalg.graph import classes
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.powers import Powers
 
@@ -53,7 +54,20 @@ class GeometricTail(Law):
         return rows @ self._y, logs
 
     def _cdf(self, x: Array) -> Array:
-        return np.where(x > 0, super()._cdf(x), self._zero)
+        cdf = np.where(x > 0, super()._cdf(x), self._zero)
+        small = (x > 0) & (cdf < 1e-3)
+        if self._leak is not None and small.any():
+            # 1 - tail has lost digits here, which the mass in an absorbing state keeps.
+            rows, logs = self._absorbing.rows(np.append(self._x, self._zero), x[small])
+            cdf[small] = unscaled((rows[:, -1], logs))
+        return cdf
+
+    @cached_property
+    def _absorbing(self) -> Powers:
+        n = len(self._K)
+        whole = np.eye(n + 1)
+        whole[:n, :n], whole[:n, n] = self._K, self._leak
+        return Powers(whole, np.zeros(n + 1))
 
     def _density(self, x: Array) -> Array:
         rows, logs = self._powers.rows(self._x, np.maximum(x - 1, 0))
@@ -79,8 +93,8 @@ class GeometricTail(Law):
 
     def _tail_weight(self) -> float | None:
         rate, weight = self._asymptote
-        if weight is None:
-            return None
+        if weight is None or self._plainly_aperiodic():
+            return weight
         # A periodic tail keeps swinging about its mean weight, however far out.
         row = self._powers.rows(self._x, np.array([2.0**40]))[0][0]
         first = row @ self._y
@@ -89,6 +103,10 @@ class GeometricTail(Law):
             if abs(row @ self._y - first) > 1e-9 * abs(first):
                 return None
         return weight
+
+    def _plainly_aperiodic(self) -> bool:
+        loops = self._K.diagonal()
+        return bool(self._K.min() >= 0) and all(len(C) == 1 or loops[C].any() for C in classes(self._K))
 
 
 def raw_moment(
