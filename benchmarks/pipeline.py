@@ -29,29 +29,37 @@ with distributed.LocalCluster(n_workers={workers}, threads_per_worker=1, dashboa
     pass
 """
 
+# Arrivals as an experiment writes them and as Python does. M/M/1 is the quickest point that there is.
+ARRIVALS = {
+    "M/M/1": ("solvers.Poisson, rate: '${axis:x}'", "Poisson(rate=x)"),
+    "MAP/M/1": (
+        "solvers.correlated_arrivals, mean: 1, scv: 4, decay: '${axis:x}'",
+        "correlated_arrivals(mean=1, scv=4, decay=x)",
+    ),
+}
+
 QUICK_POINTS = """
 grid:
-  load: ${{linspace:0.05,0.95,{loads}}}
-  scv: ${{linspace:1.5,9,100}}
+  x: ${{linspace:0.05,0.95,{rows}}}
+  mean: ${{linspace:0.5,0.9,100}}
 model:
   _target_: solvers.Queue
-  arrivals: {{_target_: solvers.correlated_arrivals, mean: 1, scv: '${{axis:scv}}', decay: 0.5}}
-  service: {{_target_: solvers.Erlang, order: 2, mean: '${{axis:load}}'}}
+  arrivals: {{_target_: {arrivals}}}
+  service: {{_target_: solvers.Exponential, mean: '${{axis:mean}}'}}
 """
 
 BARE_LOOP = """
-import time, numpy as np, solvers as sv
+import itertools, time, numpy as np, solvers as sv
 
-def mean_wait(load, scv):
-    arrivals = sv.correlated_arrivals(mean=1, scv=scv, decay=0.5)
-    return sv.solve(sv.Queue(arrivals=arrivals, service=sv.Erlang(order=2, mean=load))).waiting.mean()
+def mean_wait(x, mean):
+    return sv.solve(sv.Queue(arrivals=sv.{arrivals}, service=sv.Exponential(mean=mean))).waiting.mean()
 
-mean_wait(0.5, 2)
-points = [(a, b) for a in np.linspace(0.05, 0.95, {loads}).tolist() for b in np.linspace(1.5, 9, 100).tolist()]
+mean_wait(0.5, 0.5)
+axes = np.linspace(0.05, 0.95, {rows}).tolist(), np.linspace(0.5, 0.9, 100).tolist()
 start = time.perf_counter()
-for point in points:
+for point in itertools.product(*axes):
     mean_wait(*point)
-print(len(points) / (time.perf_counter() - start))
+print(100 * {rows} / (time.perf_counter() - start))
 """
 
 
@@ -69,15 +77,19 @@ def startup(folder: Path, args: argparse.Namespace) -> None:
 
 def throughput(folder: Path, args: argparse.Namespace) -> None:
     """Quick points on the workers, beside one bare loop over `solve` before the sweep and one after it."""
-    loads = max(2, (args.points or 10**5) // 100)
-    loop = [sys.executable, "-c", BARE_LOOP.format(loads=max(2, loads // 10))]
-    before = float(subprocess.check_output(loop, env=ENVIRONMENT))
-    rate = 100 * loads / timed(sweep(quick_points(folder, loads), folder / "quick.zarr", args))
-    bare = (before + float(subprocess.check_output(loop, env=ENVIRONMENT))) / 2
-    print(
-        f"throughput: {100 * loads:,} points at {rate:,.0f}/s, a bare loop at {bare:,.0f}/s: "
-        f"{rate / (args.workers * bare):.0%} of {args.workers} loops\n  target: at least 80%"
-    )
+    rows = max(2, (args.points or 10**5) // 100)
+    fixed = timed(sweep(quick_points(folder, "M/M/1", 2), folder / "few.zarr", args))
+    print(f"throughput on {100 * rows:,} points (target: at least 80%); start-up alone takes {fixed:.1f} s")
+    for turn, (model, (_, arrivals)) in enumerate(ARRIVALS.items()):
+        loop = [sys.executable, "-c", BARE_LOOP.format(arrivals=arrivals, rows=max(2, rows // 20))]
+        before = float(subprocess.check_output(loop, env=ENVIRONMENT))
+        seconds = timed(sweep(quick_points(folder, model, rows), folder / f"{turn}.zarr", args))
+        bare = (before + float(subprocess.check_output(loop, env=ENVIRONMENT))) / 2
+        ideal = 100 * rows / (args.workers * bare)
+        print(
+            f"  {model}: {seconds:.1f} s, a bare loop at {bare:,.0f}/s: {ideal / seconds:.0%} of "
+            f"{args.workers} loops; without start-up, {ideal / max(seconds - fixed, 1e-9):.0%}"
+        )
 
 
 def balance(folder: Path, args: argparse.Namespace) -> None:
@@ -94,8 +106,8 @@ def balance(folder: Path, args: argparse.Namespace) -> None:
 
 def memory(folder: Path, args: argparse.Namespace) -> None:
     """The driver's peak resident memory, and each other process's in the second and last quarter of its life."""
-    loads = max(2, (args.points or 10**6) // 100)
-    command = sweep(quick_points(folder, loads), folder / "many.zarr", args)
+    rows = max(2, (args.points or 10**6) // 100)
+    command = sweep(quick_points(folder, "M/M/1", rows), folder / "many.zarr", args)
     driver = psutil.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL)
     sizes: dict[int, list[float]] = {}
     while driver.poll() is None:
@@ -108,16 +120,16 @@ def memory(folder: Path, args: argparse.Namespace) -> None:
     if driver.returncode:
         raise subprocess.CalledProcessError(driver.returncode, command)
     own = sizes.pop(driver.pid)
-    print(f"memory: {100 * loads:,} points, the driver's peak {max(own):.0f} MB\n  target: under 400 MB")
+    print(f"memory: {100 * rows:,} points, the driver's peak {max(own):.0f} MB\n  target: under 400 MB")
     for pid, series in sizes.items():
         if len(series) > len(own) / 2:
             quarters = np.array_split(series, 4)
             print(f"  process {pid}: {quarters[1].max():.0f} MB, then {quarters[3].max():.0f} MB")
 
 
-def quick_points(folder: Path, loads: int) -> str:
+def quick_points(folder: Path, model: str, rows: int) -> str:
     file = folder / "quick.yaml"
-    file.write_text(QUICK_POINTS.format(loads=loads))
+    file.write_text(QUICK_POINTS.format(arrivals=ARRIVALS[model][0], rows=rows))
     return str(file)
 
 

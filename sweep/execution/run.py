@@ -16,7 +16,7 @@ from sweep.execution.estimate import choose_tiling, dry_run, survey
 from sweep.execution.interrupts import stoppable
 from sweep.execution.order import Order
 from sweep.execution.pools import Pool, dask_pool, serial_pool
-from sweep.execution.record import room_for
+from sweep.execution.record import Record, room_for
 from sweep.execution.sampling import sample
 from sweep.execution.settings import Settings, read_settings
 from sweep.execution.spawning import start_fork_server
@@ -75,15 +75,17 @@ class _Run:
         self.order = Order.place(plan, held.folder)
 
     def complete(self, client: Any, progress: bool) -> None:
-        tasks = (
-            None if self.store is None else self._take_up(self.store, workers=self.settings.expected_workers)
-        )
-        if tasks is not None and not tasks:
+        workers = self.settings.expected_workers
+        tasks = None if self.store is None else self._take_up(self.store, workers)
+        if tasks == []:
             return
+        if self.settings.kind == "local":
+            start_fork_server()
+        records = self._sample() if tasks is None else []
         # A new store is made once the cluster is up, so that one that cannot start leaves nothing written.
         with self._pool(client, math.prod(self.plan.shape) if tasks is None else len(tasks)) as pool:
             if tasks is None:
-                tasks = survey(self.plan, self._reshape(max(self.settings.expected_workers, pool.capacity)))
+                tasks = survey(self.plan, self._reshape(max(workers, pool.capacity), records))
             with _progress_bar(self.plan, tasks, progress) as bar:
                 self._work(deque(tasks), pool, bar)
 
@@ -95,15 +97,20 @@ class _Run:
             store = self._reshape(workers)
         return survey(self.plan, store, mend=True)
 
-    def _reshape(self, workers: int) -> Earlier:
+    def _sample(self) -> list[Record]:
+        """Try a few points, where their cost bears on how the grid is cut."""
+        if math.prod(self.layout.shape) <= SMALL_GRID or self.settings.kind == "serial":
+            return []
+        held = self.store.holds(self.plan) if self.store else None
+        return sample(self.plan, self.order, _SAMPLING_SECONDS, held)
+
+    def _reshape(self, workers: int, records: list[Record] | None = None) -> Earlier:
         """Make the store, or copy it into the shape that the layout has."""
-        plan, store = self.plan, self.store
+        store = self.store
         if store is not None and store.arrays.tiling.shape == self.layout.shape:
             tiling = store.arrays.tiling
         else:
-            records = []
-            if math.prod(self.layout.shape) > SMALL_GRID and self.settings.kind != "serial":
-                records = sample(plan, self.order, _SAMPLING_SECONDS, store.holds(plan) if store else None)
+            records = self._sample() if records is None else records
             self.layout = replace(self.layout, room=self.layout.room | room_for(records))
             tiling = choose_tiling(self.layout, workers, records)
         self.store = rebuild(self.held, self.layout, tiling, store)
@@ -152,7 +159,6 @@ class _Run:
             from sweep.execution.existing import existing_pool
 
             return existing_pool(settings, order)
-        start_fork_server()
         from sweep.execution.local import local_pool
 
         return local_pool(settings, order, chunks)
