@@ -109,7 +109,7 @@ class RandomTotal:
 
         # By Jensen's inequality the pole lies below this.
         high = min(-2 * math.log(radius) / self._law.mean(), limit)
-        return crossing(margin, (0.0, margin(0)), (high, margin(high)), 1e-15)
+        return crossing(margin, (0.0, margin(0)), (high, margin(high)), 0) * (1 - 1e-15)
 
     def phases(self) -> Phases:
         (beta, B, b, none), (v, T, h, d) = self._count, self._law.phases()

@@ -66,6 +66,12 @@ def norm(A: Array) -> float:
     return float(np.abs(A).sum(axis=1).max(initial=0))
 
 
+def balanced(A: Array) -> tuple[Array, Array]:
+    """D⁻¹ A D, whose rows and columns have like norms, and D's diagonal."""
+    B, _, _, scale, _ = lapack.dgebal(A, scale=1, permute=0)
+    return B, scale
+
+
 class LU:
     """The factors of a real square matrix A, for solves on either side."""
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import LU, Array, shifted
+from solvers.linalg.dense import LU, Array, balanced, shifted
 from solvers.linalg.graph import classes, reachable
 from solvers.linalg.realisation import minimal
 
@@ -16,7 +16,7 @@ def perron(A: Array) -> tuple[float, Array, Array]:
     """
     if len(A) == 1:
         return float(A[0, 0]), np.ones(1), np.ones(1)
-    B, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    B, scale = balanced(A)
     # The shift breaks any period.
     P = shifted(B, float(B.sum()) / len(B) / 8)
     for _ in range(200):

@@ -7,65 +7,78 @@ takes the place of Euler's averaging, so that all times in one octave share the 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.linalg.dense import Array
 
-TARGET = 3e-9
-# Successive series lie on different lines, so their difference shows rounding and aliasing as well as truncation.
-_DAMPING = (12.0, 13.0, 12.5)
+
+class Line(NamedTuple):
+    """A series on the line Re s = damping / half-period, whose half-period is 2^octave."""
+
+    octave: int
+    damping: float
+    terms: int
+
+    def nodes(self) -> Array:
+        return (self.damping + 1j * math.pi * np.arange(self.terms)) / 2.0**self.octave
 
 
-def nodes(octave: int, level: int) -> Array:
-    """The points at which a series needs the transform, for times between 2^(octave - 1) and 2^octave."""
-    return (_DAMPING[level % 3] + 1j * math.pi * np.arange(term_count(level))) / 2.0 ** (octave + 1)
+class Effort(NamedTuple):
+    """More damping cuts aliasing but magnifies rounding; a period `wider` octaves longer undoes that, with more terms."""
 
-
-def term_count(level: int) -> int:
-    return 72 * 2**level if level else 96
+    damping: float
+    wider: int
+    most_terms: int
 
 
 def invert(
-    transform: Callable[[int, int], Array],
+    transform: Callable[[Line], Array],
     t: Array,
+    effort: Effort,
     *,
+    target: float,
     frequency: Callable[[float], float],
-    most_terms: int,
     known: Array,
     floor: Array,
 ) -> tuple[Array, Array]:
     """known + f(t), and the estimated errors, relative to the larger of that sum and `floor`.
 
-    `transform(octave, level)` gives f's transform at `nodes(octave, level)`. `frequency(t)` is the highest
-    angular frequency at which f may still oscillate at t: a series that stops short of it seems to converge.
+    `transform(line)` gives f's transform at the line's nodes. `frequency(t)` is the highest angular frequency at
+    which f may still oscillate at t: a series that stops short of it only seems to converge.
     """
-    values, errors = np.zeros(len(t)), np.full(len(t), np.inf)
-    octaves = np.ceil(np.log2(t)).astype(int)
+    values, errors, stalls = np.zeros(len(t)), np.full(len(t), np.inf), np.zeros(len(t))
+    octaves = np.ceil(np.log2(t)).astype(int) + 1 + effort.wider
     for octave in np.unique(octaves).tolist():
-        half_period = 2.0 ** (octave + 1)
-        needed = 2 * frequency(half_period / 4) * half_period / math.pi
-        level = max(0, math.ceil(math.log2(max(needed, 1) / term_count(1))))
+        needed = 2 * frequency(2.0 ** (octave - 2 - effort.wider)) * 2.0**octave / math.pi
+        level = max(effort.wider + (effort.wider > 0), math.ceil(math.log2(max(needed, 1) / 144)))
         pending, last = np.flatnonzero(octaves == octave), np.inf
-        while len(pending) and term_count(level) <= most_terms:
-            sums = _series(transform(octave, level), t[pending] / half_period, level) / half_period
-            full, shorter = sums + known[pending]
+        while len(pending) and (terms := max(96, 72 * 2**level)) <= effort.most_terms:
+            # Successive series lie on different lines, so their difference shows rounding and aliasing too.
+            line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
+            full, shorter = _series(transform(line), t[pending], line) + known[pending]
             change = np.maximum(np.abs(full - last), np.abs(full - shorter) * (level > 1))
-            values[pending] = full
-            errors[pending] = np.nan_to_num(change / np.maximum(np.abs(full), floor[pending]), nan=np.inf)
-            open_ = errors[pending] > TARGET
-            pending, last, level = pending[open_], full[open_], level + 1
+            error = np.nan_to_num(
+                change / np.maximum(np.abs(full), floor[pending]), nan=np.inf, posinf=np.inf
+            )
+            better = error < errors[pending]
+            values[pending[better]], errors[pending[better]] = full[better], error[better]
+            # More terms are no cure for rounding, which shows as a small error that has stopped falling.
+            stalls[pending] = (stalls[pending] + 1) * (~better & (error < 1e-4))
+            unsettled = (error > target) & (stalls[pending] < 2)
+            pending, last, level = pending[unsettled], full[unsettled], level + 1
     return values, errors
 
 
-def _series(F: Array, x: Array, level: int) -> Array:
-    """The tapered sums at x = t / half-period, with all the terms and with a fifth fewer."""
-    n = len(F)
+def _series(F: Array, t: Array, line: Line) -> Array:
+    """The tapered sums at the times t, with all the terms and with a fifth fewer."""
+    n, x = len(F), t / 2.0**line.octave
     weighted = np.array([_taper(n), np.pad(_taper(n * 4 // 5), (0, n - n * 4 // 5))]) * F
     k = np.arange(n)[:, None]
     pieces = np.array_split(x, -(-len(x) * n // 1_000_000))
     sums = np.concatenate([(weighted @ np.exp(1j * math.pi * k * piece)).real for piece in pieces], axis=1)
-    return sums * np.exp(_DAMPING[level % 3] * x)
+    return sums * np.exp(line.damping * x) / 2.0**line.octave
 
 
 @cache

@@ -29,7 +29,7 @@ class Powers:
         """start · Pⁿ for each n of `counts`, as rows, and the logarithm of each row's scale."""
         rows, logs = np.tile(start, (len(counts), 1)), np.zeros(len(counts))
         left = np.array(counts, dtype=float)
-        for P, log_scale, _ in self._squares():
+        for P, log_scale, _ in self.squares():
             odd = np.flatnonzero(left % 2)
             if len(odd):
                 moved = rows[odd] @ P
@@ -43,6 +43,10 @@ class Powers:
         return rows, logs
 
     def _squares(self) -> Iterator[_Square]:
+        return self.squares()
+
+    def squares(self) -> Iterator[_Square]:
+        """P, P², P⁴, ..., each with the logarithm of its scale, and its leak while that is tracked."""
         kept = self._kept
         yield from kept
         last = kept[-1]

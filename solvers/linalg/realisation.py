@@ -1,9 +1,8 @@
 """The smallest well-scaled realisation of the function V exp(T t) H."""
 
 import numpy as np
-import scipy.linalg
 
-from solvers.linalg.dense import Array, norm
+from solvers.linalg.dense import Array, balanced, norm
 
 
 def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
@@ -16,7 +15,7 @@ def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
     gain = float(whole[n] @ whole[:, n]) or float(whole[n].max() * whole[:, n].max()) or 1.0
     whole[n] *= size * size / gain
     np.fill_diagonal(whole, 0)
-    scale = scipy.linalg.matrix_balance(whole, permute=False, separate=True)[1][0][:n]
+    scale = balanced(whole)[1][:n]
     V, T, H = V * scale, T * scale / scale[:, None], H / scale[:, None]
     V, T, H = _excited(V, T, H)
     H, T, V = (M.T for M in _excited(H.T, T.T, V.T))

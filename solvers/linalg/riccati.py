@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, norm, two_by_two
+from solvers.linalg.dense import Array, balanced, norm, two_by_two
 from solvers.linalg.sylvester import schur, sylvester
 
 
@@ -26,6 +25,9 @@ class Riccati(NamedTuple):
     def relative_residual(self, Psi: Array) -> float:
         return norm(self.residual(Psi)) / ((norm(self.Fpp) + norm(self.Fmm)) * max(norm(Psi), 1))
 
+    def jacobi_step(self, Psi: Array) -> Array:
+        return self.residual(Psi) / -np.add.outer(self.Fpp.diagonal(), self.Fmm.diagonal())
+
     def newton_step(self, Psi: Array, *, deflate: bool) -> Array:
         """Newton's correction. `deflate` moves the eigenvalue 0 of F-- + F-+ Ψ away, which near the solution
         keeps the step accurate however close to 1 the load is."""
@@ -38,7 +40,7 @@ class Riccati(NamedTuple):
     def coupling(self) -> tuple[Array, Array, Array]:
         """T_F = [[-F--, -F-+], [F+-, F++]] after a balancing similarity, its right null vector, and the scale."""
         TF = two_by_two(-self.Fmm, -self.Fmp, self.Fpm, self.Fpp)
-        TF, (scale, _) = scipy.linalg.matrix_balance(TF, permute=False, separate=True)
+        TF, scale = balanced(TF)
         null = np.concatenate((self.down, self.up)) / scale
         return TF, null / np.linalg.norm(null), scale
 

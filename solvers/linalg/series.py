@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from solvers.linalg.dense import Array, norm
+from solvers.linalg.dense import Array, norm, off_diagonal
 
 _DEGREE = 12
 
@@ -50,7 +50,19 @@ def of_constant(X: Array, time: float, count: int) -> Array:
     parts = (_taylor(count) @ powers.reshape(4, -1)).reshape(3, count + 1, n, n)
     F = (parts[2] @ fourth + parts[1]) @ fourth + parts[0]
     scales = step ** np.arange(count + 1)
-    return of_copies(F * scales[:, None, None], scales / factorials(count), 2**doublings)
+    stack, series = F * scales[:, None, None], scales / factorials(count)
+    if doublings <= 10:
+        return of_copies(stack, series, 2**doublings)
+    # A slow state's diagonal is 1 less a trifle, whose rounding would double with every step: carry the trifle.
+    less_identity = powers[1] + powers[2] / 2 + powers[3] / 6 + (parts[2, 0] @ fourth + parts[1, 0]) @ fourth
+    trifle = less_identity.diagonal()
+    for _ in range(doublings):
+        others = off_diagonal(stack[0])
+        trifle = trifle * (2 + trifle) + (others * others.T).sum(axis=1)
+        stack, series = of_sum(stack, stack, series), np.convolve(series, series)[: count + 1]
+        diagonal = np.where(trifle > -0.5, 1 + trifle, stack[0].diagonal())
+        np.fill_diagonal(stack[0], diagonal)
+    return stack
 
 
 @cache

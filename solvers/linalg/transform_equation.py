@@ -37,16 +37,17 @@ class TransformEquation(NamedTuple):
         return total
 
 
-def solve_transform_equation(equation: TransformEquation) -> tuple[Array, float, int]:
-    """X, its relative residual, and the number of Newton steps."""
+def solve_transform_equation(equation: TransformEquation, certified: Solver) -> tuple[Array, int]:
+    """X and the number of Newton steps. `certified` passes X, or raises `ConvergenceError`."""
     if len(equation.u) == 1:
-        return np.zeros((1, 1)), 0.0, 0
-    start = _start(equation)
+        return np.zeros((1, 1)), 0
     try:
-        return _newton(equation, start, _in_eigenbasis)
+        X, iterations = _newton(equation, _start(equation), _in_eigenbasis)
+        return certified(X), iterations
     except (ConvergenceError, np.linalg.LinAlgError):
-        # X may be nearly defective, or the start too far off.
-        return _newton(equation, _monotone_start(equation), _without_basis)
+        # X may be nearly defective, or the start nearer to another solution.
+        X, iterations = _newton(equation, _monotone_start(equation), _without_basis)
+        return certified(X), iterations
 
 
 def _start(equation: TransformEquation) -> Array:
@@ -75,10 +76,11 @@ def _start(equation: TransformEquation) -> Array:
 def _monotone_start(equation: TransformEquation) -> Array:
     """Newton's method from X = A rises to the solution; once near, X is made a generator."""
     A, _, u = equation
-    X, size = A, np.abs(A.diagonal())
-    for _ in range(40):
-        X = X + _without_basis(equation, X)[0](equation.image(X) - X)
-        if not (np.abs(X @ u) > 1e-4 * size * np.maximum(u, 1e-8)).any():
+    X = A
+    for _ in range(60):
+        solver, slowest = _without_basis(equation, X)
+        X = X + solver(equation.image(X) - X)
+        if not (np.abs(X @ u) > 1e-3 * slowest * np.maximum(u, 1e-8)).any():
             break
     return X - np.outer(X @ u, u)
 
@@ -87,7 +89,7 @@ def _newton(
     equation: TransformEquation,
     X: Array,
     linearise: Callable[[TransformEquation, Array], tuple[Solver, float]],
-) -> tuple[Array, float, int]:
+) -> tuple[Array, int]:
     A, terms, u = equation
     n = len(u)
     # A row's sum gives its diagonal with no cancellation, unless its state is so rare that noise would swamp it.
@@ -110,7 +112,7 @@ def _newton(
             stale and last / 2 < error < 1e-10
         ):
             X.flat[:: n + 1] -= (X @ u) * by_sum
-            return X, float(np.abs(R).max() / np.abs(A).max()), iteration
+            return X, iteration
         if not error < 1e12:
             break
         stale, last = error > 1e-12 and (error > last / 10 or error > 0.3), error

@@ -5,6 +5,8 @@ Systems 38, 2001). It is solved by Newton's method, after the similarity diag(âˆ
 eigenvectors of a large multiplexer are hopelessly ill-conditioned.
 """
 
+from functools import partial
+
 import numpy as np
 
 from solvers.errors import ConvergenceError
@@ -28,25 +30,27 @@ def reduced(form: MarkovianWork) -> Outcome:
 
     D0 = scaled(form.D0)
     jobs = [(C, work) for D, work in form.jobs if (C := scaled(D)).any()]
-    X, residual, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u))
-    roads = Roads(Workload(D0, jobs, u, _certified(X, form.signed), form.utilization, form.signed))
+    certified = _stable if form.signed else partial(_generator, rates=D0.diagonal())
+    X, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u), certified)
+    roads = Roads(Workload(D0, jobs, u, X, form.utilization, form.signed))
     places = [place._replace(D=C) for place in form.places if (C := scaled(place.D)).any()]
     laws = {
         "waiting": lambda types: Delay(roads, [p for p in places if p.type in types], served=False),
         "sojourn": lambda types: Delay(roads, [p for p in places if p.type in types], served=True),
     }
-    return Outcome(laws, residual, iterations)
+    return Outcome(laws, roads.workload.residual, iterations)
 
 
-def _certified(X: Array, signed: bool) -> Array:
+def _stable(X: Array) -> Array:
+    if np.linalg.eigvals(X).real.max() > 1e-10 * np.abs(X).max():
+        raise ConvergenceError("Newton's method reached a solution that is not stable.")
+    return X
+
+
+def _generator(X: Array, rates: Array) -> Array:
     """Of the equation's many solutions, only one is a generator."""
-    size = np.abs(X).max()
-    if signed:
-        if np.linalg.eigvals(X).real.max() > 1e-10 * size:
-            raise ConvergenceError("Newton's method reached a solution that is not stable.")
-        return X
     others = off_diagonal(X)
-    if (others < 1e-10 * X.diagonal()[:, None]).any():
+    if (others < (1e-10 * X.diagonal() + 1e-14 * rates)[:, None]).any():
         raise ConvergenceError("Newton's method reached a solution that is not a generator.")
     return X - np.minimum(others, 0)
 

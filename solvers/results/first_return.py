@@ -26,7 +26,11 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
     if not entrywise and (defect > 1e-11 or rough or max(residual, EPS) * laws.stiffness() > 3e-9):
         for _ in range(4):
             before = laws.dual[0].column(1) @ laws.dual[2]
-            Psi, laws, defect, rough = _checked(blocks, Psi + equation.newton_step(Psi, deflate=True))
+            Psi = Psi + equation.newton_step(Psi, deflate=True)
+            # A Newton step leaves noise in the smallest entries, which sweeps of positive terms wash out.
+            for _ in range(len(Psi) * rough):
+                Psi = (Psi + equation.jacobi_step(Psi)).clip(0)
+            Psi, laws, defect, rough = _checked(blocks, Psi)
             change = abs(laws.dual[0].column(1) @ laws.dual[2] / before - 1)
             if max(defect, change) < 1e-11 and not rough:
                 break
@@ -53,7 +57,7 @@ def _checked(blocks: UpDown, Psi: Array) -> tuple[Array, AgeLaws, float, bool]:
     if not age.markovian:
         return Psi, laws, laws.imbalance(), False
     # One Jacobi sweep shows whether the probability of waiting is more than noise.
-    sweep = np.abs(equation.residual(Psi)) / -np.add.outer(equation.Fpp.diagonal(), equation.Fmm.diagonal())
+    sweep = np.abs(equation.jacobi_step(Psi))
     noise = age.theta @ blocks.landing(sweep, linear=True) @ age.types
-    defect = max(laws.imbalance(), (noise / np.maximum(age.theta @ laws.Y @ age.types, 1e-300)).max())
+    defect = max(laws.imbalance(), (noise / np.maximum(age.theta @ laws.Y @ age.types, 1e-2000)).max())
     return Psi, laws, defect, sum(Psi.shape) <= _SMALL and bool((sweep > 1e-11 * Psi + 1e-30).any())

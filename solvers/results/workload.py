@@ -8,7 +8,7 @@ Matrices are in the coordinates diag(√π), so that u = √π stands for both �
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -33,7 +33,9 @@ class Workload:
         self.narrow = not signed and u.min() > 1e-12
         self.X = X if self.narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
         self.idle = self._idle_states() * (1 - utilization)
-        self._ladder = self._ladder_moments(2)
+        stack = self._stack(3)
+        self._ladder = stack[1:]
+        self.residual = float(np.abs(D0 + stack[0] - self.X).max() / np.abs(D0).max())
         self.busy = u @ self._ladder[0]
         if not np.abs(u - self.busy - self.idle).max() < 1e-9:
             raise ConvergenceError(
@@ -62,11 +64,11 @@ class Workload:
         g[rest] = LU(-X[np.ix_(rest, rest)]).left(X[likeliest, rest])
         return g / (g @ u)
 
-    def _ladder_moments(self, count: int) -> Array:
-        """∫ x^j/j! R(dx), for j = 0, ..., count."""
+    def _stack(self, count: int) -> Array:
+        """Σ D_k E[exp(X B_k)], and then ∫ x^j/j! R(dx) for j < count."""
         if len(self.u) == 1:
-            return sum(D * work.series(count + 1)[1:, None, None] for D, work in self.jobs)  # type: ignore[return-value]
-        return sum(D @ work.matrix_transform(self.X, count + 1)[1:] for D, work in self.jobs)  # type: ignore[return-value]
+            return reduce(np.add, [D * work.series(count)[:, None, None] for D, work in self.jobs])
+        return reduce(np.add, [D @ work.matrix_transform(self.X, count) for D, work in self.jobs])
 
     def _factored(self, tolerance: float) -> Callable[[Array], Array]:
         """row ↦ row (I - R(0))⁻¹. That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
@@ -82,7 +84,7 @@ class Workload:
     def moments(self, count: int) -> Array:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
         if count >= len(self._ladder):
-            self._ladder = self._ladder_moments(count + 1)
+            self._ladder = self._stack(count + 2)[1:]
         rows = list(self._rows)
         for j in range(len(rows), count + 1):
             rows.append(self._factors(np.einsum("ia,iab->b", rows[::-1], self._ladder[1 : j + 1])))
@@ -94,6 +96,10 @@ class Workload:
         """The arrivals' chain. Its diagonal as a sum of the given ones would hold their far larger rounding."""
         Q = sum((D for D, _ in self.jobs), self.D0)
         return off_diagonal(Q) - np.diag(off_diagonal(Q) @ self.u / self.u) if self.u.min() > 1e-290 else Q
+
+    def tilted_work(self, rate: float) -> Array:
+        """Σ D_k (E[exp(rate · B_k)] - 1)."""
+        return np.sum([D * work.transform(np.array([rate]))[0] for D, work in self.jobs], axis=0)
 
     @cached_property
     def longest(self) -> float:

@@ -46,13 +46,13 @@ def _root(workload: Workload, limit: float, careful: bool) -> float:
             return -math.inf
         try:
             factors, drift = _tilted(workload, rate, careful)
-        except ConvergenceError:
+        except (ConvergenceError, np.linalg.LinAlgError):
             return -math.inf
         x = factors.left(np.ones(len(drift)))
         if careful:
             return 1 / float(x.sum())
         x = x / x[np.abs(x).argmax()]
-        return float(x @ drift) if x.min() > -1e-9 else -math.inf
+        return float(x @ drift) if x.min() >= 0 else -math.inf
 
     first, second = workload.moments(2)[1:] @ workload.u
     low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
@@ -64,7 +64,7 @@ def _root(workload: Workload, limit: float, careful: bool) -> float:
 def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) -> tuple[LU, Array]:
     """The factors of -M(-rate), unscaled if `careful`, and its product with u divided by the rate."""
     u = workload.u
-    gained = sum(D * work.transform(np.array([rate]))[0] for D, work in workload.jobs)
+    gained = workload.tilted_work(rate)
     drift = u - gained @ u / rate
     if careful:
         return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
@@ -86,6 +86,9 @@ def _residue(workload: Workload, rate: float, careful: bool) -> Array | None:
         left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
     if careful:
         left, right = left / u, right * u
+    A = workload.tilted_work(rate) + shifted(workload.generator, -rate)
+    if not abs(left @ A @ right) < 1e-9 * (left @ np.abs(A) @ right + rate * left @ right):
+        raise ConvergenceError("Rounding errors hide the decay rate of the tail.")
     # A complex step gives the derivative of a transform with no cancellation.
     z = np.array([rate * (1 + 1e-30j)])
     slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in workload.jobs) / z[0].imag

@@ -14,10 +14,12 @@ from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg import inversion
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array
 from solvers.results.roads import Roads
 
-_TOLERANCE = 2e-7
+_QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
+# Against kinks, then rounding, then the aliasing that the tilt causes early in the tail at a low load.
+_THOROUGH = ((12, 0), (24, 2), (24, 1), (48, 1), (96, 1))
 
 
 class Part:
@@ -26,6 +28,9 @@ class Part:
     def __init__(self, roads: Roads, column: Array, rest: Total) -> None:
         workload = self._workload = roads.workload
         self._roads, self._column, self._rest = roads, column, rest
+        # The error that is aimed at, and the one that is accepted. Rounding in the load itself bounds both.
+        rounding = 30 * EPS / (1 - workload.utilization)
+        self._target, self._tolerance = 3e-9 + rounding, 2e-7 + rounding
         self._mass, self._idle = float(workload.u @ column), float(workload.idle @ column)
 
     def tail(self, t: Array) -> Scaled:
@@ -85,15 +90,20 @@ class Part:
         )
         smooth = ~kinked & (rate * t < 2000)
         if smooth.any():
-            values[smooth], errors[smooth] = self._inverted(t[smooth], density, thorough=False)
-        far = ~kinked & (errors > inversion.TARGET)
+            values[smooth], errors[smooth] = self._inverted(t[smooth], density, _QUICK)
+        far = ~kinked & (errors > self._target)
         if far.any() and (far := far & (t >= self._asymptotic_from)).any():
             values[far], errors[far] = (self._residue or 0) * (rate if density else 1), 0
-        hard = ~kinked & (errors > inversion.TARGET)
-        if hard.any():
-            values[hard], errors[hard] = self._inverted(t[hard], density, thorough=True)
         # Past underflow only the logarithm can be had, and its digits are what counts.
-        failed = errors > _TOLERANCE * np.maximum(1, rate * t / 700) ** 2
+        allowed = self._tolerance * np.maximum(1, rate * t / 700) ** 2
+        for i, (damping, wider) in enumerate(_THOROUGH):
+            hard = np.flatnonzero(~kinked & (errors > (allowed if i else self._target)))
+            if len(hard):
+                effort = inversion.Effort(damping, wider, self._roads.transform.most_terms)
+                again, error = self._inverted(t[hard], density, effort)
+                better = error < errors[hard]
+                values[hard[better]], errors[hard[better]] = again[better], error[better]
+        failed = errors > allowed
         if failed.any():
             values[failed], logs[failed] = self._exact(t[failed], density)
         return values, logs
@@ -120,23 +130,21 @@ class Part:
             return math.inf
         t = 16 * max(self._roads.transform.lengths)
         while t * self._roads.pole.rate < 4000:
-            values, errors = self._inverted(
-                t * np.array([0.57, 0.71, 0.83, 1]), density=False, thorough=False
-            )
-            if (errors + np.abs(values / self._residue - 1)).max() < _TOLERANCE:
+            values, errors = self._inverted(t * np.array([0.57, 0.71, 0.83, 1]), False, _QUICK)
+            if (errors + np.abs(values / self._residue - 1)).max() < self._tolerance:
                 return t
             t *= 4
         return math.inf
 
-    def _inverted(self, t: Array, density: bool, thorough: bool) -> tuple[Array, Array]:
+    def _inverted(self, t: Array, density: bool, effort: inversion.Effort) -> tuple[Array, Array]:
         """exp(θ t) times the tail or the density, and the relative errors."""
         shared, rate = self._roads.transform, self._roads.pole.rate
         # At each atom of the work the density drops. Ramps with the same kinks are inverted by hand.
         at, drops = shared.drops(self._column * self._atoms.get(0.0, 0.0))
         fade = rate + 1 / max(shared.lengths)
 
-        def transform(octave: int, level: int) -> Array:
-            s, tails, densities = shared.rows(octave, level)
+        def transform(line: inversion.Line) -> Array:
+            s, tails, densities = shared.rows(line)
             added = self._rest.transform(-s)
             ramps = np.exp(-np.outer(s, at)) @ drops / (s + fade) ** 2
             if not density:
@@ -149,9 +157,14 @@ class Part:
             shape = (t[:, None] >= at) * (fade * since - 1 if density else since)
             known = (shape * np.exp(np.minimum(rate * t[:, None] - fade * since, 700))) @ drops
             # A density may be zero, so its error is weighed against the tail's own slope.
-            floor = self._inverted(t, False, False)[0] * rate if density else np.zeros(len(t))
-            most = shared.most_terms if thorough else 1200
+            floor = self._inverted(t, False, effort)[0] * rate if density else np.zeros(len(t))
             values, errors = inversion.invert(
-                transform, t, frequency=shared.frequency, most_terms=most, known=known, floor=floor
+                transform,
+                t,
+                effort,
+                target=self._target,
+                frequency=shared.frequency,
+                known=known,
+                floor=floor,
             )
         return values, errors + self._roads.pole.blur * rate * t

@@ -17,7 +17,7 @@ _KEPT_ENTRIES = 1e7
 class WorkloadTransform:
     def __init__(self, workload: Workload, pole: Pole) -> None:
         self._workload, self._rate, self._careful = workload, pole.rate, pole.careful
-        self._kept: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
+        self._kept: dict[inversion.Line, tuple[Array, Array, Array]] = {}
         n = len(workload.u)
         self._matrices = np.array([np.eye(n), workload.generator, *(D for D, _ in workload.jobs)])
         self._band = scipy.linalg.bandwidth(np.abs(self._matrices).sum(axis=0).T)
@@ -44,12 +44,12 @@ class WorkloadTransform:
         rippling = [x for x in self.lengths if t < x * (30 + 2 * (self._rate * x) ** 2)]
         return 2 * math.pi / min(rippling, default=math.inf)
 
-    def rows(self, octave: int, level: int) -> tuple[Array, Array, Array]:
+    def rows(self, line: inversion.Line) -> tuple[Array, Array, Array]:
         """The nodes s, moved left by θ, and there the transforms of the tail and of the density, by state."""
-        if (octave, level) not in self._kept:
+        if line not in self._kept:
             if sum(tails.size for _, tails, _ in self._kept.values()) > _KEPT_ENTRIES:
                 self._kept = {}
-            s = inversion.nodes(octave, level) - self._rate
+            s = line.nodes() - self._rate
             size = len(self._workload.u) * (sum(self._band) + 1 if self._banded else len(self._workload.u))
             both = np.concatenate(
                 [
@@ -58,8 +58,8 @@ class WorkloadTransform:
                     if len(part)
                 ]
             )
-            self._kept[octave, level] = s, both[..., 0], both[..., 1]
-        return self._kept[octave, level]
+            self._kept[line] = s, both[..., 0], both[..., 1]
+        return self._kept[line]
 
     def _solved(self, s: Array) -> Array:
         workload, n = self._workload, len(self._workload.u)
