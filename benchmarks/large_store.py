@@ -1,4 +1,4 @@
-"""Time and peak memory of `show`, `report` and `export` as a store grows tenfold.
+"""CPU time and peak memory of `show`, `report` and `export` as a store grows tenfold.
 
 The stores have a sweep's layout and chunks, and are filled from the M/M/1 formulas, which takes seconds.
 """
@@ -6,7 +6,6 @@ The stores have a sweep's layout and chunks, and are filled from the M/M/1 formu
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +22,10 @@ CHUNK_POINTS = 2000
 COMMANDS = [["show"], ["report"], ["export", "out.csv"], ["export", "out.parquet"], ["export", "out.nc"]]
 # A child's ru_maxrss starts at its parent's, so the child reads its own peak (Linux).
 RUNNER = """
-import sys
+import sys, time
 from sweep.cli import main
 assert not main(sys.argv[1:])
-print(*[line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")])
+print(time.process_time(), *[line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line])
 """
 
 
@@ -53,11 +52,11 @@ def write_store(path: Path, points: int) -> None:
 
 
 def measure(command: list[str], store: Path) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of a command, run in a process of its own."""
-    start = time.perf_counter()
+    """Return the CPU seconds and the peak megabytes of a command, run in a process of its own."""
     words = [sys.executable, "-c", RUNNER, command[0], store.name, *command[1:]]
     printed = subprocess.run(words, cwd=store.parent, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e6
+    seconds, kilobytes = map(float, printed.split()[-2:])
+    return seconds, kilobytes * 1024 / 1e6
 
 
 def main() -> None:

@@ -71,13 +71,25 @@ def _summary(dataset: xr.Dataset) -> list[str]:
 def _pages(sheet: Sheet) -> list[str]:
     """Cut a wide sheet into tables that fit the page, each with the keys and the remarks."""
     room = PAGE_WIDTH - sum(_width(column) + len(_GAP) for column in (*sheet.keys, *sheet.remarks))
+    pages = _fill(sheet.values, room)
+    # As few pages as fit, and as even as can be, so that the last is not one stray column.
+    while len(pages) > 1 and room > 0 and len(narrower := _fill(sheet.values, room - 5)) == len(pages):
+        pages, room = narrower, room - 5
+    return [_text([*sheet.keys, *page, *sheet.remarks]) for page in pages]
+
+
+def _fill(columns: list[Column], room: int) -> list[list[Column]]:
     pages: list[list[Column]] = [[]]
-    for column in sheet.values:
-        if len(pages[-1]) >= 3 and sum(_width(c) + len(_GAP) for c in pages[-1]) + _width(column) > room:
+    used = 0
+    for column in columns:
+        width = _width(column)
+        if len(pages[-1]) >= 3 and used + width > room:
             # A half-width takes its mean along.
             pages.append([pages[-1].pop()] if column.title.startswith(sheets.HALFWIDTH) else [])
+            used = sum(_width(moved) + len(_GAP) for moved in pages[-1])
         pages[-1].append(column)
-    return [_text([*sheet.keys, *page, *sheet.remarks]) for page in pages]
+        used += width + len(_GAP)
+    return pages
 
 
 def _text(columns: list[Column]) -> str:

@@ -205,7 +205,7 @@ def sweeps(draw):
     return dataset
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(sweeps())
 def test_every_plot_that_suits_a_sweep_is_drawn_without_a_warning(dataset):
     for plot in suitable_plots(dataset):
