@@ -39,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     # BLAS reads these when numpy is first imported. Its threads only slow down matrices of our sizes.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
-    # Spares Python half a second of collecting the objects of Dask and pandas as it exits.
+    # Importing Dask and pandas makes many objects and no garbage: collect seldom, and not at all at exit.
+    gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,8 +1,10 @@
+import gc
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -45,7 +47,10 @@ def cli(tmp_path, monkeypatch, capsys):
     """Run the command line in this process, in a folder that holds mine.yaml."""
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "mine.yaml", MM1 + "cluster: serial")
-    return lambda *words: (main(words), *capsys.readouterr())
+    threshold = gc.get_threshold()
+    with mock.patch.dict(os.environ):
+        yield lambda *words: (main(words), *capsys.readouterr())
+    gc.set_threshold(*threshold)
 
 
 def test_the_main_job_prints_table_5_to_every_digit(main_job):

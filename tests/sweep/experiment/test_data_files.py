@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from support.experiment_files import plan_of, refusal, write
 
 from sweep.experiment.load import load_plan
@@ -43,6 +44,11 @@ def test_a_process_is_built_from_files(folder):
     process = plan_of(folder, "model: {_target_: solvers.MAP, D0: d0.csv, D1: sub/d1.npy}").model(())
     # The phase's stationary law is (1/3, 2/3), so the rate is 2/3 + 1/3.
     assert process.mean() == pytest.approx(1)
+
+
+def test_a_large_sparse_matrix_stays_sparse(folder):
+    scipy.sparse.save_npz(folder / "q.npz", scipy.sparse.eye_array(10_000, format="csr"))
+    assert plan_of(folder, given("q.npz")).model(())["x"].nnz == 10_000
 
 
 def test_a_built_in_experiment_finds_files_in_the_current_folder(folder, monkeypatch):
