@@ -44,6 +44,12 @@ class GeometricTail(Law):
     def _factors(self) -> LU:
         return LU(shifted(-self._K, 1)) if self._leak is None else MMatrix(self._K, self._leak)
 
+    def started(self, x: Array, zero: float) -> "GeometricTail":
+        """The law with the same K and another start. The two share K's powers."""
+        other = GeometricTail(x, self._K, self._y, self._leak, zero)
+        other.__dict__["_powers"] = self._powers
+        return other
+
     def _moment(self, k: int) -> float:
         return raw_moment(
             k, self._x, lambda row: row @ self._K, self._factors.left, lambda row: row @ self._y

@@ -37,12 +37,14 @@ class SlottedKernel:
     """One server, and intervals that are a Markov chain's (`chain`) or have bounded laws (`lags`).
 
     `chain.D` holds the intervals of no slots, inside a batch, and `chain.types` the type of each end state.
-    `slot_count` is the number of phases that the lags would add to the chain.
+    `slot_count` is the number of phases that the lags would add to the chain. If the service is independent of
+    the arrivals, `apart` holds the arrivals' own chain and lags, and each of their states has the same phases.
     """
 
     server: Server
     chain: Rational
     lags: tuple[Lag, ...] = ()
+    apart: tuple[Rational, tuple[Lag, ...]] | None = None
     slot_count: int = 0
 
     def rising(self) -> Array:

@@ -8,30 +8,42 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
 from solvers.linalg.powers import Powers
 
+_DIVERGES = "A sum of matrix powers does not converge."
+
 
 class TwoSidedSum:
     """Y ↦ Σ (Aᵀ)ˢ Y Bˢ over s ≥ 0, by doubling (Smith, SIAM J. Appl. Math. 16, 1968).
 
-    The leaks are as for `Powers`. The sum runs on to underflow, so that its smallest entries are accurate too.
+    The leaks are as for `Powers`. Y may be a stack. The sum goes on until its smallest entries are accurate too.
     """
 
     def __init__(self, A: Array, B: Array, A_leak: Array | None = None, B_leak: Array | None = None) -> None:
-        self._squares: list[tuple[Array, Array]] = []
-        if not B.size:
-            return
-        both = zip(Powers(A, A_leak)._squares(), Powers(B, B_leak)._squares(), strict=False)
-        for (left, left_log, _), (right, right_log, _) in both:
-            if not left_log + right_log < 690 or len(self._squares) > 200:
-                raise ConvergenceError("A sum of matrix powers does not converge.")
-            scale = math.exp(left_log + right_log)
-            if scale * left.max() * right.max() < 1e-300:
-                break
-            self._squares.append((left.T * scale, right))
+        self._coming = zip(Powers(A, A_leak).squares(), Powers(B, B_leak).squares(), strict=False)
+        self._squares: list[tuple[Array, Array, float]] = []
+        self._longest_path = len(A) + len(B)
 
     def __call__(self, Y: Array) -> Array:
-        for left, right in self._squares:
-            Y = Y + left @ Y @ right
-        return Y
+        if not Y.size:
+            return Y
+        for doubling in range(200):
+            left, right, size = self._square(doubling)
+            if size < 1e-300:
+                return Y
+            gain = left @ Y @ right
+            Y = Y + gain
+            # Convergence is quadratic, so what the next step would add is below rounding.
+            if size < 1e-9 and 2**doubling >= self._longest_path and (np.abs(gain) <= 1e-9 * np.abs(Y)).all():
+                return Y
+        raise ConvergenceError(_DIVERGES)
+
+    def _square(self, doubling: int) -> tuple[Array, Array, float]:
+        if doubling == len(self._squares):
+            (left, left_log, _), (right, right_log, _) = next(self._coming)
+            if not left_log + right_log < 300:
+                raise ConvergenceError(_DIVERGES)
+            left = left.T * math.exp(left_log + right_log)
+            self._squares.append((left, right, float(left.max() * right.max())))
+        return self._squares[doubling]
 
 
 def polynomial(X: Array, least: int, coefficients: Array) -> Array:

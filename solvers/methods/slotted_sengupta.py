@@ -68,8 +68,15 @@ def _correction(
 ) -> tuple[Array, float]:
     """Newton's step and the residual. Each unknown is scaled by its size, to make the smallest accurate too."""
     f, mu = image[:, :-1], image[:, -1:] if near else 1.0
-    known = np.maximum(f, F) > _UNDERFLOW
-    scale, change = np.maximum(f, F)[known], np.zeros(F.shape)
+    sizes, term = np.maximum(f, F), np.maximum(f - F, 0)
+    # Early on, some entries are about to grow by orders of magnitude. The step's Neumann series tells which.
+    for _ in range(F.size):
+        if (term <= sizes / 2 + _UNDERFLOW).all():
+            break
+        term = derivative(term)[:, :-1]
+        sizes = sizes + term
+    known = sizes > _UNDERFLOW
+    scale, change = sizes[known], np.zeros(F.shape)
     if not known.any():
         return change, 0.0
 

@@ -43,7 +43,7 @@ def slotted_two_servers(form: TwoServers) -> Outcome:
     first = searches @ C0
     # 1 - R[i, i], without the loss of digits that a long service would bring.
     leaving = off_diagonal(A).sum(axis=1) + E.sum(axis=1) - (later * C0.T).sum(axis=1)
-    theta = _all_ages(first, off_diagonal(R) / leaving[:, None], leaving, float(lowest.sum()))
+    theta = _all_ages(first, R, leaving, float(lowest.sum()))
     found = TwoServerLaws(form, reversed_ages(R, first, theta), lowest, searches, later)
     laws = {"waiting": found.waiting, "sojourn": found.sojourn, "queue_length": found.queue_length}
     return Outcome(laws, residual, iterations, {"R": R.copy})
@@ -64,15 +64,25 @@ def _blocks(form: TwoServers) -> _Blocks:
     return _Blocks(kron(both, same), kron(ending, same), C0, S1, kron(serving, same))
 
 
-def _all_ages(first: Array, moves: Array, leaving: Array, lowest: float) -> Array:
-    """θ = π(1) (I - R)⁻¹, by doubling, for I - R = Δ(leaving) (I - moves). Level 0 has the mass `lowest`."""
-    total = first
-    for _ in range(100):
+def _all_ages(first: Array, R: Array, leaving: Array, lowest: float) -> Array:
+    """θ = π(1) (I - R)⁻¹, by doubling. `leaving` is the diagonal of I - R, and level 0 has the mass `lowest`."""
+    total, slowest, moves = first, first, off_diagonal(R) / leaving[:, None]
+    for doubling in range(100):
         gain = total @ moves
-        total = total + gain
+        total, slowest = total + gain, slowest + 2.0**doubling * gain
         if (gain <= 1e-17 * total).all():
-            theta = total / leaving
-            # Near load 1 the sum's direction is accurate and its size is not, but the size is known.
-            return theta * ((1 - lowest) / theta.sum()) if lowest < 0.01 else theta
+            theta, slowest = total / leaving, slowest / leaving
+            # Rounding grows in the weight of R's slowest mode, which the total probability gives better.
+            missing = 1 - lowest - theta.sum()
+            if lowest < 0.999 and abs(missing) > 1e-8 * theta.sum():
+                _check_one_slow_mode(R)
+            return theta + missing / slowest.sum() * slowest if lowest < 0.999 else theta
         moves = moves @ moves
     raise ConvergenceError("The sum over all ages did not converge: the load is too close to 1.")
+
+
+def _check_one_slow_mode(R: Array) -> None:
+    if len(R) > 1 and np.sort(np.abs(1 - np.linalg.eigvals(R)))[1] < 2e-10:
+        raise ConvergenceError(
+            "Overloads that last 10¹⁰ slots or more are beyond floating point with two servers."
+        )

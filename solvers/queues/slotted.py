@@ -1,6 +1,7 @@
 """The forms of `Queue` and `SemiMarkovQueue` in discrete time (Van Houdt 2012, §2)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,15 +30,14 @@ def slotted_blocks(model: Queue | SemiMarkovQueue) -> SlottedBlocks:
         chain = Rational(np.eye(len(D0)), D0, D1, np.zeros(D0.shape), model.types)
     else:
         chain = _chain(model.arrivals)
-    return SlottedBlocks(*_served(model, chain, ()))
+    return SlottedBlocks(**vars(_served(model, chain, ())))
 
 
 def slotted_kernel(model: Queue | SemiMarkovQueue) -> SlottedKernel:
     """One server, with no phases for constant or tabulated intervals."""
     _check_one_server(model)
     if not model.arrivals.laws():
-        blocks = slotted_blocks(model)
-        return SlottedKernel(blocks.server, blocks.chain)
+        return slotted_blocks(model)
     terms, types = model.arrivals.kernel()
     parts = [(weight * P, part) for P, law in terms for weight, part in law.components()]
     phased = [(P, law) for P, law in parts if not isinstance(law, Deterministic | Discrete)]
@@ -46,10 +46,12 @@ def slotted_kernel(model: Queue | SemiMarkovQueue) -> SlottedKernel:
     else:
         n = len(types)
         chain = Rational(np.zeros((n, 0)), np.zeros((0, 0)), np.zeros((0, n)), np.zeros((n, n)), types)
-    server, chain, lags = _served(model, chain, tuple(_lags(parts)))
-    copies = (int(min(P.any(axis=0).sum(), P.any(axis=1).sum())) for P, _, _ in lags)
-    slots = sum(n * (lag.least + len(lag.masses) - 1) for n, lag in zip(copies, lags, strict=True))
-    return SlottedKernel(server, chain, lags, slots)
+    form = _served(model, chain, tuple(_lags(parts)))
+    slots = sum(
+        int(min(P.any(axis=0).sum(), P.any(axis=1).sum())) * (least + len(masses) - 1)
+        for P, least, masses in form.lags
+    )
+    return replace(form, slot_count=slots)
 
 
 def two_servers(queue: Queue) -> TwoServers:
@@ -104,13 +106,11 @@ def _lags(parts: list[tuple[Array, Distribution]]) -> Iterator[Lag]:
             yield Lag(P, int(support[0]) + 1, law.probabilities[support[0] : support[-1] + 1])
 
 
-def _served(
-    model: Queue | SemiMarkovQueue, chain: Rational, lags: tuple[Lag, ...]
-) -> tuple[Server, Rational, tuple[Lag, ...]]:
+def _served(model: Queue | SemiMarkovQueue, chain: Rational, lags: tuple[Lag, ...]) -> SlottedKernel:
     """Give each customer's state the phases of its service, and the intervals a service process's state."""
     if isinstance(model, SemiMarkovQueue):
         server = Server(np.eye(len(model.exits)), model.service, np.diag(model.exits), model.utilization)
-        return server, chain._replace(types=model.types), lags
+        return SlottedKernel(server, chain._replace(types=model.types), lags)
     types = chain.types.tolist()
     if isinstance(model.service, Process):
         services = dict.fromkeys(types, _chain(model.service)[:3])
@@ -121,8 +121,10 @@ def _served(
     order = sum(len(services[k][1]) for k in types) + len(chain.T) * len(memory)
     check_order(max(order, len(types) * len(memory)), "The phases of these arrivals and services")
     starts, S, ends = (block_diagonal([services[k][part] for k in types]) for part in range(3))
+    one_service = isinstance(model.service, Process) or len({model.service_laws()[k] for k in services}) == 1
+    apart = (chain, lags) if one_service else None
     if len(memory) > 1:
         V, T, H, D = (kron(M, memory) for M in chain[:4])
         chain = Rational(V, T, H, D, chain.types.repeat(len(memory)))
         lags = tuple(lag._replace(moves=kron(lag.moves, memory)) for lag in lags)
-    return Server(starts, S, ends, model.utilization), chain, lags
+    return SlottedKernel(Server(starts, S, ends, model.utilization), chain, lags, apart)

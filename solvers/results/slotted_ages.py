@@ -49,7 +49,7 @@ class Ages:
             raise ConvergenceError("These customers are too rare for floating point.")
         if weights.max() < _UNDERFLOW * total and self.law.decay_rate() < np.inf:
             return _Underflowed(self.law)
-        return GeometricTail(weights / total, self.K, np.ones(len(self.K)), self.leak, zero / total)
+        return self.law.started(weights / total, zero / total)
 
 
 class _Underflowed(GeometricTail):

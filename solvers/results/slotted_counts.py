@@ -5,6 +5,7 @@ A customer later in the same batch is one who arrived after an interval of no sl
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from solvers.forms.intervals import Step
 from solvers.forms.slotted import Lag
 from solvers.linalg.dense import LU, Array, check_order, kron, off_diagonal, shifted, two_by_two
 from solvers.linalg.krylov import gmres
+from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.power_sums import TwoSidedSum, polynomial
 from solvers.linalg.powers import Powers
 from solvers.processes.views import Rational
@@ -45,16 +47,40 @@ class SlottedIntervals:
             lacking += np.outer(rows[:, -1], P.sum(axis=1)).ravel()
         return moved, lacking
 
-    def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
+    def stepper(self, age: Absorption, skipped: Array, counted: Array, *, every: bool = False) -> Step:
+        """With `every`, the counted customers are among the skipped too, so that all steps are summed."""
         if self._lags:
             return self._iterated(age, skipped, counted)
         # The customers who are skipped become moves of the intervals' chain.
         V, T, H, D, _ = self._chain
         K, at_once = self._slot(age), LU(shifted(-D @ skipped, 1)).inverse().clip(0)
         passed, entry = H @ skipped @ at_once, at_once @ V
-        total = TwoSidedSum(K, T + passed @ V, age.h)
         direct, later = at_once @ D @ counted, (passed @ D + H) @ counted
+        total = TwoSidedSum(K, T + passed @ V, age.h, np.zeros(len(T)) if every else later.sum(axis=1))
         return lambda Z: Z @ direct + K.T @ total(Z @ entry) @ later
+
+    def independent_count(self, phases: int) -> GeometricTail:
+        """The queue length, if each state has the same `phases` of a service that does not depend on it.
+
+        Then R commutes with R̃ = Σ Rˢ (Q(s) ⊗ I), and P(N > n) = θ R̃ⁿ 1: Sengupta's law, of the order of R.
+        """
+        V, T, H, D, _ = self._chain
+        K, leak, theta, live = self.ages.K, self.ages.leak, self.ages.theta, self.ages.live
+        # Δ(θ), with a matrix for each phase of the service, whose columns are the states.
+        Z = np.zeros((phases, len(K), len(D)))
+        Z[live % phases, np.arange(len(K)), live // phases] = theta
+        landed, lacking = Z @ D, np.zeros((phases, len(D)))
+        if len(T):
+            exits = H.sum(axis=1)
+            spent = TwoSidedSum(K, T, leak, exits)(Z @ V)
+            landed += K.T @ spent @ H
+            lacking += leak @ spent @ MMatrix(T, exits).right(H).clip(0)
+        for rows, P in self._over_lags(self.age):
+            landed += rows[:, :-1].T @ Z @ P
+            lacking += rows[:, -1] @ Z @ P
+        step, lost = landed[live % phases, :, live // phases], lacking[live % phases, live // phases]
+        total = step.sum(axis=1) + lost
+        return GeometricTail(theta, step / total[:, None], np.ones(len(K)), lost / total)
 
     def _iterated(self, age: Absorption, skipped: Array, counted: Array) -> Step:
         V, T, H, _, _ = self._chain
@@ -66,9 +92,10 @@ class SlottedIntervals:
 
         def step(Z: Array) -> Array:
             if skipped.any():
+                size = np.abs(Z).max()
                 Z, done = gmres(lambda Y: Y - landed(Y) @ skipped, Z, 1e-13, 2000)
-                if not done:
-                    raise ConvergenceError("The linear system for this queue length did not converge.")
+                if not done or np.abs(Z).max() > 1e8 * size:
+                    raise ConvergenceError("The linear system for this queue length is too ill-conditioned.")
             return landed(Z) @ counted
 
         return step
@@ -95,13 +122,22 @@ class SlottedQueueLength(QueueLength):
         starts: Array | None,
     ) -> None:
         super().__init__(intervals.age, intervals, intervals.ages.theta, ends, moves, starts)
-        self._ages = intervals.ages
+        self._ages, self._slotted = intervals.ages, intervals
+
+    def known_as(self, law: GeometricTail) -> Self:
+        """Take the numbers from a form of lower order."""
+        self.__dict__["_dense"] = law
+        return self
 
     def representation(self) -> Representation:
         """The paper's (κ, K, ν), whose order is the square of the number of service phases."""
         if self._starts is None:
             raise UnsupportedError("(κ, K, ν) is defined for one server only.")
         return super().representation()
+
+    @cached_property
+    def _all_steps(self) -> Step:
+        return self._slotted.stepper(self._age, self._skipped + self._counted, self._counted, every=True)
 
     def _decay_rate(self) -> float:
         if self._ages.law.decay_rate() == math.inf:
@@ -123,8 +159,7 @@ class SlottedQueueLength(QueueLength):
     def _weight(self) -> float | None:
         if self._decay_rate() == math.inf or not (self._dense or _aperiodic(self._ages)):
             return None
-        asymptote: GeometricTail = self._asymptote
-        return asymptote._tail_weight()
+        return self._asymptote._tail_weight()
 
 
 def _aperiodic(ages: Ages) -> bool:

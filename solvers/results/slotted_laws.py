@@ -38,9 +38,13 @@ class SingleServerLaws:
         form, among, live = self._form, self._among(types), self._ages.live
         starts, fates = form.server.starts, (self._fates * among, self._fates * (1 - among))
         ends, moves = tuple(B[live] for B in fates), tuple(starts @ B for B in fates)
-        return SlottedQueueLength(
+        law = SlottedQueueLength(
             SlottedIntervals(self._ages, form.chain, form.lags), ends, moves, starts[:, live]
         )
+        if form.apart and not ends[1].any():
+            phases = len(self._R) // len(form.apart[0].types)
+            return law.known_as(SlottedIntervals(self._ages, *form.apart).independent_count(phases))
+        return law
 
     def outcome(self, residual: float, iterations: int) -> Outcome:
         laws = {"waiting": self.waiting, "sojourn": self.sojourn, "queue_length": self.queue_length}

@@ -32,4 +32,4 @@ def test_the_smallest_entries_of_a_two_sided_sum_are_accurate():
 
 def test_a_divergent_sum_is_refused():
     with pytest.raises(ConvergenceError):
-        TwoSidedSum(np.array([[1.1]]), np.eye(1))
+        TwoSidedSum(np.array([[1.1]]), np.eye(1))(np.eye(1))

@@ -53,16 +53,16 @@ def test_any_ordered_batches_wait_as_in_the_chain_of_workloads(seed, batches):
 @pytest.mark.parametrize("load", [1e-9, 0.5, 0.9999, 1 - 1e-8])
 @pytest.mark.parametrize("mean", [2, 1024])
 def test_geometric_queue_has_its_closed_form_at_any_load(method, load, mean):
-    # Arrivals are a multiple of 2^-53 where the load is near 1, so the model is exactly the one stated.
+    # Near load 1 the probabilities are exact in binary, so that rounding does not change the model.
     p, q = (load if load < 0.9 else round(load * 2**40) / 2**40) / mean, 1 / mean
     waiting = sv.solve(sv.Queue(bernoulli(p), sv.Geometric(mean)), method).waiting
     rate, weight = math.log1p((q - p) / (1 - q)), p * (1 - q) / (q * (1 - p))
     n = np.array([0, 1, 230 // rate])
-    tolerance = 1e-6 if load > 1 - 1e-6 else 1e-9
+    tolerance = 5e-8 if load > 1 - 1e-6 else 5e-11
     assert_allclose(waiting.ccdf(n[:2]), weight * np.exp(-rate * n[:2]), 1e-12)
-    assert_allclose(waiting.logccdf(n[2]), math.log(weight) - rate * n[2], tolerance / 20)
-    assert_allclose([waiting.decay_rate(), waiting.tail_weight()], [rate, weight], tolerance / 20)
-    assert_allclose(waiting.mean(), weight / -math.expm1(-rate), tolerance / 20)
+    assert_allclose(waiting.logccdf(n[2]), math.log(weight) - rate * n[2], tolerance)
+    assert_allclose([waiting.decay_rate(), waiting.tail_weight()], [rate, weight], tolerance)
+    assert_allclose(waiting.mean(), weight / -math.expm1(-rate), tolerance)
 
 
 @pytest.mark.parametrize(("interval", "mean"), [(3, 2), (1000, 900), (1000, 4), (10**6, 999_000)])
@@ -243,3 +243,12 @@ def test_the_simulation_agrees():
         for name in ("waiting", "sojourn", "queue_length"):
             law = getattr(b, name)
             assert abs(getattr(a, name).mean() - law.mean()) < 2 * law.mean_halfwidth()
+
+
+def test_newton_copes_with_entries_that_start_tiny_and_end_large():
+    marks = {(0,): [[0, 0.3], [1e-13, 0]], (1, 0): [[0, 1e-12], [0.2, 0]], (1,): [[0, 1e-9], [1e-11, 0]]}
+    queue = sv.Queue(sv.DiscreteMarkedMAP([[0, 0.7], [0.8, 0]], marks), [sv.Deterministic(3), SHORT[2]])
+    newton, reduction = (
+        sv.solve(queue, method).waiting.ccdf([0, 100, 2000]) for method in ("sengupta", "qbd")
+    )
+    assert_allclose(newton, reduction, 1e-9)

@@ -57,6 +57,24 @@ def test_constant_service_is_one_server_that_takes_every_other_customer(load):
     assert_allclose([two.mean(), two.decay_rate()], [one.mean(), one.decay_rate()], 1e-7)
 
 
+def test_overloads_that_last_a_billion_slots_keep_their_digits():
+    switch = np.array([[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]])
+    D0, D1 = switch * [[1], [0.3]], switch * [[0], [0.7]]
+    two = sv.solve(sv.Queue(sv.DiscreteMAP(D0, D1), sv.Deterministic(4), servers=2)).waiting
+    every_other = sv.DiscreteMAP(np.block([[D0, D1], [0 * D0, D0]]), np.kron([[0, 0], [1, 0]], D1))
+    one = sv.solve(sv.Queue(every_other, sv.Deterministic(4))).waiting
+    assert_allclose(two.mean(), one.mean(), 1e-11)
+    # Each offset between the servers is a slow mode of its own, which is known to 1e-17 of its lifetime.
+    assert_allclose(two.decay_rate(), one.decay_rate(), 1e-8)
+
+
+def test_far_longer_overloads_are_refused():
+    switch = np.array([[1 - 1e-13, 1e-13], [1e-13, 1 - 1e-13]])
+    arrivals = sv.DiscreteMAP(switch * [[1], [0.3]], switch * [[0], [0.7]])
+    with pytest.raises(sv.ConvergenceError, match="beyond floating point"):
+        sv.solve(sv.Queue(arrivals, sv.Deterministic(4), servers=2))
+
+
 def test_servers_that_are_never_both_busy():
     solution = sv.solve(sv.Queue(bernoulli(0.7), sv.Deterministic(1), servers=2))
     assert (solution.waiting.pmf(0), solution.waiting.decay_rate(), solution.sojourn.mean()) == (

@@ -110,3 +110,27 @@ def test_the_geometric_queue_has_its_closed_form(method, load):
     n = np.array([0, 1, 230 // rate])
     assert_allclose(law.logccdf(n), np.log(load) - rate * n, 1e-7)
     assert_allclose([law.decay_rate(), law.tail_weight(), law.pmf(0)], [rate, load, 1 - load], 1e-7)
+
+
+@both
+@pytest.mark.parametrize(
+    "service",
+    [
+        sv.Discrete([0.6, 0, 0.4]),
+        sv.SemiMarkov([[0.8, 0.2], [0.5, 0.5]], [sv.Geometric(2), sv.Deterministic(3)]),
+    ],
+)
+@pytest.mark.parametrize("build", [three_sources, mixed_intervals])
+def test_a_service_independent_of_the_arrivals_has_the_same_law_at_a_lower_order(method, service, build):
+    solution = sv.solve(sv.Queue(build().arrivals, service), method)
+    kappa, K, nu = solution.queue_length.representation()
+    tails = [solution.utilization * kappa @ np.linalg.matrix_power(K, n) @ nu for n in (0, 1, 2, 30)]
+    assert_allclose(solution.queue_length.ccdf([0, 1, 2, 30]), tails, 1e-10)
+
+
+def test_the_operator_obeys_littles_law_with_long_bursts_near_load_one(monkeypatch):
+    monkeypatch.setattr(counts, "_DENSE_ORDER", 0)
+    switch, p = [[1 - 1e-6, 1e-6], [1e-6, 1 - 1e-6]], (1 - 1e-8) / 3
+    queue = sv.Queue(sv.slotted_sources(switch, [[0, 0], [p, p]]), [sv.Geometric(4), sv.Deterministic(2)])
+    customers = sv.solve(queue).by_type[0]
+    assert customers.queue_length.mean() == pytest.approx(queue.rates[0] * customers.sojourn.mean(), 1e-10)
