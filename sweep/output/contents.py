@@ -36,7 +36,7 @@ class Result:
     @property
     def searched(self) -> bool:
         """Whether this is the answer to the reverse question."""
-        return not self.quantity and not self.by_type
+        return not self.quantity and not self.by_type and self.name not in DIAGNOSTICS
 
 
 def axes(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -47,6 +47,13 @@ def axes(dataset: xr.Dataset) -> tuple[str, ...]:
 def record(dataset: xr.Dataset, name: str) -> dict[str, Any]:
     """Return an attribute that holds a mapping as JSON text; an empty mapping if it is absent."""
     return _parsed(dataset.attrs.get(name, "{}"))
+
+
+def method_axis(dataset: xr.Dataset) -> str | None:
+    """Return the axis along which methods are compared, if there is one."""
+    stated = record(dataset, "experiment").get("method")
+    named = (name for name in axes(dataset) if stated == f"${{axis:{name}}}" or name == "method")
+    return next((name for name in named if dataset.sizes[name] > 1), None)
 
 
 def results(dataset: xr.Dataset) -> list[Result]:

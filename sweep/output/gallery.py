@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.output import contents, plots
-from sweep.output.contents import Result
-from sweep.output.plots.facets import find_result, is_numeric, longest_axes, method_axis
+from sweep.output.contents import Result, method_axis
+from sweep.output.plots.facets import find_result, is_numeric, longest_axes
 from sweep.output.plots.measure import DENSITIES
 from sweep.output.plots.scaling import size_axes
 from sweep.output.plots.tail import TAILS, tail_source

@@ -38,7 +38,7 @@ class Sheet:
 
 def listing(dataset: xr.Dataset) -> list[Sheet]:
     """Return a row for each point and, if there are measures by type, a row for each of its types."""
-    results = contents.results(dataset)
+    results = _results(dataset)
     names = ["utilization", "exact", "solved_by", *(result.name for result in results)]
     shown = read(_with_fewer_arguments(dataset), names)
     grid, count = contents.axes(shown), shown["status"].size
@@ -61,7 +61,7 @@ def extremes(dataset: xr.Dataset) -> Sheet:
     """Return the least and the greatest value of each measure, reading a block at a time."""
     shown = _with_fewer_arguments(dataset)
     rows = []
-    for result in [Result("utilization", "", "utilization", False, None), *contents.results(dataset)]:
+    for result in [Result("utilization", "", "utilization", False, None), *_results(dataset)]:
         least, greatest, places = _extremes(shown, result, width(dataset, [result.name]))
         for title, low, high, place in zip(_titles(shown, result), least, greatest, places, strict=True):
             name = f"{result.quantity} {title}{' by type' * result.by_type}".strip()
@@ -89,6 +89,12 @@ def axis_summary(dataset: xr.Dataset, name: str) -> str:
         low, high = contents.labels([values.min(), values.max()])
         return f"{len(values):,} values from {low} to {high}"
     return f"{len(values):,} values: {', '.join(contents.labels(values[:5]))}, ..."
+
+
+def _results(dataset: xr.Dataset) -> list[Result]:
+    """Return what a table shows. Where methods are compared, so is their cost."""
+    cost = [Result("cpu_seconds", "", "CPU time", False, None)] if contents.method_axis(dataset) else []
+    return contents.results(dataset) + cost
 
 
 def _long_arguments(dataset: xr.Dataset) -> list[str]:
@@ -135,6 +141,8 @@ def _number(result: Result, value: float) -> str:
         return MISSING
     if result.name == "utilization":
         return _utilization(value)
+    if result.name == "cpu_seconds":
+        return f"{value:.4f}"
     if not result.quantity:
         return f"{value:.0f}" if float(value).is_integer() else f"{value:.7g}"
     return f"{value:.1e}" if result.method == "mean_halfwidth" else f"{value:.6e}"

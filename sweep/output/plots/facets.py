@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.errors import SweepError, suggestion
 from sweep.output import contents
-from sweep.output.contents import TYPE, Result
+from sweep.output.contents import TYPE, Result, method_axis
 from sweep.output.plots.captions import dimension_label
 from sweep.output.reading import read, spread
 
@@ -70,14 +70,6 @@ def longest_axes(dataset: xr.Dataset) -> list[str]:
     """Return the grid's axes that vary: numbers before names, and long before short."""
     varying = [name for name in contents.axes(dataset) if dataset.sizes[name] > 1]
     return sorted(varying, key=lambda name: (not is_numeric(dataset, name), -dataset.sizes[name]))
-
-
-def method_axis(dataset: xr.Dataset) -> str | None:
-    """Return the axis whose labels name the methods, if there is one."""
-    stated = str(contents.record(dataset, "experiment").get("method", ""))
-    varying = longest_axes(dataset)
-    named = [name for name in varying if stated == f"${{axis:{name}}}" or name == "method"]
-    return named[0] if named else None
 
 
 def named_dimensions(color: str | None, panels: Panels) -> list[str]:

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.errors import SweepError
-from sweep.output.contents import Result
+from sweep.output.contents import TYPE, Result
 from sweep.output.plots import canvas, captions, pens
 from sweep.output.plots.facets import (
     Panels,
@@ -56,7 +56,7 @@ def curves(
     facets = arrange(dataset, result, [x], color, panels, intervals)
     data, name = facets.data, captions.measure_name(facets.data, result)
     x_label, y_label = captions.dimension_label(data, x, result), captions.measure_label(data, result)
-    title = f"{name} against {x_label.split(' [')[0]}{', by type' * result.by_type}"
+    title = f"{name} against {x_label.split(' [')[0]}{', by type' * (result.by_type and x != TYPE)}"
     figure, frames = canvas.open_panels(facets, title, x_label, y_label, canvas.missing_notes(facets))
 
     values = data[result.name].values

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from sweep.errors import SweepError
 from sweep.output import contents
+from sweep.output.contents import method_axis
 from sweep.output.plots import canvas, captions, pens
 from sweep.output.plots.facets import (
     Facets,
@@ -16,7 +17,6 @@ from sweep.output.plots.facets import (
     find_result,
     is_numeric,
     longest_axes,
-    method_axis,
     named_dimensions,
 )
 

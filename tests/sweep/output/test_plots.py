@@ -49,6 +49,10 @@ def test_a_partial_point_is_reported_missing_only_from_the_measures_that_it_lack
     assert "not drawn" not in plots.curves(dataset).get_suptitle()
 
 
+def test_a_diagnostic_is_plotted_under_its_own_name():
+    assert plots.curves(mm1(), "cpu_seconds").axes[0].get_ylabel() == "CPU time [s]"
+
+
 def test_a_selection_is_named_on_the_plot():
     figure = plots.curves(mm1(load=[0.5, 0.8]).sel(rate=2, waiting_ccdf_at=5), "waiting_ccdf")
     assert figure.get_suptitle() == "P(waiting time > 5 ms) against load\n(rate = 2)"

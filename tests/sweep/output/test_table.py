@@ -55,16 +55,18 @@ def test_status_counts_names_every_status():
     assert counts == dict(pending=0, solved=4, partial=0, unstable=2, invalid=0, unsupported=0, failed=0)  # noqa: C408
 
 
-def test_only_approximate_rows_say_so_and_have_half_widths(tmp_path):
+def test_compared_methods_show_their_cost_and_only_approximate_rows_say_so(tmp_path):
     dataset = blank(method=["qbd", "simulation", "fluid"])
     dataset.exact[1], dataset.solved_by[1] = False, "simulation"
     put(dataset, "waiting_mean", 2.0)
     put(dataset, "waiting_mean_halfwidth", xr.where(dataset.exact, np.nan, 0.031))
     mark(dataset, dataset.method == "fluid", "unsupported", "Not this.")
     text = show(write(dataset, tmp_path))
-    assert rows(text, "qbd") == [["qbd", "0.5000", "2.000000e+00", "-"]]
-    assert rows(text, "simulation") == [["simulation", "0.5000", "2.000000e+00", "3.1e-02", "approximate"]]
-    assert rows(text, "fluid") == [["fluid", "0.5000", "-", "-", "unsupported"]]
+    assert rows(text, "qbd") == [["qbd", "0.5000", "2.000000e+00", "-", "0.0100"]]
+    assert rows(text, "simulation") == [
+        ["simulation", "0.5000", "2.000000e+00", "3.1e-02", "0.0100", "approximate"]
+    ]
+    assert rows(text, "fluid") == [["fluid", "0.5000", "-", "-", "0.0100", "unsupported"]]
     assert "The results of simulation are approximate (1 point)." in text
 
 
