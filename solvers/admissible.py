@@ -8,6 +8,7 @@ from typing import Any
 
 from solvers.distributions import checks
 from solvers.errors import ConvergenceError, InvalidModelError, UnstableQueueError
+from solvers.linalg.roots import crossing
 from solvers.queues.model import Model
 from solvers.solve import solve
 
@@ -149,13 +150,32 @@ def _supports(trials: list[_Trial], saturated: float) -> list[list[tuple[float, 
 
 
 def _interpolated(points: list[tuple[float, float]]) -> float:
-    """Where the line through two points, or the hyperbola through three, crosses zero."""
-    try:
-        (a, fa), (b, fb), *third = points
-        slope = (fb - fa) / (b - a)
-        for c, fc in third:
-            other = (fc - fa) / (c - a)
-            slope = (slope * fc - other * fb) / (fc - fb)
-        return a - fa / slope
-    except (ValueError, ZeroDivisionError):
+    """Where a curve through the points crosses zero: a line through two, and through three a + b x + c log x.
+
+    That is how a tail's logarithm grows with the traffic: as a power at light loads, and linearly at heavy ones.
+    """
+    if len(points) < 2 or len({x for x, _ in points}) < len(points):
         return math.nan
+    (a, fa), (b, fb), *third = points
+    slope, bend = (fb - fa) / (b - a), 0.0
+    if not third or min(x for x, _ in points) <= 0:
+        return a - fa / slope if slope > 0 else math.nan
+
+    def sag(x: float) -> float:
+        """log x, less its chord from a to b."""
+        return math.log(x / a) - math.log(b / a) * (x - a) / (b - a)
+
+    c, fc = third[0]
+    if abs(sag(c)) > 1e-12:
+        bend = (fc - fa - slope * (c - a)) / sag(c)
+
+    def room(x: float) -> float:
+        return -(fa + slope * (x - a) + bend * sag(x))
+
+    near, step = a, 1.1 if fa < 0 else 1 / 1.1
+    for _ in range(100):
+        if (room(far := near * step) > 0) != (room(near) > 0):
+            low, high = sorted((near, far))
+            return crossing(room, (low, room(low)), (high, room(high)), 1e-14) if room(low) > 0 else math.nan
+        near, step = far, step**1.05
+    return math.nan

@@ -22,7 +22,8 @@ class Tilted(NamedTuple):
     def marked(self, marks: Array) -> "Tilted":
         """With column j multiplied by exp(marks[j])."""
         change = self.change * np.exp(marks) + self.P * np.expm1(marks)
-        return Tilted(self.P, change, self.signs, self.logs + marks)
+        # Under a large mark those two terms would cancel, and only the logarithms can be trusted.
+        return Tilted(self.P, np.where(marks < 1, change, np.inf), self.signs, self.logs + marks)
 
 
 def log_radius(H: Tilted, stationary: Array) -> float:

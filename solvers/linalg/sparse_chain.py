@@ -44,8 +44,8 @@ class SparseChain:
     def growth(self, diagonal: Array, more: Any = None) -> float:
         """A number with the sign of the Perron root of Q + diag(`diagonal`) + `more`, which is ≥ 0.
 
-        It is continuous near the root's zero and accurate for a small perturbation; further above the zero it
-        may be infinite. It is NaN where floating point cannot tell.
+        It is accurate for a small perturbation, and may be infinite for a large one.
+        It is NaN where floating point cannot tell.
         """
         if not (np.isfinite(diagonal).all() and (more is None or np.isfinite(more.data).all())):
             return math.nan
@@ -77,69 +77,69 @@ class SparseChain:
         return len(plain) < self.size if width <= max(250, math.sqrt(6 * self.size)) else None
 
     @cached_property
-    def _order(self) -> Array:
-        """An order of elimination that fills little, and that ends with a likely state."""
+    def _pin(self) -> tuple[int, Array]:
+        """A state that is often entered, and its rate out, placed in a vector."""
         if self.size <= _SMALL:
-            order, shares = np.arange(self.size), self.stationary
+            shares = self.stationary
         else:
-            dying = sparse.diags_array(self._leaving * (1 + 1e-12)) - self.rates
-            factors = _factorised(dying, "COLAMD" if self._hubs_if_thin else "MMD_AT_PLUS_A")
-            order, shares = np.argsort(factors.perm_c), factors.solve(np.ones(self.size), "T")
-        likely = (shares * self._leaving).argmax()
-        return np.append(order[order != likely], likely)
+            shares = self._factorised(self.rates, self._leaving * (1 + 1e-12)).solve(np.ones(self.size), "T")
+        state = int((shares * self._leaving).argmax())
+        return state, self._leaving * (np.arange(self.size) == state)
 
-    def _pinned(self, rates: Any, diagonal: Array) -> tuple[Any, float]:
-        """The factors of diag(`diagonal`) - `rates`, in `_order`, with a rate `pin` added to the last entry."""
-        order, pin = self._order, float(self._leaving[self._order[-1]])
-        A = sparse.diags_array(diagonal + pin * (np.arange(self.size) == order[-1])) - rates
-        return _factorised(sparse.csr_array(A)[order][:, order], "NATURAL"), pin
+    def _factorised(self, rates: Any, diagonal: Array) -> Any:
+        """The factors of diag(`diagonal`) - `rates`, with no exchange of rows, which an M-matrix does not need."""
+        ordering = "COLAMD" if self._hubs_if_thin else "MMD_AT_PLUS_A"
+        A, options = (
+            sparse.csc_array(sparse.diags_array(diagonal) - rates),
+            {"SymmetricMode": True, "Equil": False},
+        )
+        return linalg.splu(A, ordering, diag_pivot_thresh=0, options=options)
 
     def _by_factors(self) -> Array:
-        factors, pin = self._pinned(self.rates, self._leaving)
-        order, precise = self._order, self.rates.astype(np.longdouble)
-        shares, leaving = (
-            np.zeros(self.size, dtype=np.longdouble),
-            precise @ np.ones(self.size, np.longdouble),
-        )
+        """Iterative refinement on the balance equations, made regular by a leak at the pinned state."""
+        pin, precise = self._pin[1], self.rates.astype(np.longdouble)
+        factors = self._factorised(self.rates, self._leaving + pin)
+        shares, leaving = np.zeros(self.size, np.longdouble), precise @ np.ones(self.size, np.longdouble)
         for _ in range(12):
-            residual = (shares @ precise - shares * leaving)[order].astype(float)
-            residual[-1] += pin * float(1 - shares[order[-1]])
-            step = factors.solve(residual, "T")
-            shares[order] += step
+            step = factors.solve(
+                (shares @ precise - shares * leaving + pin * (1 - shares)).astype(float), "T"
+            )
+            shares += step
             if np.abs(step).sum() < 1e-11 * shares.sum() < math.inf:
                 return shares.astype(float).clip(0)
         raise ConvergenceError("The chain is too nearly reducible for its stationary vector to be found.")
 
-    def _growth_by_pivots(self, rates: Any, diagonal: Array, change: Any) -> float:
-        """The root is negative exactly when every pivot of minus the matrix is positive. This is minus the last."""
+    def _verdict(self, rates: Any, diagonal: Array) -> tuple[float, Any]:
+        """The root is negative exactly when every pivot is positive: -inf if so, else inf; and the factors."""
         try:
-            factors, pin = self._pinned(rates, diagonal)
+            factors = self._factorised(rates, diagonal)
         except RuntimeError:
-            return math.inf
-        pivots = factors.U.diagonal()[factors.perm_c]
-        unsound = ~(pivots > 0) | (factors.perm_r != factors.perm_c)
-        if unsound.any():
-            return math.inf if np.isfinite(pivots[unsound.argmax()]) else math.nan
-        order, last = self._order, self._order[-1]
+            return math.inf, None
+        pivots = factors.U.diagonal()
+        first = int((~(pivots > 0)).argmax())
+        if pivots[first] > 0:
+            return (-math.inf if (factors.perm_r == factors.perm_c).all() else math.inf), factors
+        return (math.inf if np.isfinite(pivots[first]) else math.nan), factors
 
-        def solved(right: Array) -> Array:
-            x = np.empty(self.size)
-            x[order] = factors.solve(right[order])
-            return x
+    def _growth_by_pivots(self, rates: Any, diagonal: Array, change: Any) -> float:
+        """With a leak at the pinned state, x is the weight of the paths to it; the root has the sign of x - 1 there."""
+        state, pin = self._pin
+        verdict, factors = self._verdict(rates, diagonal + pin)
+        if not verdict < 0:
+            return verdict
 
         def applied(x: Array) -> Array:
             # By differences, Q x keeps its digits however nearly constant x is.
             flows = self.rates.data * (x[self.rates.indices] - x[self._rows])
             return np.bincount(self._rows, flows, self.size) + change(x)
 
-        # The last pivot is pin / x[last], for the x that the pinned matrix takes to pin at the last state.
-        end = pin * (np.arange(self.size) == last)
-        x, correction = solved(end), np.zeros(self.size)
-        residual = applied(x) + end * (1 - x[last])
-        for _ in range(3):
-            correction += solved(residual + applied(correction) - end * correction[last])
-        refined = pin * (x[last] - 1 + correction[last]) / (x[last] + correction[last])
-        return float(refined if np.isfinite(refined) else pin - pivots[-1])
+        x, correction = factors.solve(pin), np.zeros(self.size)
+        residual = applied(x) + pin * (1 - x)
+        for _ in range(3 if np.isfinite(residual).all() else 0):
+            correction += factors.solve(residual + applied(correction) - pin * correction)
+        if np.isfinite(residual + correction).all():
+            return float((x[state] - 1 + correction[state]) / (x[state] + correction[state]))
+        return self._verdict(rates, diagonal)[0]
 
     def _growth_by_arnoldi(self, rates: Any, diagonal: Array, change: Any) -> float:
         """The root has the sign of the spectral radius of diag(`diagonal`)⁻¹ `rates`, less 1."""
@@ -149,12 +149,6 @@ class SparseChain:
             return radius - 1
         # π Q = 0 leaves only the perturbation, and so keeps the digits of a radius near 1.
         return float(self.stationary @ change(x) / (self.stationary @ (diagonal * x)))
-
-
-def _factorised(A: Any, ordering: str) -> Any:
-    """SuperLU's factors with no exchange of rows, which an M-matrix does not need."""
-    options = {"SymmetricMode": True, "Equil": False}
-    return linalg.splu(sparse.csc_array(A), ordering, diag_pivot_thresh=0, options=options)
 
 
 def _perron(A: Any, logs: Array) -> tuple[float, Array]:

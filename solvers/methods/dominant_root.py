@@ -69,7 +69,7 @@ def dominant_root(form: KernelTransform) -> Outcome:
 def environment_root(form: Environment) -> Outcome:
     """The queue length's term from the z > 1 at which Q + (z - 1) Λ + (1/z - 1) M is singular (§5.3)."""
     growth, arrivals, services = form.chain.growth, form.arrivals, form.services
-    tolerance = _TOLERANCE if len(arrivals) <= 2000 else 1e-11
+    tolerance = _TOLERANCE if len(arrivals) <= 2000 else 1e-10
     # The environment's bursts slow the decay, so the root of the averaged queue is a good first bound.
     steady = math.log(form.chain.stationary @ services / (form.chain.stationary @ arrivals))
     root = _found(

@@ -35,7 +35,7 @@ class EnvironmentQueue(Model):
     >>> import solvers as sv
     >>> failing = EnvironmentQueue([[-1, 1], [1, -1]], arrival_rates=1, service_rates=[4, 0])
     >>> round(sv.solve(failing).queue_length.mean(), 9)
-    1.5
+    2.0
     """
 
     generator: Any

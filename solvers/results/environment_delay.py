@@ -27,6 +27,7 @@ from solvers.linalg.mmatrix import MMatrix
 
 _FEW_STATES = 20
 _MOST_INVERTED_STATES = 500
+_EFFORT = inversion.Effort(damping=12, wider=0, most_terms=600)
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class EnvironmentDelay(Law):
         seen = levels.shares * levels.arrivals / (levels.shares @ levels.arrivals)
         self._start = np.diag(seen) if own_service else levels.K.T * seen
         self._atom = 0.0 if own_service else float(seen @ levels.empty)
-        self._nodes: dict[tuple[int, int], Array] = {}
+        self._nodes: dict[inversion.Line, Array] = {}
 
     @cached_property
     def _pairs(self) -> MatrixExponential | None:
@@ -138,15 +139,14 @@ class EnvironmentDelay(Law):
                 f"probabilities need {_MOST_INVERTED_STATES} states or fewer. Use method='dominant_root'."
             )
 
-        def transform(octave: int, level: int) -> Array:
-            if (octave, level) not in self._nodes:
-                points = inversion.nodes(octave, level) - self._decay_rate()
-                self._nodes[octave, level] = np.array([self._transforms(s) for s in points])
-            return self._nodes[octave, level][:, int(density)]
+        def transform(line: inversion.Line) -> Array:
+            if line not in self._nodes:
+                self._nodes[line] = np.array([self._transforms(s) for s in line.nodes() - self._decay_rate()])
+            return self._nodes[line][:, int(density)]
 
         floor = self._inverted(t, density=False) * self._decay_rate() if density else np.zeros(len(t))
         values, errors = inversion.invert(
-            transform, t, frequency=lambda _: 0.0, most_terms=300, known=np.zeros(len(t)), floor=floor
+            transform, t, _EFFORT, frequency=lambda _: 0.0, known=np.zeros(len(t)), floor=floor, target=1e-8
         )
         if errors.max() > 2e-7:
             raise ConvergenceError(f"The tail near {t[errors.argmax()]:g} cannot be inverted to 6 digits.")

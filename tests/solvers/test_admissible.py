@@ -1,0 +1,106 @@
+"""The reverse question, against closed forms and a search through every value."""
+
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import solvers as sv
+
+
+def mm1(rate):
+    return sv.Queue(sv.Poisson(rate), sv.Exponential(0.001))
+
+
+def mm1_limit(delay, probability):
+    return brentq(lambda x: math.log(x / 1000 / probability) - (1000 - x) * delay, 1e-12, 1000, xtol=1e-300)
+
+
+def counted(build):
+    def counting(x):
+        counting.tried.append(x)
+        return build(x)
+
+    counting.tried = []
+    return counting
+
+
+@settings(max_examples=12)
+@given(st.floats(0.003, 10), st.floats(-12, -2), st.sampled_from([1000.0, 1e4, 1e9]))
+def test_a_rate_is_found_to_nine_digits_in_a_handful_of_solves(delay, exponent, high):
+    build = counted(mm1)
+    found = sv.largest_admissible(build, 1e-10, high, delay=delay, probability=10**exponent)
+    assert found == pytest.approx(mm1_limit(delay, 10**exponent), rel=2e-9)
+    assert sv.solve(mm1(found)).waiting.ccdf(delay) <= 10**exponent * (1 + 1e-13)
+    assert len(build.tried) <= 14
+
+
+@given(st.floats(0.02, 10), st.floats(-9, -2), st.integers(1, 10**6))
+def test_whole_bounds_give_a_whole_answer(delay, exponent, high):
+    build = counted(mm1)
+    found = sv.largest_admissible(build, 1, high, delay=delay, probability=10**exponent)
+    assert found == min(math.floor(mm1_limit(delay, 10**exponent)), high)
+    assert {type(x) for x in [found, *build.tried]} == {int}
+    assert len(set(build.tried)) == len(build.tried) <= 8
+
+
+@pytest.mark.parametrize(("delay", "probability"), [(0.05, 1e-6), (0.02, 1e-3), (5, 1e-9), (1000, 0.1)])
+def test_the_most_voice_sources(delay, probability):
+    def voice(count):
+        return sv.Queue(sv.on_off_sources(count, 0.353, 0.65, 22), sv.Erlang(4, 0.353 / 220))
+
+    build = counted(voice)
+    found = sv.largest_admissible(build, 1, 1000, delay=delay, probability=probability)
+    assert sv.solve(voice(found)).waiting.ccdf(delay) <= probability
+    assert found == 28 or sv.solve(voice(found + 1)).waiting.ccdf(delay) > probability
+    assert len(build.tried) <= 8
+
+
+def test_a_load_of_zero_is_never_built():
+    def loaded(load):
+        return sv.Queue(sv.Poisson(1), sv.Exponential(0.001), load=load)
+
+    for delay in (0.05, 0.001):
+        found = sv.largest_admissible(loaded, 0, 1.0, delay=delay, probability=1e-6)
+        assert found == pytest.approx(mm1_limit(delay, 1e-6) / 1000, rel=2e-9)
+
+
+def test_a_jump_from_no_wait_to_unstable_is_found():
+    def regular(work):
+        return sv.Queue(sv.Deterministic(7.5), sv.Deterministic(work))
+
+    assert sv.largest_admissible(regular, 1, 100, 0, 0.01, "simulation", customers=100) == 7
+
+
+def test_a_model_that_only_solve_finds_unstable_is_too_large():
+    def link(mean):
+        return sv.AutoregressiveQueue(mean, 100, 0, 10)
+
+    options = {"customers": 2000, "truncate": [9.9, 1000]}
+    with pytest.raises(sv.UnstableQueueError, match="even at low = 1"):
+        sv.largest_admissible(link, 1, 9, 5, 0.5, "simulation", **options)
+
+
+def test_the_method_is_the_one_asked_for():
+    def link(mean):
+        return sv.AutoregressiveQueue(mean, 4, 0, 10)
+
+    found = sv.largest_admissible(link, 1.0, 20, delay=10, probability=1e-6, method="dominant_root")
+    assert found == pytest.approx(10 + math.log(1e-6) / 5)
+
+
+def test_a_target_that_even_low_misses_is_an_error():
+    with pytest.raises(sv.InvalidModelError, match=r"even at low = 900, P\(W > 0.01\) is 0.331"):
+        sv.largest_admissible(mm1, 900, 2000, delay=0.01, probability=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("low", 50), ("high", math.inf), ("delay", -1), ("probability", 0), ("probability", 1), ("build", 3)],
+)
+def test_a_bad_argument_is_named(name, value):
+    arguments = {"build": mm1, "low": 1, "high": 9, "delay": 1, "probability": 0.1}
+    with pytest.raises(sv.InvalidModelError, match=name):
+        sv.largest_admissible(**arguments | {name: value})
