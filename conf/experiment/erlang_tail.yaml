@@ -4,7 +4,7 @@ description: The one-term tail of M/Ek/1 beside the exact one
 grid:
   load: [0.3, 0.6, 0.9]
   erlang_order: [1, 3, 20]
-  method: [auto, dominant_root]
+  solver: [auto, dominant_root]
 model:
   _target_: solvers.Queue
   arrivals:
@@ -14,7 +14,7 @@ model:
     _target_: solvers.Erlang
     order: ${axis:erlang_order}
     mean: 1
-method: ${axis:method}
+method: ${axis:solver}
 measures:
   waiting:
     ccdf: [0, 1, 2, 5, 10]

@@ -4,7 +4,7 @@ description: Packets that share a link with calls, exactly and by the one-term t
 time_unit: s
 grid:
   packet_rate: [40, 60, 80, 100, 120]
-  method: [qbd, dominant_root]
+  solver: [qbd, dominant_root]
 model:
   _target_: solvers.catalog.hybrid_switch
   packet_rate: ${axis:packet_rate}
@@ -13,7 +13,7 @@ model:
   call_rate: 0.125
   mean_call: 180
   packet_bits: 8000
-method: ${axis:method}
+method: ${axis:solver}
 measures:
   queue_length:
     iccdf: [0.01, 0.001, 1e-9]

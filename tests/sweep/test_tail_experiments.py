@@ -21,7 +21,7 @@ def run(tmp_path):
 
 def test_erlang_tail_has_the_exact_slope_and_nearly_the_exact_percentiles(run):
     results = run("erlang_tail")
-    exact, rough = results.sel(method="auto"), results.sel(method="dominant_root")
+    exact, rough = results.sel(solver="auto"), results.sel(solver="dominant_root")
     assert exact.exact.all()
     assert not rough.exact.any()
     load, order = np.meshgrid(results.load, results.erlang_order, indexing="ij")
@@ -34,13 +34,13 @@ def test_erlang_tail_has_the_exact_slope_and_nearly_the_exact_percentiles(run):
 
 def test_video_has_the_corrected_formula_and_the_papers_simulation(run):
     percentiles = run("video", load=[0.8, 0.9]).waiting_iccdf.squeeze()
-    assert percentiles.sel(method="dominant_root").values == pytest.approx([10_393, 23_384], abs=0.5)
-    assert percentiles.sel(method="simulation").values == pytest.approx([8_102, 21_161], rel=0.05)
+    assert percentiles.sel(solver="dominant_root").values == pytest.approx([10_393, 23_384], abs=0.5)
+    assert percentiles.sel(solver="simulation").values == pytest.approx([8_102, 21_161], rel=0.05)
 
 
 def test_hybrid_switch_overstates_the_queue_by_less_as_the_load_grows(run):
     results = run("hybrid_switch")
-    exact, rough = results.sel(method="qbd"), results.sel(method="dominant_root")
+    exact, rough = results.sel(solver="qbd"), results.sel(solver="dominant_root")
     assert rough.queue_length_decay_rate.values == pytest.approx(
         exact.queue_length_decay_rate.values, rel=1e-9
     )
