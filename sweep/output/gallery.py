@@ -13,6 +13,7 @@ from sweep.output.plots.facets import find_result, is_numeric, longest_axes
 from sweep.output.plots.measure import DENSITIES
 from sweep.output.plots.scaling import size_axes
 from sweep.output.plots.tail import TAILS, tail_source
+from sweep.output.reading import read, thinned
 
 MOST_PLOTS = 10
 
@@ -35,8 +36,8 @@ def _candidates(dataset: xr.Dataset) -> Iterator[Plot]:
     for result in traced:
         yield partial(plots.tails, dataset, result.quantity, by_type=result.by_type)
     if method_axis(dataset):
-        for size in size_axes(dataset)[:2]:
-            if dataset[size].dtype.kind != "f":
+        for size in size_axes(dataset):
+            if _cost_grows(dataset, size):
                 yield partial(plots.cpu_scaling, dataset, size)
     rest = [
         result for result in results if result not in (headline, *traced) and not _is_curve(dataset, result)
@@ -50,6 +51,15 @@ def _adds_something(dataset: xr.Dataset, result: Result) -> bool:
     if result.by_type:
         return dataset.sizes[contents.TYPE] > 1 and bool(result.quantity)
     return result.method not in ("mean_halfwidth", "tail_weight")
+
+
+def _cost_grows(dataset: xr.Dataset, size: str) -> bool:
+    """Tell whether some method's CPU time trebles along an axis. An exponent of less would be noise."""
+    sample = read(thinned(dataset, 1000), ["cpu_seconds"])
+    seconds = sample["cpu_seconds"].where(contents.has_status(sample, *contents.ANSWERED))
+    typical = seconds.to_series().groupby(level=[method_axis(dataset), size]).median().dropna()
+    by_method = typical.groupby(level=0)
+    return bool((by_method.last() > 3 * by_method.first()).any())
 
 
 def _is_curve(dataset: xr.Dataset, result: Result) -> bool:

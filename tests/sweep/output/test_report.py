@@ -123,6 +123,7 @@ def test_only_an_html_file_is_replaced(tmp_path):
 def test_the_plots_suit_the_grid_and_the_measures():
     dataset = with_types(mm1(rate=[1, 2, 4, 8], load=[0.1, 0.2, 0.3, 0.4], method=["schur", "qbd"]))
     put(dataset, "sources", 3.0)
+    dataset["cpu_seconds"] *= dataset.rate**2
     assert plot_names(dataset) == [
         ("curves", "sources"),
         ("heat_map", "sources"),
