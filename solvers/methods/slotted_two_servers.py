@@ -19,7 +19,7 @@ from solvers.results.slotted_ages import reversed_ages, settled
 from solvers.results.slotted_pairs import TwoServerLaws
 
 
-class _Blocks(NamedTuple):
+class Blocks(NamedTuple):
     """Neither service ends (A) or some do (E); the search goes on (S1) or fills both servers (C0); and a slot
     of service at level 0 (P). The paper's S2 is E S1, and its A1 is E C0."""
 
@@ -32,7 +32,7 @@ class _Blocks(NamedTuple):
 
 def slotted_two_servers(form: TwoServers) -> Outcome:
     """Solve the process by cyclic reduction, and then its boundary."""
-    A, E, C0, S1, P = _blocks(form)
+    A, E, C0, S1, P = pair_blocks(form)
     Y, W, residual, iterations = reflection(A, E, C0, S1)
     later = A @ Y @ W
     R = A + later @ C0
@@ -49,7 +49,8 @@ def slotted_two_servers(form: TwoServers) -> Outcome:
     return Outcome(laws, residual, iterations, {"R": R.copy})
 
 
-def _blocks(form: TwoServers) -> _Blocks:
+def pair_blocks(form: TwoServers) -> Blocks:
+    """The blocks on the pairs of phases, each with the states of the arrivals."""
     T, t, n = form.T, form.exits, len(form.T)
     p, q = form.pairs()
     same, one, differ = np.eye(len(form.D0)), np.eye(n), p != q
@@ -61,7 +62,7 @@ def _blocks(form: TwoServers) -> _Blocks:
         start = form.starts[k]
         S1[: len(D), len(D) :] += kron(start[None], D)
         C0[len(D) :] += kron(one[:, p] * start[q] + differ * one[:, q] * start[p], D)
-    return _Blocks(kron(both, same), kron(ending, same), C0, S1, kron(serving, same))
+    return Blocks(kron(both, same), kron(ending, same), C0, S1, kron(serving, same))
 
 
 def _all_ages(first: Array, R: Array, leaving: Array, lowest: float) -> Array:

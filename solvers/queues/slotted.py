@@ -113,7 +113,10 @@ def _served(model: Queue | SemiMarkovQueue, chain: Rational, lags: tuple[Lag, ..
         return SlottedKernel(server, chain._replace(types=model.types), lags)
     types = chain.types.tolist()
     if isinstance(model.service, Process):
-        services = dict.fromkeys(types, _chain(model.service)[:3])
+        process = _chain(model.service)
+        if process.D.any():
+            raise UnsupportedError("The service process has batches, but a service takes at least one slot.")
+        services = dict.fromkeys(types, process[:3])
     else:
         laws = {k: model.service_laws()[k].slots() for k in set(types)}
         services = {k: (law.v[None], law.T, law.h[:, None]) for k, law in laws.items()}

@@ -252,3 +252,9 @@ def test_newton_copes_with_entries_that_start_tiny_and_end_large():
         sv.solve(queue, method).waiting.ccdf([0, 100, 2000]) for method in ("sengupta", "qbd")
     )
     assert_allclose(newton, reduction, 1e-9)
+
+
+def test_services_that_take_no_slot_are_refused():
+    in_pairs = sv.DiscreteMarkedMAP([[0.5]], {(0, 0): [[0.5]]})
+    with pytest.raises(sv.UnsupportedError, match="at least one slot"):
+        sv.solve(sv.Queue(bernoulli(0.1), in_pairs))
