@@ -1,0 +1,97 @@
+"""`auto` beside our named methods and beside line-solver, from building the model to the numbers.
+
+    python -m benchmarks [--quick] [WORD ...]
+
+Words pick the rows whose names hold them, and --quick leaves out the slow rows. The peer is the extra `peer`.
+"""
+
+import argparse
+import importlib.util
+import warnings
+
+import numpy as np
+
+from benchmarks.timing import Routine, duration, peak_megabytes, race
+from benchmarks.transcription import table_one
+from benchmarks.workloads import WORKLOADS, Workload, voice
+
+
+def disagreement(answer: np.ndarray, ours: np.ndarray) -> float:
+    """The largest relative difference. Numbers below a millionth of the largest count absolutely."""
+    floor = 1e-6 * ours.max() * (len(ours) > 3)
+    return float(np.nanmax(np.abs(answer - ours) / np.maximum(np.abs(ours), floor)))
+
+
+def peer_routines(workload: Workload) -> dict[str, Routine]:
+    def quietly(routine: Routine) -> Routine:
+        def run() -> np.ndarray:
+            with warnings.catch_warnings(action="ignore"):
+                try:
+                    return routine()
+                except (ValueError, ArithmeticError):
+                    return np.array([np.inf])
+
+        return run
+
+    if not importlib.util.find_spec("line_solver"):
+        return {}
+    with warnings.catch_warnings(action="ignore"):
+        return {name: quietly(routine) for name, routine in workload.peers(workload.model()).items()}
+
+
+def row(workload: Workload, seconds: float) -> list[str]:
+    ours = {method: workload.ours(method) for method in ("auto", *workload.methods)}
+    peers = peer_routines(workload)
+    results = race({**ours, **peers, "yardstick": WORKLOADS[0].ours("schur")}, seconds)
+    time, answer = results["auto"]
+    for method in workload.methods:
+        if (difference := disagreement(results[method][1], answer)) > 1e-8:
+            raise SystemExit(f"{workload.name}: {method} and auto differ by {difference:.1e}.")
+    right = [name for name in peers if disagreement(results[name][1], answer) < 1e-4]
+    best = min(right, key=lambda name: results[name][0], default=None)
+    versus = f"{results[best][0] / time:,.1f} (`{best}`, {duration(results[best][0])})" if best else ""
+    wrong = [f"`{name}` disagrees" for name in peers if name not in right]
+    named = [f"`{method}` {results[method][0] / time:,.3g}" for method in workload.methods]
+    memory = f"{peak_megabytes(ours['auto']):,.1f}" + (
+        f" / {peak_megabytes(peers[best]):,.1f}" if best else ""
+    )
+    solves = f"{time / results['yardstick'][0]:.2g}"
+    return [
+        workload.name,
+        duration(time),
+        solves,
+        "; ".join(filter(None, [versus, *wrong])),
+        ", ".join(named),
+        memory,
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--seconds", type=float, default=1.5, help="CPU time for each routine")
+    arguments = parser.parse_args()
+    print(
+        "| Workload | `auto` | In `schur` solves | The peer's time over ours | Named methods' time over `auto`'s | Peak MB, ours / peer's |"
+    )
+    print("|---" * 6 + "|")
+    for workload in WORKLOADS:
+        if any(word in workload.name for word in arguments.words or [""]) and not (
+            arguments.quick and workload.slow
+        ):
+            print("| " + " | ".join(row(workload, arguments.seconds)) + " |", flush=True)
+    queue = voice(28)
+    given = (queue.arrivals.D0, queue.arrivals.D1, *queue.service.phases()[:2])
+    results = race(
+        {"schur": WORKLOADS[0].ours("schur"), "plain": lambda: table_one(*given)}, 2 * arguments.seconds
+    )
+    (ours, answer), (plain, other) = results.values()
+    print(
+        f"\n`schur` at N = 28: {duration(ours)}, {ours / plain:.2f} times a plain transcription of the paper, "
+        f"from which it differs by {disagreement(other, answer):.0e}."
+    )
+
+
+if __name__ == "__main__":
+    main()
