@@ -13,7 +13,7 @@ from support.slotted_brute_force import waits_by_lindley, waits_by_workloads
 from support.slotted_models import bernoulli, random_marks, three_sources
 
 import solvers as sv
-from solvers.catalog.slotted import alternating_types, service_by_interval
+from solvers.catalog import alternating_types, service_by_interval
 
 both = pytest.mark.parametrize("method", ["qbd", "sengupta"])
 SHORT = [sv.Deterministic(2), sv.Discrete([0.6, 0, 0.4]), sv.Discrete([0.9, 0.1])]
@@ -234,11 +234,17 @@ def test_a_solution_survives_pickling():
     assert pickle.loads(pickle.dumps(solution)).waiting.mean() == solution.waiting.mean()
 
 
-def test_the_simulation_agrees():
-    exact, sampled = (
-        sv.solve(three_sources()),
-        sv.solve(three_sources(), "simulation", customers=200_000, seed=1),
-    )
+@pytest.mark.parametrize(
+    "queue",
+    [
+        three_sources(),
+        alternating_types(0.2, 0.25),
+        service_by_interval(bernoulli(0.5), [[0, 1], [1, 0]], [[0, 1], [0, 0.1]]),
+        sv.Queue(sv.Deterministic(3), sv.DiscreteMAP([[0.1, 0], [0, 0.7]], [[0.8, 0.1], [0.1, 0.2]])),
+    ],
+)
+def test_the_simulation_agrees(queue):
+    exact, sampled = sv.solve(queue), sv.solve(queue, "simulation", customers=200_000, seed=1)
     for a, b in zip(exact.by_type, sampled.by_type, strict=True):
         for name in ("waiting", "sojourn", "queue_length"):
             law = getattr(b, name)

@@ -7,7 +7,7 @@ from support.slotted_brute_force import contents
 from support.slotted_models import bernoulli, random_marks, three_sources, two_servers
 
 import solvers as sv
-from solvers.catalog.slotted import alternating_types
+from solvers.catalog import alternating_types
 from solvers.results import counts
 
 both = pytest.mark.parametrize("method", ["qbd", "sengupta"])
