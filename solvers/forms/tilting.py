@@ -85,7 +85,7 @@ class CustomerChain:
 
     def growth(self, s: float, marks: Array) -> float:
         """log sp(E[exp(s · interval + marks[type]); next state])."""
-        return log_radius(self.tilt.at(s).marked(marks[self._types]), self.stationary)
+        return log_radius(self.tilt.at(s).marked(marks[self._types]))
 
     def instant(self, marks: Array) -> Array:
         """The same matrix, on the intervals that are zero."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, norm
+from solvers.linalg.dense import LU, Array, norm, shifted
 from solvers.linalg.dominant import perron
 
 
@@ -26,17 +26,37 @@ class Tilted(NamedTuple):
         return Tilted(self.P, np.where(marks < 1, change, np.inf), self.signs, self.logs + marks)
 
 
-def log_radius(H: Tilted, stationary: Array) -> float:
-    """log sp(H), for an irreducible P with this stationary vector; NaN where floating point cannot tell."""
+def log_radius(H: Tilted) -> float:
+    """log sp(H), for an irreducible P; NaN where floating point cannot tell."""
     sizes = H.logs.max(axis=1)
     if not np.isfinite(sizes).all():
         return math.nan
     level, potentials = _balance(H.logs) if np.ptp(sizes) > 30 else (sizes.max(), np.zeros(len(sizes)))
     radius, right = _dominant(H.signs * np.exp(H.logs - level + potentials - potentials[:, None]))
-    if norm(H.change) < 0.5 and not potentials.any() and abs(stationary @ right) > 1e-3 * np.abs(right).max():
-        # π H r = sp(H) π r and π P = π, so only the change is left.
-        return math.log1p(float(stationary @ H.change @ right / (stationary @ right)))
-    return float(level) + math.log(radius) if radius > 0 else math.nan
+    log = float(level) + math.log(radius) if radius > 0 else math.nan
+    if norm(H.change) < 0.5 and not potentials.any():
+        with suppress(ConvergenceError):
+            refined = _refined(H, math.expm1(log), right / np.abs(right).max())
+            if abs(refined - math.expm1(log)) < 1e-9:
+                return math.log1p(refined)
+    return log
+
+
+def _refined(H: Tilted, excess: float, right: Array) -> float:
+    """sp(H) - 1 by Newton's method. (P - I) x is taken by differences, so it keeps its digits for a flat x."""
+
+    def applied(x: Array) -> Array:
+        return (H.P * (x - x[:, None])).sum(axis=1) + H.change @ x
+
+    pin = int(np.abs(right).argmax())
+    jacobian = shifted(H.P + H.change, -1 - excess)
+    jacobian[:, pin] = -right
+    factors, known, correction = LU(jacobian), applied(right), np.zeros(len(right))
+    for _ in range(4):
+        step = factors.right(excess * (right + correction) - known - applied(correction))
+        excess, step[pin] = excess + float(step[pin]), 0
+        correction += step
+    return excess
 
 
 def _dominant(A: Array) -> tuple[float, Array]:

@@ -154,40 +154,43 @@ class SparseChain:
 def _perron(A: Any, logs: Array) -> tuple[float, Array]:
     """The spectral radius of A ≥ 0, and the logarithm of its right vector, of which `logs` is a guess.
 
-    A is rescaled by each estimate of the vector, until its row sums, which bound the radius, agree.
+    A is rescaled by each estimate of the vector, until its row sums, which bound the radius, agree to three
+    digits of its distance from 1.
     """
     A = sparse.csr_array(A)
     n = A.shape[0]
     rows, ones = np.repeat(np.arange(n), np.diff(A.indptr)), np.ones(n)
-    for _ in range(40):
+    restarts = 10
+    for _ in range(60):
         B = sparse.csr_array((A.data * np.exp(logs[A.indices] - logs[rows]), A.indices, A.indptr), A.shape)
         sums = B @ ones
-        if np.ptp(sums) <= 1e-12 * sums.max():
+        if np.ptp(sums) <= 1e-12 + 1e-3 * abs(sums.mean() - 1):
             return float(sums.mean()), logs
+        B /= sums.max()
         try:
-            radius, x = _rightmost(B, float(sums.max()))
+            # Entries below rounding are noise, which the products restore from their neighbours.
+            x, products = np.maximum(_arnoldi_vector(B, restarts), 1e-13), 16
         except linalg.ArpackError:
-            break
-        # Entries below rounding are noise. Products restore them from their neighbours, and subtract nothing.
-        x = np.maximum(x, 1e-13)
-        for _ in range(10):
-            x = (x + B @ x / radius) / 2
-        logs = logs + np.log(x)
+            # A matrix far from normal stalls Arnoldi's method, but not the powers, which also rescale it.
+            x, products, restarts = ones, min(20 * restarts, 400), restarts * 3 // 2
+            if restarts > 1000:
+                break
+        logs = logs + np.log(_powered(B, x, products))
     raise ConvergenceError(
         f"Arnoldi's method did not find the dominant eigenvalue of this chain of {n:,} states, which is too "
         "widely linked to factorise. Its rates may span too many time scales: merge the fastest states."
     )
 
 
-def _rightmost(B: Any, bound: float) -> tuple[float, Array]:
-    """The Perron root and vector, through a power of (B + a shift), so that few vectors are orthogonalised."""
+def _powered(B: Any, x: Array, count: int) -> Array:
+    """Products with B, shifted to break any period."""
+    for _ in range(count):
+        x = 0.8 * (B @ x) + 0.2 * x
+    return x
 
-    def power(x: Array) -> Array:
-        for _ in range(8):
-            x = (B @ x / bound + x / 4) / 1.25
-        return x
 
-    operator = linalg.LinearOperator(B.shape, power, dtype=float)
-    vector = linalg.eigs(operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=1e-14, maxiter=300)[1][:, 0]
-    x = np.abs(vector) / np.abs(vector).max()
-    return float((B @ x).sum() / x.sum()), x
+def _arnoldi_vector(B: Any, restarts: int) -> Array:
+    """The Perron vector, through a power of B, so that few vectors are orthogonalised."""
+    operator = linalg.LinearOperator(B.shape, lambda x: _powered(B, x, 8), dtype=float)
+    vector = linalg.eigs(operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=1e-14, maxiter=restarts)[1][:, 0]
+    return np.abs(vector) / np.abs(vector).max()

@@ -74,7 +74,6 @@ def semi_markov_transform(queue: SemiMarkovQueue) -> KernelTransform:
     phases = Rational(identity, queue.service, np.diag(queue.exits), never, types)
     service = PhaseTilt(phases, starts, ends, queue.discrete)
     first = queue.starts[starts]
-    stationary = np.concatenate((first, first @ service.P)) / 2
 
     def growth(serving: Tilted, theta: float) -> float:
         fills = (0, 0, 1, -np.inf)
@@ -82,7 +81,7 @@ def semi_markov_transform(queue: SemiMarkovQueue) -> KernelTransform:
             two_by_two(np.full((len(B),) * 2, fill), B, A, np.full((len(A),) * 2, fill))
             for B, A, fill in zip(serving, interval.at(-theta), fills, strict=True)
         )
-        return log_radius(Tilted(*parts), stationary)
+        return log_radius(Tilted(*parts))
 
     return KernelTransform(
         growth=lambda theta: growth(service.at(theta), theta),

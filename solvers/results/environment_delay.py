@@ -75,23 +75,19 @@ class EnvironmentDelay(Law):
             U = self._summed(j * U @ until_service, levels.services[:, None] * until_service)
         return float((self._start * U).sum())
 
-    @cached_property
-    def _squares(self) -> list[Array]:
-        """K, K², K⁴, ..., until they are negligible, with their row sums held against rounding."""
-        squares, lost = [self._levels.K], self._levels.empty
-        while squares[-1].sum(axis=1).max() > 1e-18 and len(squares) < 70:
-            lost, square = lost + squares[-1] @ lost, squares[-1] @ squares[-1]
-            held = lost < 0.5
-            square[held] *= ((1 - lost[held]) / square[held].sum(axis=1))[:, None]
-            squares.append(square)
-        return squares
-
     def _summed(self, C: Array, N: Array) -> Array:
-        """Σ Kᵏ C Nᵏ by Smith's doubling, for an N whose columns sum to 1."""
-        for square in self._squares:
-            C, N = C + square @ C @ N, N @ N
+        """Σ Kᵏ C Nᵏ by Smith's doubling, for an N whose columns sum to 1. Both powers' sums are held exact."""
+        K, lost = self._levels.K, self._levels.empty
+        for _ in range(100):
+            if K.sum(axis=1).max() < 1e-18:
+                return C
+            C, N, lost, K = C + K @ C @ N, N @ N, lost + K @ lost, K @ K
             N /= N.sum(axis=0)
-        return C
+            held = lost < 0.5
+            K[held] *= ((1 - lost[held]) / K[held].sum(axis=1))[:, None]
+        raise ConvergenceError(
+            "The sum over the queue's levels does not converge: the load is too close to 1."
+        )
 
     @cached_property
     def _asymptote(self) -> tuple[float, float]:

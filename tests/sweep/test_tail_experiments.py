@@ -24,7 +24,7 @@ def test_erlang_tail_has_the_exact_slope_and_nearly_the_exact_percentiles(run):
     exact, rough = results.sel(solver="auto"), results.sel(solver="dominant_root")
     assert exact.exact.all()
     assert not rough.exact.any()
-    load, order = np.meshgrid(results.load, results.erlang_order, indexing="ij")
+    load, order = np.meshgrid(results["load"], results.erlang_order, indexing="ij")
     assert exact.waiting_mean.values == pytest.approx(load * (1 + 1 / order) / (2 - 2 * load))
     assert rough.waiting_decay_rate.values == pytest.approx(exact.waiting_decay_rate.values, rel=1e-9)
     assert rough.waiting_iccdf.values[..., -1] == pytest.approx(

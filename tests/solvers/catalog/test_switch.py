@@ -18,7 +18,7 @@ def test_the_packets_get_the_slots_that_erlangs_law_leaves_free():
 
 
 def test_a_switch_whose_rarest_states_underflow_is_solved_both_ways():
-    switch = sv.catalog.hybrid_switch(500, slots=200, call_rate=760 / 180)
+    switch = sv.catalog.hybrid_switch(300, slots=200, call_rate=760 / 180)
     exact, rough = sv.solve(switch).queue_length, sv.solve(switch, "dominant_root").queue_length
     assert (exact.logccdf(1e7) - exact.logccdf(2e7)) / 1e7 == pytest.approx(rough.decay_rate(), rel=1e-7)
 

@@ -22,7 +22,7 @@ def one_term(model):
 
 def precise_root(log_radius, guess):
     """The root of a function of mpmath numbers, by bisection near the guess."""
-    with mp.workdps(40):
+    with mp.workdps(60):
         low, high = mp.mpf(guess) * (1 - mp.mpf("1e-7")), mp.mpf(guess) * (1 + mp.mpf("1e-7"))
         assert log_radius(low) < 0 < log_radius(high)
         for _ in range(20):
@@ -141,6 +141,20 @@ def test_every_decay_rate_is_the_exact_one(seed):
         assert getattr(rough, quantity).decay_rate() == pytest.approx(
             getattr(exact, quantity).decay_rate(), rel=1e-7
         )
+
+
+@pytest.mark.parametrize("load", [0.5, 1 - 1e-6])
+def test_a_nearly_reducible_chain_keeps_nine_digits(load):
+    rare, service = 2.0**-30, 2 * load
+    arrivals = sv.SemiMarkov([[1 - rare, rare], [rare, 1 - rare]], [Exp(1), Exp(3)])
+    theta = one_term(sv.Queue(arrivals, D(service))).waiting.decay_rate()
+
+    def log_radius(s):
+        a, b = (mp.exp(s * service) / (1 + mean * s) for mean in (1, 3))
+        half = (1 - mp.mpf(rare)) * (a + b) / 2
+        return mp.log(half + mp.sqrt(half**2 - (1 - 2 * mp.mpf(rare)) * a * b))
+
+    assert theta == pytest.approx(precise_root(log_radius, theta), rel=1e-9, abs=0)
 
 
 def test_a_rational_process_with_negative_entries_has_its_root():

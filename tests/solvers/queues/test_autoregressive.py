@@ -17,6 +17,12 @@ def test_the_video_source_has_its_known_root(load, theta):
         assert (backlog.decay_rate(), backlog.tail_weight()) == pytest.approx((theta, 1), rel=1e-9)
 
 
+def test_more_sources_at_one_load_have_the_same_root():
+    one, many = (sv.solve(sv.catalog.video_link(0.8, n), "dominant_root").waiting for n in (1, 9))
+    assert many.decay_rate() == pytest.approx(one.decay_rate())
+    assert sv.catalog.video_link(0.8, 9).capacity == pytest.approx(9 * 369.3181818 / 0.8)
+
+
 @pytest.mark.parametrize("correlation", [-0.5, 0, 0.8])
 def test_the_simulated_tail_falls_at_the_root(correlation):
     queue = sv.AutoregressiveQueue(10, 1, correlation, 10.25 if correlation > 0 else 10.1)
