@@ -9,7 +9,7 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster
 
-from sweep.errors import SweepError
+from sweep.errors import RunError, SweepError
 from sweep.execution.interrupts import postponed
 from sweep.execution.order import Order
 from sweep.execution.pools import Pool, dask_pool, waiting_note
@@ -68,5 +68,28 @@ def local_pool(settings: Settings, order: Order, chunks: int) -> Iterator[Pool]:
     workers = min(settings.expected_workers, chunks)
     options = {"host": LOOPBACK, "n_workers": workers, "memory_limit": settings.memory or 1 / workers}
     options["env"] = dict(os.environ)  # a fork server that an earlier sweep started has an older one
-    with own_cluster(**options) as client, dask_pool(client, order, waiting_note) as pool:
+    with own_cluster(**options) as client, dask_pool(client, order, _Nannies(client.cluster).keep) as pool:
         yield pool
+
+
+class _Nannies:
+    """A nanny restarts its worker, but closes for good if one restart fails. This replaces such nannies."""
+
+    def __init__(self, cluster: Any) -> None:
+        self._cluster, self._count = cluster, len(cluster.workers)
+        self._closed = self._closed_before = 0
+
+    def keep(self, workers: int) -> str:
+        closed = sum(
+            nanny.status.name in ("closed", "failed") for nanny in list(self._cluster.workers.values())
+        )
+        if closed - self._closed_before > 4 * self._count:
+            raise RunError(
+                "The local workers keep failing to start. Is the machine out of memory or processes?"
+            )
+        if closed > self._closed:
+            self._closed = closed
+            self._cluster.scale(self._count + closed)
+        if workers:
+            self._closed_before = closed
+        return waiting_note(workers)

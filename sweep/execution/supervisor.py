@@ -36,6 +36,7 @@ _PROGRAM = (
 )
 _TICK_SECONDS = 0.05
 _ATTEMPTS = 2  # a process can be killed from outside, through no fault of its point
+_STARTS = 8
 _DEATH = (EOFError, OSError, pickle.UnpicklingError)
 
 
@@ -64,13 +65,14 @@ class Supervisor:
             with suppress(*_DEATH):
                 child.solve(indices[len(records) :], 0 if deaths else seconds, self.limits, into=records)
                 return records
-            reason = child.end()
+            fate = child.end()
             if self._closed:
                 raise RunError("The run has ended.")
             deaths, culprit = (deaths + 1 if culprit == len(records) else 1), len(records)
             if len(records) == len(indices):
                 return records
             if child.overdue or deaths == _ATTEMPTS:
+                reason = child.reason or f"The point crashed its worker process, which {fate}"
                 return [*records, Record(verdict(Status.FAILED, reason), child.waited)]
 
     def close(self) -> None:
@@ -82,7 +84,7 @@ class Supervisor:
     def _running_child(self) -> "_Child":
         if self._child is not None and self._child.process.poll() is None:
             return self._child
-        for _ in range(_ATTEMPTS + 1):
+        for _ in range(_STARTS):
             if self._child is not None:
                 self._child.end()
             self._child = child = _Child()
@@ -95,7 +97,7 @@ class Supervisor:
                     return child
                 child.end()
                 raise RunError(f"A worker could not load the experiment: {trouble}")
-        raise RunError(f"A worker could not start {sys.executable} to solve points. {child.end()}")
+        raise RunError(f"A worker could not start {sys.executable} to solve points: it {child.end()}")
 
 
 class _Child:
@@ -109,7 +111,7 @@ class _Child:
         command = [sys.executable, "-P", "-c", _PROGRAM]
         self.process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
         self._replies = io.BufferedReader(_Unhurried(self.process.stdout), 1 << 16)
-        self._reason = ""
+        self.reason = ""
         self.waited = 0.0
         self.overdue = False
 
@@ -135,18 +137,16 @@ class _Child:
                     into.append(message)
 
     def end(self) -> str:
-        """Kill the process if it lives, and say what it died of."""
+        """Kill the process if it lives, and say how it ended."""
         self.process.kill()
         code = self.process.wait()
         for pipe in (self.process.stdin, self.process.stdout):
             with suppress(OSError):
                 pipe.close()
-        if self._reason:
-            return self._reason
         if code >= 0:
-            return f"The point crashed its worker process, which exited with status {code}."
+            return f"exited with status {code}."
         hint = " The system does that when memory runs out." if -code == signal.SIGKILL else ""
-        return f"The point crashed its worker process, by signal {-code} ({signal.strsignal(-code)}).{hint}"
+        return f"died of signal {-code} ({signal.strsignal(-code)}).{hint}"
 
     @contextmanager
     def _watched(self, limits: Limits) -> Iterator[None]:
@@ -163,20 +163,20 @@ class _Child:
     def _watch(self, limits: Limits, done: threading.Event) -> None:
         with suppress(psutil.Error):
             process = psutil.Process(self.process.pid)
-            while not self._reason and not done.wait(_TICK_SECONDS):
+            while not self.reason and not done.wait(_TICK_SECONDS):
                 # Ticks are counted, not the clock, so that time spent suspended is held against no point.
                 self.waited += _TICK_SECONDS
                 if self.waited > (limits.seconds or math.inf):
                     self.overdue = True
-                    self._reason = (
+                    self.reason = (
                         f"The point passed the time limit of {limits.seconds:g} s. Raise `time_limit`."
                     )
                 elif limits.memory and process.memory_info().rss > limits.memory:
-                    self._reason = (
+                    self.reason = (
                         f"The point ran out of memory: a worker may take {limits.memory / 1e9:.3g} GB. "
                         "Give each worker more, by `cluster.memory` or by fewer workers."
                     )
-            if self._reason:
+            if self.reason:
                 self.process.kill()
 
 

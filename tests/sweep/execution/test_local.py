@@ -11,6 +11,7 @@ import xarray as xr
 from support.sweeps import Sweep, assert_is_mm1, is_running, statuses, wait_until
 
 from sweep.errors import SweepError
+from sweep.execution import local
 from sweep.execution.run import execute
 from sweep.output.table import show
 
@@ -74,6 +75,18 @@ def test_a_stopped_run_leaves_no_process_and_resumes(sweep, cluster, send, numbe
     order.unlink()
     assert_is_mm1(sweep.run())
     assert sweep.loads_solved() == [0.6, 0.8]
+
+
+def test_a_worker_whose_nanny_has_given_up_is_replaced(sweep, monkeypatch):
+    dask_pool = local.dask_pool
+
+    def after_the_nanny_has_closed(client, *arguments):
+        client.cluster.sync(client.cluster.workers[0].close)
+        return dask_pool(client, *arguments)
+
+    monkeypatch.setattr(local, "dask_pool", after_the_nanny_has_closed)
+    execute(sweep.plan("cluster.workers=1"), progress=False)
+    assert_is_mm1(sweep.results())
 
 
 def test_a_script_needs_no_main_guard_and_keeps_its_environment(sweep):
