@@ -1,8 +1,7 @@
 """Exact delay and queue-length distributions of queues whose traffic is bursty and correlated."""
 
-import importlib
-from typing import Any
-
+from solvers import catalog
+from solvers.admissible import largest_admissible
 from solvers.distributions.algebra import positive_part
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.discrete import Discrete, DiscretePhaseType, Geometric
@@ -19,12 +18,15 @@ from solvers.errors import (
     UnsupportedError,
 )
 from solvers.processes.batch_poisson import BatchPoisson
+from solvers.processes.fitting import fit_arrivals
 from solvers.processes.markov_renewal import RAP, MarkovRenewal
 from solvers.processes.markovian import BMAP, MAP, DiscreteMAP, DiscreteMarkedMAP, MarkedMAP, Poisson
 from solvers.processes.semi_markov import SemiMarkov
 from solvers.processes.sources import correlated_arrivals, on_off_sources, slotted_sources
 from solvers.processes.trace import Trace
 from solvers.processes.typed import with_types
+from solvers.queues.autoregressive import AutoregressiveQueue
+from solvers.queues.environment import EnvironmentQueue
 from solvers.queues.queue import Queue
 from solvers.queues.semi_markov_queue import SemiMarkovQueue
 from solvers.solution import Solution
@@ -34,6 +36,7 @@ __all__ = [
     "BMAP",
     "MAP",
     "RAP",
+    "AutoregressiveQueue",
     "BatchPoisson",
     "ConvergenceError",
     "Deterministic",
@@ -41,6 +44,7 @@ __all__ = [
     "DiscreteMAP",
     "DiscreteMarkedMAP",
     "DiscretePhaseType",
+    "EnvironmentQueue",
     "Erlang",
     "Exponential",
     "Gamma",
@@ -63,7 +67,10 @@ __all__ = [
     "Uniform",
     "UnstableQueueError",
     "UnsupportedError",
+    "catalog",
     "correlated_arrivals",
+    "fit_arrivals",
+    "largest_admissible",
     "method_options",
     "on_off_sources",
     "pade_deterministic",
@@ -73,18 +80,3 @@ __all__ = [
     "two_moment",
     "with_types",
 ]
-
-_LATER = {
-    "fit_arrivals": "processes.fitting",
-    "EnvironmentQueue": "queues.environment",
-    "AutoregressiveQueue": "queues.autoregressive",
-    "largest_admissible": "admissible",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name == "catalog":
-        return importlib.import_module("solvers.catalog")
-    if name not in _LATER:
-        raise AttributeError(name)
-    return getattr(importlib.import_module(f"solvers.{_LATER[name]}"), name)

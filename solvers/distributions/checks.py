@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import InvalidModelError
-from solvers.linalg.dense import EPS, Array, off_diagonal
+from solvers.linalg.dense import EPS, Array, largest, off_diagonal, smallest
 from solvers.linalg.graph import reachable
 
 # Sums of numbers that were typed to six digits pass, and are then made exact.
@@ -17,9 +17,11 @@ TYPED = 2e-5
 
 def number(value: Any, name: str) -> float:
     """A finite real number."""
+    if type(value) in (float, int) and -1e308 < value < 1e308:
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise InvalidModelError(f"{name} must be a number, but it is {value!r}.")
     if not -1e308 < float(min(max(value, -1e308), 1e308)) < 1e308:
         raise InvalidModelError(f"{name} is {'NaN' if value != value else 'infinite'}, but must be finite.")
@@ -82,9 +84,9 @@ def array(value: Any, name: str, shape: tuple[int | None, ...], *, signed: bool 
     ):
         need = f"have shape {shape}".replace("None", "n") if any(shape) else f"be {kind}"
         raise InvalidModelError(f"{name} has shape {A.shape}, but it must {need}.")
-    if not np.isfinite(A).all():
+    if not largest(A) < math.inf:
         _refuse(A, ~np.isfinite(A), name, "every entry must be finite")
-    if not signed and A.min() < 0:
+    if not signed and smallest(A) < 0:
         _refuse(A, A < 0, name, "no entry may be negative")
     return locked(A)
 
@@ -101,7 +103,7 @@ def rates(value: Any, name: str) -> Array:
     """A square matrix that is negative only on its diagonal."""
     A = square(value, name, signed=True)
     others = off_diagonal(A)
-    if others.min() < 0:
+    if smallest(others) < 0:
         _refuse(A, others < 0, name, "a rate off the diagonal may not be negative")
     return A
 
@@ -126,9 +128,9 @@ def unit_rows(P: Array, name: str) -> Array:
 def balanced(A: Array, exits: Array, name: str, total: str) -> Array:
     """A, with its diagonal made to cancel the rest of each row and `exits` exactly."""
     B = off_diagonal(A)
-    need = -(B.sum(axis=1) + exits)
-    off = np.abs(A.diagonal() - need) > TYPED * (np.abs(B).sum(axis=1) + np.abs(exits))
-    if off.any():
+    need = -(np.add.reduce(B, axis=1) + exits)
+    off = np.abs(A.diagonal() - need) > TYPED * (np.add.reduce(np.abs(B), axis=1) + np.abs(exits))
+    if np.count_nonzero(off):
         i = int(off.argmax())
         raise InvalidModelError(
             f"Row {i} of {total} sums to {A[i, i] - need[i]:.6g}, but a generator's rows sum to 0. "

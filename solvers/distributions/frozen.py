@@ -13,10 +13,12 @@ class Frozen:
     _arguments: dict[str, Any]
 
     def _state(self, **arguments: Any) -> None:
-        """Record the checked arguments. Each becomes an attribute, unless the class has one of that name."""
-        kind = type(self)
-        self.__dict__.update({k: v for k, v in arguments.items() if not callable(getattr(kind, k, None))})
-        self.__dict__["_arguments"] = arguments
+        """Record the checked arguments. Each becomes an attribute."""
+        attributes = self.__dict__
+        attributes.update(arguments, _arguments=arguments)
+        # A law's `mean` is both an argument and a method.
+        if "mean" in arguments and callable(getattr(type(self), "mean", None)):
+            del attributes["mean"]
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)

@@ -10,7 +10,7 @@ from solvers.distributions import checks
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled
 from solvers.linalg import series
-from solvers.linalg.dense import LU, Array, check_order, norm, shifted
+from solvers.linalg.dense import Array, check_order, identity, inverted, norm, shifted
 
 
 class Gamma(Distribution):
@@ -72,6 +72,12 @@ class Gamma(Distribution):
     def _tail_weight(self) -> float | None:
         return 1.0 if self.shape == 1 else None
 
+    def series(self, count: int) -> Array:
+        terms, mean = [1.0], self.mean()
+        for k in range(count):
+            terms.append(terms[k] * (mean + k * self._scale) / (k + 1))
+        return np.array(terms)
+
     def transform(self, z: Array) -> Array:
         y = z * -self._scale
         if y.dtype.kind != "c":
@@ -86,9 +92,9 @@ class Gamma(Distribution):
         stages, rest = divmod(self.shape, 1)
         if not stages:
             return self._fractional(X, count, rest)
-        scales = self._scale ** np.arange(count + 1)
-        one = LU(shifted(X * -self._scale, 1)).inverse()
-        F = series.of_copies(scales[:, None, None] * one, scales, int(stages))
+        one = inverted(identity(len(X)) - self._scale * X)[None]
+        scales = np.array([self._scale**j for j in range(count + 1)])
+        F = series.of_copies(scales[:, None, None] * one if count else one, scales, int(stages))
         if not rest:
             return F
         return series.of_sum(
@@ -105,9 +111,9 @@ class Gamma(Distribution):
             *(_pade(shape, degree) if degree < 350 else _wide(shape, spread)), strict=True
         ):
             scale = node * self._scale
-            F += (weight * scale ** np.arange(count + 1))[:, None, None] * LU(
-                shifted(X * -scale, 1)
-            ).inverse()
+            F += (weight * scale ** np.arange(count + 1))[:, None, None] * inverted(
+                identity(len(X)) - scale * X
+            )
         return F
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers.distributions import checks
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, smallest
 from solvers.linalg.roots import crossing
 
 # value · exp(log), so that a tail goes on past underflow.
@@ -140,6 +140,9 @@ class Law(ABC):
         return float(weight)
 
     def _on_support(self, x: ArrayLike, f: Callable[[Array], Array], below: float, beyond: float) -> Any:
+        if isinstance(x, int | float) and 0 <= x < 1e308:
+            return f(np.array([x // 1 if self.discrete else x], dtype=float)).item()
+
         def everywhere(x: Array) -> Array:
             inside = (x >= 0) & (x < math.inf)
             values = np.where(x < 0, float(below), float(beyond))
@@ -150,7 +153,7 @@ class Law(ABC):
         return _each(x, "The argument", everywhere)
 
     def _probability(self, p: Array, most: float = 1.0) -> Array:
-        low, high = p.min(), p.max()
+        low, high = smallest(p), p.item(p.argmax())
         if low >= 0 and high <= most:
             return p
         if self.signed and np.isfinite(p).all():

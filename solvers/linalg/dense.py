@@ -1,5 +1,6 @@
 """Dense matrix operations without the argument checks, which cost more than the work on small matrices."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -42,28 +43,67 @@ def two_by_two(A: Array, B: Array, C: Array, D: Array) -> Array:
     return np.concatenate((np.concatenate((A, B), axis=1), np.concatenate((C, D), axis=1)))
 
 
-def diagonal(A: Array) -> Array:
-    """A writable view of the diagonal."""
-    return np.einsum("ii->i", A)
+@lru_cache(maxsize=8)
+def identity(n: int) -> Array:
+    """A shared, read-only identity matrix."""
+    unit = np.eye(n)
+    unit.flags.writeable = False
+    return unit
 
 
 def shifted(A: Array, shift: float) -> Array:
     """A + shift I."""
     B = A.copy()
-    B.flat[:: len(B) + 1] += shift
+    B.ravel()[:: len(B) + 1] += shift
     return B
 
 
 def off_diagonal(A: Array) -> Array:
     """A copy of A with zeros on the diagonal."""
     B = A.copy()
-    B.flat[:: len(B) + 1] = 0
+    B.ravel()[:: len(B) + 1] = 0
     return B
 
 
 def norm(A: Array) -> float:
     """The largest sum of magnitudes in a row."""
     return float(np.abs(A).sum(axis=1).max(initial=0))
+
+
+def largest(A: Array) -> float:
+    """The largest magnitude of an entry, or NaN if there is one."""
+    sizes = np.abs(A).ravel()
+    return sizes.item(sizes.argmax())
+
+
+def smallest(A: Array) -> float:
+    """The least entry, or NaN if there is one."""
+    return A.item(A.argmin())
+
+
+def inverted(A: Array) -> Array:
+    """A⁻¹, for a real or a complex A."""
+    if A.dtype.kind == "c" or len(A) > 12:
+        return np.linalg.inv(A) if A.dtype.kind == "c" else LU(A).inverse()
+    _, _, inverse, info = lapack.dgesv(A, identity(len(A)))
+    if info:
+        raise ConvergenceError("A linear system is singular to working precision.")
+    return inverse
+
+
+def eigenpairs(A: Array) -> tuple[Array, Array]:
+    """The eigenvalues and the right eigenvectors, in real numbers if they are real."""
+    if not largest(A) < np.inf:
+        raise ConvergenceError("The iteration diverged.")
+    real, imaginary, _, V, info = lapack.dgeev(A, compute_vl=0, lwork=70 * len(A) + 4200 * (len(A) > 70))
+    if info:
+        raise ConvergenceError("The eigenvalues of a matrix could not be found.")
+    if not np.count_nonzero(imaginary):
+        return real, V
+    first, vectors = np.flatnonzero(imaginary > 0), V.astype(complex)
+    vectors[:, first] += 1j * V[:, first + 1]
+    vectors[:, first + 1] = vectors[:, first].conj()
+    return real + 1j * imaginary, vectors
 
 
 def balanced(A: Array) -> tuple[Array, Array]:

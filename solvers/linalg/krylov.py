@@ -24,7 +24,8 @@ def gmres(
     basis[0], done = B.ravel() / size, False
     for k in range(1, length + 1):
         w = apply(basis[k - 1].reshape(B.shape)).ravel()
-        for _ in range(2):
+        # One pass keeps the basis orthogonal to a few digits, which a loose tolerance is content with.
+        for _ in range(1 if tolerance > 1e-3 else 2):
             along = (basis[:k] @ w.conj()).conj()
             w, H[:k, k - 1] = w - along @ basis[:k], H[:k, k - 1] + along
         H[k, k - 1] = rest = np.linalg.norm(w)

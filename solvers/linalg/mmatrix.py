@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import LU, Array, off_diagonal
+from solvers.linalg.dense import LU, Array, largest, smallest
 
 
 def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
@@ -50,18 +50,20 @@ class MMatrix(LU):
 
     def __init__(self, rates: Array, slack: Array) -> None:
         n = len(rates)
-        A = -off_diagonal(rates)
-        A.flat[:: n + 1] = slack - A.sum(axis=1)
+        A = np.negative(rates, order="C")
+        diagonal = A.ravel()[:: n + 1]
+        diagonal[:] = 0
+        diagonal[:] = slack - np.add.reduce(A, axis=1)
         # LAPACK is far quicker, and A⁻¹ slack = 1 tells whether its subtractions did harm.
         self._transposed = 1
         self._lu, self._pivots, info = lapack.dgetrf(A.T)
         # With a negative slack A may be no M-matrix, which the pivots' signs show only if no rows were swapped.
-        unswapped = slack.min() >= 0 or (self._pivots == np.arange(n)).all()
+        unswapped = smallest(slack) >= 0 or (self._pivots == np.arange(n)).all()
         if (
             not info
             and unswapped
-            and self._lu.diagonal().min() > 0
-            and np.abs(self.right(slack) - 1).max() < 1e-13
+            and smallest(self._lu.diagonal()) > 0
+            and largest(self.right(slack) - 1) < 1e-13
         ):
             return
         work, pivots = eliminate(rates, slack)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.linalg.dense import Array, norm, off_diagonal, shifted
+from solvers.linalg.dense import Array, largest, norm, off_diagonal, shifted
 
 _KEPT_ENTRIES = 5e7
 _TERMS = 11
@@ -27,6 +27,9 @@ class Powers:
 
     def rows(self, start: Array, counts: Array) -> tuple[Array, Array]:
         """start · Pⁿ for each n of `counts`, as rows, and the logarithm of each row's scale."""
+        top = int(min(counts.max(initial=0), 1e18))
+        if 0 < top <= 4 * len(counts) and (table := self._table(start, top)) is not None:
+            return table[counts.astype(int)], np.zeros(len(counts))
         rows, logs = np.tile(start, (len(counts), 1)), np.zeros(len(counts))
         left = np.array(counts, dtype=float)
         for P, log_scale, _ in self.squares():
@@ -42,8 +45,21 @@ class Powers:
                 break
         return rows, logs
 
-    def _squares(self) -> Iterator[_Square]:
-        return self.squares()
+    def _table(self, start: Array, top: int) -> Array | None:
+        """The rows for 0, ..., top, or None if they come near underflow. Squaring goes on while it saves time."""
+        table, n = np.empty((top + 1, len(start))), len(start)
+        table[0], known, stride = start, 1, 1
+        squares = self.squares()
+        P, log_scale, _ = next(squares)
+        while known <= top:
+            if known == 2 * stride and (top - known) / stride * (n * n + 5000) > n**3 / 5:
+                (P, log_scale, _), stride = next(squares), 2 * stride
+            more = min(stride, top + 1 - known)
+            table[known : known + more] = table[known - stride : known - stride + more].dot(P) * math.exp(
+                min(log_scale, 700)
+            )
+            known += more
+        return table if 1e-200 < largest(table[-1]) < 1e200 else None
 
     def squares(self) -> Iterator[_Square]:
         """P, P², P⁴, ..., each with the logarithm of its scale, and its leak while that is tracked."""

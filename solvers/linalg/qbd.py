@@ -31,12 +31,15 @@ def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
     n = len(local)
     lower, middle, upper, top = down, local, up, off_diagonal(local)
     for iteration in range(1, 200):
-        inverse = MMatrix(middle, lower.sum(axis=1) + upper.sum(axis=1)).inverse().clip(0)
-        falls, rises = inverse @ lower, inverse @ upper
-        gain = upper @ falls
-        top = top + gain
+        inverse = MMatrix(middle, lower.sum(axis=1) + upper.sum(axis=1)).inverse()
+        falls, rises = np.maximum(inverse, 0, out=inverse) @ lower, inverse @ upper
+        # If a long fall has forgotten its start, it ends as every longer one does, and the rest sums at once.
+        ends = falls / np.maximum(falls.sum(axis=1), 1e-300)[:, None]
+        forgotten = ends[0].sum() > 0.5 and (np.abs(ends - ends[0]) <= 1e-14 * ends[0] + 1e-290).all()
+        gain = np.outer(upper.sum(axis=1), ends[0]) if forgotten else upper @ falls
+        top += gain
         # Convergence is quadratic, so what the next step would add is below rounding.
-        if rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all():
+        if forgotten or (rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all()):
             stay = MMatrix(top, down.sum(axis=1))
             G = stay.right(down).clip(0)
             leaving = (down + off_diagonal(local) + up).sum(axis=1)

@@ -20,19 +20,27 @@ def of_sum(F: Array, G: Array, series: Array) -> Array:
     count = len(F) - 1
     if count:
         lags, lower = _lags(count)
-        whole[1:] += ((series[lags] * lower) @ F[1:].reshape(count, -1)).reshape(F[1:].shape)
+        whole[1:] += (series[lags] * lower).dot(F[1:].reshape(count, -1)).reshape(F[1:].shape)
     return whole
 
 
 def of_copies(F: Array, series: Array, copies: int) -> Array:
     """The stack of the sum of independent copies of one time."""
     if len(F) == 1:
-        return np.linalg.matrix_power(F[0], copies)[None]
-    whole, own = F, series
+        power = one = F[0]
+        for bit in f"{copies:b}"[1:]:
+            power = power.dot(power).dot(one) if bit == "1" else power.dot(power)
+        return power[None]
+    # The same binary powers through `of_sum`'s formula, with each series held as its Toeplitz matrix.
+    count, n = len(F) - 1, F.shape[1]
+    lags, lower = _lags(count)
+    whole, one = F, series[lags] * lower
+    own = one
     for bit in f"{copies:b}"[1:]:
-        whole, own = of_sum(whole, whole, own), np.convolve(own, own)[: len(F)]
-        if bit == "1":
-            whole, own = of_sum(whole, F, series), np.convolve(own, series)[: len(F)]
+        for G, toeplitz in ((whole, own), (F, one))[: 1 + (bit == "1")]:
+            earlier, whole = whole[1:].reshape(count, -1), whole[0] @ G
+            whole[1:] += toeplitz.dot(earlier).reshape(count, n, n)
+            own = own.dot(toeplitz)
     return whole
 
 

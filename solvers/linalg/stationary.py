@@ -1,5 +1,7 @@
 """Stationary vectors of Markov chains, with every entry accurate."""
 
+import math
+
 import numpy as np
 
 from solvers.errors import ConvergenceError, InvalidModelError
@@ -22,6 +24,10 @@ def recurrent_states(A: Array, name: str = "The chain") -> Array:
 
 def log_stationary(A: Array, name: str = "The chain") -> Array:
     """The logarithm of the stationary vector, which is -inf at transient states. A's diagonal is ignored."""
+    n, up, down = len(A), A.diagonal(1), A.diagonal(-1)
+    links = np.count_nonzero(A) - np.count_nonzero(A.diagonal())
+    if links == np.count_nonzero(up) + np.count_nonzero(down) == 2 * n - 2:
+        return birth_death(up, down)
     states = recurrent_states(A, name)
     if len(states) == len(A):
         return _irreducible(A)
@@ -46,25 +52,27 @@ def fixed_vector(P: Array, name: str = "The chain") -> Array:
     return LU(A).left(np.full(len(P), 1 / len(P)))
 
 
+def birth_death(up: Array, down: Array) -> Array:
+    """`log_stationary` of a chain that moves only to its neighbours, at these positive rates."""
+    logs = np.zeros(len(up) + 1)
+    np.add.accumulate(np.log(up / down), out=logs[1:])
+    return _normalised(logs)
+
+
 def _irreducible(A: Array) -> Array:
-    n = len(A)
-    logs = np.zeros(n)
-    if n == 1:
-        return logs
-    up, down = A.diagonal(1), A.diagonal(-1)
-    if np.count_nonzero(A) - np.count_nonzero(A.diagonal()) == 2 * n - 2 and up.all() and down.all():
-        logs[1:] = np.log(up / down).cumsum()
-    else:
-        try:
-            ratios = MMatrix(A[:-1, :-1], A[:-1, -1]).left(A[-1, :-1])
-        except ConvergenceError:
-            ratios = np.zeros(1)
-        if 1e-290 < ratios.min() and ratios.max() < 1e290:
-            logs[:-1] = np.log(ratios)
-        else:
-            logs = _beyond_underflow(A)
-    logs -= logs.max()
-    return logs - np.log(np.exp(logs).sum())
+    if len(A) == 1:
+        return np.zeros(1)
+    try:
+        ratios = MMatrix(A[:-1, :-1], A[:-1, -1]).left(A[-1, :-1])
+    except ConvergenceError:
+        ratios = np.zeros(1)
+    in_range = ratios.min() > 1e-290 and ratios.max() < 1e290
+    return _normalised(np.append(np.log(ratios), 0) if in_range else _beyond_underflow(A))
+
+
+def _normalised(logs: Array) -> Array:
+    logs -= logs[logs.argmax()]
+    return logs - math.log(np.add.reduce(np.exp(logs)))
 
 
 def _beyond_underflow(A: Array) -> Array:

@@ -5,14 +5,25 @@ eigenbasis, so a poor basis costs steps and not digits.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, norm, shifted, two_by_two
+from solvers.linalg.dense import (
+    Array,
+    eigenpairs,
+    identity,
+    inverted,
+    largest,
+    norm,
+    off_diagonal,
+    two_by_two,
+)
 from solvers.linalg.krylov import gmres
+from solvers.linalg.two_states import solve_two_states
 
 Solver = Callable[[Array], Array]
 # From this order on, products with the Jacobian are cheaper than its factors.
@@ -33,7 +44,7 @@ class TransformEquation(NamedTuple):
     def image(self, X: Array) -> Array:
         total = self.A
         for C, L in self.terms:
-            total = total + C @ L.matrix_transform(X, 0)[0]
+            total = total + C.dot(L.matrix_transform(X, 0)[0])
         return total
 
 
@@ -41,6 +52,9 @@ def solve_transform_equation(equation: TransformEquation, certified: Solver) -> 
     """X and the number of Newton steps. `certified` passes X, or raises `ConvergenceError`."""
     if len(equation.u) == 1:
         return np.zeros((1, 1)), 0
+    A, terms, u = equation
+    if len(u) == 2 and (solved := solve_two_states(A, [(C, L.transform) for C, L in terms], u)):
+        return solved
     try:
         X, iterations = _newton(equation, _start(equation), _in_eigenbasis)
         return certified(X), iterations
@@ -53,24 +67,25 @@ def solve_transform_equation(equation: TransformEquation, certified: Solver) -> 
 def _start(equation: TransformEquation) -> Array:
     """X for exponential times that bring the same two moments of work: a QBD, solved to a few digits."""
     A, terms, u = equation
-    n, Q, H, second = len(u), A, 0 * A, 0.0
+    n, Q, H, second = len(u), A, 0.0 * A, 0.0
     for C, L in terms:
-        series = L.series(2)
-        Q, H, second = Q + C, H + series[1] * C, second + series[2] * (u @ C @ u)
-    a = second / (u @ H @ u)
+        _, mean, half_square = L.series(2).tolist()
+        Q, H, second = Q + C, H + mean * C, second + half_square * u.dot(C).dot(u)
+    a = second / u.dot(H).dot(u)
     # Cyclic reduction on I + (aQ - H - I) G + H G² = 0, with G's eigenvalue 1 shifted to 0.
-    projector = u[:, None] * u
-    down = shifted(-projector, 1)
-    top = middle = shifted(H - a * Q - H @ projector, 1)
-    sides = np.concatenate((down, H))
+    down = identity(n) - u[:, None] * u
+    top = middle = identity(n) + H.dot(down) - a * Q
+    lower, upper = down, H
     for _ in range(60):
-        products = sides @ lapack.dgesv(middle, np.concatenate((sides[:n], sides[n:]), axis=1))[2]
-        gain = products[n:, :n]
-        top, middle = top - gain, middle - gain - products[:n, n:]
-        if not np.abs(gain).max() > 1e-2:
+        inverse = inverted(middle)
+        falls = inverse.dot(lower)
+        gain = upper.dot(falls)
+        top = top - gain
+        if not largest(gain) > 1e-2:
             break
-        sides = np.concatenate((products[:n, :n], products[n:, n:]))
-    return Q + H @ (lapack.dgesv(top, down)[2] - down) / a
+        rises = inverse.dot(upper)
+        lower, middle, upper = lower.dot(falls), middle - gain - lower.dot(rises), upper.dot(rises)
+    return Q + H.dot(inverted(top).dot(down) - down) / a
 
 
 def _monotone_start(equation: TransformEquation) -> Array:
@@ -91,27 +106,25 @@ def _newton(
     linearise: Callable[[TransformEquation, Array], tuple[Solver, float]],
 ) -> tuple[Array, int]:
     A, terms, u = equation
-    n = len(u)
     # A row's sum gives its diagonal with no cancellation, unless its state is so rare that noise would swamp it.
-    by_sum = (u > 1e-7) / np.maximum(u, 1e-7)
+    by_sum = np.diag((u > 1e-7) / np.maximum(u, 1e-7))
     # Rows with no term are known, and must stay free of noise.
-    unknown = sum((C for C, _ in terms), 0 * A).sum(axis=1)[:, None] > 0
+    unknown = reduce(np.add, [C for C, _ in terms]).dot(np.ones((len(u), 1))) > 0
     X = np.where(unknown, X, A)
+    X -= by_sum * X.dot(u)
     last, stale = np.inf, True
     for iteration in range(1, 40):
-        X.flat[:: n + 1] -= (X @ u) * by_sum
         R = equation.image(X) - X
-        R.flat[:: n + 1] -= (R @ u) * by_sum
         if stale:
             solver, slowest = linearise(equation, X)
-        step = solver(R) * unknown
+        step = solver(R - by_sum * R.dot(u)) * unknown
         X += step
+        X -= by_sum * X.dot(u)
         # Entries are weighed against the slowest rate, which in a nearly reducible chain is far below the norm.
-        error = float((np.abs(step) / (np.abs(X) + slowest)).max())
-        if error * min(error / last if iteration > 1 else 1, 1) < 2e-14 or (
+        error = largest(step / (np.abs(X) + slowest))
+        if error * min(error / last if iteration > 1 else 1, 1) < 1e-13 or (
             stale and last / 2 < error < 1e-10
         ):
-            X.flat[:: n + 1] -= (X @ u) * by_sum
             return X, iteration
         if not error < 1e12:
             break
@@ -122,29 +135,26 @@ def _newton(
 def _in_eigenbasis(equation: TransformEquation, X: Array) -> tuple[Solver, float]:
     """With X = V diag(w) V⁻¹, column j of the correction solves (I - Σ V⁻¹ C V diag(f[w, w_j])) y = (V⁻¹ R V)_j."""
     n = len(X)
-    if not np.isfinite(X).all():
-        raise ConvergenceError("Newton's method on the transform equation diverged.")
-    w, V = np.linalg.eig(X)
-    order = np.abs(w).argsort()
-    w, V = w[order], V[:, order]
-    inverse = np.linalg.inv(V)
-    if not np.abs(inverse).max() < 1e9:
+    w, V = eigenpairs(X)
+    inverse = inverted(V)
+    if not largest(inverse) < 1e9:
         raise ConvergenceError("The iterate is nearly defective.")
     # The column of the eigenvalue 0 is left out, which keeps the row sums at 0. Setting the other points a
     # little aside makes the divided differences on the diagonal like all the rest.
-    points = np.concatenate((w, w[1:] * (1 + 1e-7)))
+    others = np.abs(w).argsort()[1:]
+    points = np.concatenate((w, w[others] * (1 + 1e-7)))
     gaps = points[n:, None] - w
     parts = []
     for C, L in equation.terms:
         values = L.transform(points)
-        parts.append((inverse @ C @ V, (values[n:, None] - values[:n]) / gaps))
+        parts.append((inverse.dot(C).dot(V), (values[n:, None] - values[:n]) / gaps))
     columns = _factored(parts) if n < _KRYLOV_ORDER else _preconditioned(parts)
-    right, left = V[:, 1:], inverse[1:]
-    return (lambda R: (V @ columns((inverse @ R @ right).T).T @ left).real), float(abs(w[1]))
+    right, left = V.take(others, axis=1), inverse.take(others, axis=0)
+    return (lambda R: V.dot(columns(inverse.dot(R).dot(right).T).T).dot(left).real), float(abs(points[n]))
 
 
 def _factored(parts: list[tuple[Array, Array]]) -> Solver:
-    systems = np.eye(len(parts[0][0]))
+    systems = identity(len(parts[0][0]))
     for C, f in parts:
         systems = systems - C * f[:, None, :]
     if len(systems) < 16:
@@ -159,15 +169,18 @@ def _factored(parts: list[tuple[Array, Array]]) -> Solver:
 
 def _preconditioned(parts: list[tuple[Array, Array]]) -> Solver:
     scale = 1 / (1 - sum(C.diagonal() * f for C, f in parts))
-    scaled = [(C.T, f * scale) for C, f in parts]
+    # A correction needs two digits, so single precision serves, at twice the speed.
+    single = np.complex64 if np.iscomplexobj(scale) else np.float32
+    scaled = [(off_diagonal(C).T.astype(single), (f * scale).astype(single)) for C, f in parts]
 
     def product(Y: Array) -> Array:
-        total = Y * scale
-        for C, f in scaled:
-            total -= (f * Y) @ C
-        return total
+        return reduce(np.subtract, [(f * Y) @ C for C, f in scaled], Y)
 
-    return lambda B: gmres(product, B, 1e-2, 100)[0] * scale
+    def solve(B: Array) -> Array:
+        size = largest(B) or 1.0
+        return gmres(product, (B / size).astype(single), 1e-2, 100)[0] * scale * size
+
+    return solve
 
 
 def _without_basis(equation: TransformEquation, X: Array) -> tuple[Solver, float]:

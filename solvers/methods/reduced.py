@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.errors import ConvergenceError
 from solvers.forms.workload import MarkovianWork
-from solvers.linalg.dense import Array, check_order, off_diagonal
+from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
 from solvers.linalg.transform_equation import TransformEquation, solve_transform_equation
 from solvers.results.delay import Delay
 from solvers.results.outcome import Outcome
@@ -21,7 +21,7 @@ from solvers.results.workload import Workload
 
 def reduced(form: MarkovianWork) -> Outcome:
     check_order(len(form.D0), "The arrivals' chain", 3000)
-    live = np.flatnonzero(form.log_phases > -np.inf)
+    live = np.isfinite(form.log_phases).nonzero()[0]
     logs = form.log_phases[live] / 2
     u, ratios = np.exp(logs), np.exp(np.minimum(logs[:, None] - logs, 700))
 
@@ -29,14 +29,14 @@ def reduced(form: MarkovianWork) -> Outcome:
         return (D if len(live) == len(D) else D[np.ix_(live, live)]) * ratios
 
     D0 = scaled(form.D0)
-    jobs = [(C, work) for D, work in form.jobs if (C := scaled(D)).any()]
+    jobs = [(C, work) for D, work in form.jobs if np.count_nonzero(C := scaled(D))]
     certified = _stable if form.signed else partial(_generator, rates=D0.diagonal())
     X, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u), certified)
     roads = Roads(Workload(D0, jobs, u, X, form.utilization, form.signed))
-    places = [place._replace(D=C) for place in form.places if (C := scaled(place.D)).any()]
+    places = [(scaled(place.D).dot(u), place) for place in form.places]
     laws = {
-        "waiting": lambda types: Delay(roads, [p for p in places if p.type in types], served=False),
-        "sojourn": lambda types: Delay(roads, [p for p in places if p.type in types], served=True),
+        "waiting": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=False),
+        "sojourn": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=True),
     }
     return Outcome(laws, roads.workload.residual, iterations)
 
@@ -50,6 +50,8 @@ def _stable(X: Array) -> Array:
 def _generator(X: Array, rates: Array) -> Array:
     """Of the equation's many solutions, only one is a generator."""
     others = off_diagonal(X)
+    if smallest(others) >= 0:
+        return X
     if (others < (1e-10 * X.diagonal() + 1e-14 * rates)[:, None]).any():
         raise ConvergenceError("Newton's method reached a solution that is not a generator.")
     return X - np.minimum(others, 0)
@@ -64,5 +66,5 @@ def few_service_phases(form: MarkovianWork) -> bool:
         count = place.service.phase_count()
         if count is None:
             return False
-        up += count * int(place.D.any(axis=0).sum())
+        up += count * int(np.count_nonzero(np.add.reduce(place.D)))
     return 2 * up <= n

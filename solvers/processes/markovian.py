@@ -1,9 +1,8 @@
 """Arrivals marked on the transitions of a Markov chain, in continuous or in discrete time."""
 
-import copy
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,14 +45,14 @@ class MarkedMAP(Process):
         quiet = checks.square(D0, "D0") if self.discrete else checks.rates(D0, "D0")
         marks = {batch: checks.array(D, name, quiet.shape) for batch, (name, D) in named.items()}
         total = "D0 + " + (next(iter(named.values()))[0] if len(named) == 1 else "the arrival matrices")
-        arriving: Any = sum(marks.values())
+        arriving = reduce(np.add, marks.values())
         if self.discrete:
             sums = checks.unit_rows(quiet + arriving, total)
             quiet, marks = checks.locked(quiet / sums), {b: checks.locked(D / sums) for b, D in marks.items()}
         else:
-            quiet = checks.balanced(quiet, arriving.sum(axis=1), "D0", total)
+            quiet = checks.balanced(quiet, np.add.reduce(arriving, axis=1), "D0", total)
         self._set(_view=Markovian(quiet, marks), type_count=1 + max(map(max, marks)))
-        if not self.rates.sum() > 0:
+        if not np.count_nonzero(self.rates):
             raise InvalidModelError(
                 f"Nobody arrives in the long run: {total} settles in states with no arrivals."
             )
@@ -68,22 +67,25 @@ class MarkedMAP(Process):
     def rates(self) -> Array:
         rates, phases = np.zeros(self.type_count), np.exp(self.log_phases)
         for batch, D in self._view.marks.items():
-            rate = (phases @ D).sum()
+            rate = np.add.reduce(phases.dot(D))
             for k in batch:
                 rates[k] += rate
         return rates
 
     def stretched(self, factor: float) -> Process:
         D0, marks = self._view
-        view = Markovian(checks.locked(D0 / factor), {b: checks.locked(D / factor) for b, D in marks.items()})
-        # Stretching cannot make a valid process invalid, nor change the share of time in each phase.
-        other = copy.copy(self)
-        other.__dict__.clear()
-        other._set(
-            _view=view, type_count=self.type_count, log_phases=self.log_phases, rates=self.rates / factor
-        )
-        other._state(**self._arguments_of(view))
-        return other
+        view = Markovian(D0 / factor, {batch: D / factor for batch, D in marks.items()})
+        return self.unchecked(view, self.log_phases)
+
+    @classmethod
+    def unchecked(cls, view: Markovian, log_phases: Array) -> Self:
+        """A process that is valid by construction, and whose stationary vector is known."""
+        process = cls.__new__(cls)
+        for D in (view.D0, *view.marks.values()):
+            checks.locked(D)
+        process._set(_view=view, type_count=1 + max(map(max, view.marks)), log_phases=log_phases)
+        process._state(**process._arguments_of(view))
+        return process
 
     def _arguments_of(self, view: Markovian) -> dict[str, Any]:
         return {"D0": view.D0, "marks": view.marks}

@@ -9,7 +9,9 @@ from solvers.distributions import checks
 from solvers.distributions.stand_ins import balanced_branches
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import check_order
+from solvers.linalg.stationary import birth_death
 from solvers.processes.markovian import MAP, DiscreteMarkedMAP
+from solvers.processes.views import Markovian
 
 
 def on_off_sources(count: int, mean_on: float, mean_off: float, burst: float) -> MAP:
@@ -27,11 +29,17 @@ def on_off_sources(count: int, mean_on: float, mean_off: float, burst: float) ->
     peak = checks.positive(burst, "burst") / on
     check_order(count + 1, f"{count:,} sources")
     active, n = np.arange(count + 1.0), count + 1
-    D0 = np.zeros((n, n))
-    D0.flat[1 :: n + 1] = active[:0:-1] / off
-    D0.flat[n :: n + 1] = active[1:] / on
-    D0.flat[:: n + 1] = -(active[::-1] / off + active * (1 / on + peak))
-    return MAP(D0, np.diag(active * peak))
+    up, down, sending = active[::-1] / off, active / on, active * peak
+    D0, D1 = np.zeros((2, n * n))
+    D0[1 :: n + 1], D0[n :: n + 1], D0[:: n + 1], D1[:: n + 1] = (
+        up[:-1],
+        down[1:],
+        -(up + down + sending),
+        sending,
+    )
+    return MAP.unchecked(
+        Markovian(D0.reshape(n, n), {(0,): D1.reshape(n, n)}), birth_death(up[:-1], down[1:])
+    )
 
 
 def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
@@ -56,7 +64,9 @@ def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
         )
     p = balanced_branches(scv)
     rates = 2 * p / mean
-    return MAP(np.diag(-rates), rates[:, None] * (decay * np.eye(2) + (1 - decay) * p))
+    D1 = rates[:, None] * (decay * np.eye(2) + (1 - decay) * p)
+    # With balanced means, half of the time is spent in each branch.
+    return MAP.unchecked(Markovian(np.diag(-rates), {(0,): D1}), np.log([0.5, 0.5]))
 
 
 def slotted_sources(transitions: ArrayLike, probabilities: ArrayLike) -> DiscreteMarkedMAP:

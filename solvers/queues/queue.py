@@ -61,7 +61,7 @@ class Queue(Model):
                 f"servers is {servers}. Supported are one server, and two servers in discrete time without batches."
             )
         means = [part.mean() for part in parts[1:]]
-        utilization = float((process.rates * means).sum()) / servers
+        utilization = sum((process.rates * means).tolist()) / servers
         if not utilization > 0:
             raise InvalidModelError("Every service time is zero, but the mean service must be positive.")
         if load is not None:

@@ -25,6 +25,11 @@ def markovian_work(queue: Queue) -> MarkovianWork:
     if isinstance(arrivals, BatchPoisson) and arrivals.sizes.decay_rate() < math.inf:
         return _with_unbounded_batches(queue, arrivals, laws[0])
     D0, marks = arrivals.markovian()
+    if len(marks) == len(laws) == 1 and (0,) in marks:
+        place = Place(0, marks[0,], Total(), laws[0])
+        return MarkovianWork(
+            D0, [(place.D, laws[0])], [place], arrivals.log_phases, queue.utilization, laws[0].signed
+        )
     jobs: dict[Duration, Array] = {}
     places: dict[tuple[int, Total], Array] = {}
     for batch, D in marks.items():

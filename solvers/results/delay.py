@@ -16,16 +16,18 @@ from solvers.results.workload_tail import Part
 
 
 class Delay(Law):
-    """The wait of the customers in some places, or with `served` their sojourn time."""
+    """The wait of the customers in some places, or with `served` their sojourn time.
+
+    Each place comes with the column of the rates at which its customers arrive in each state.
+    """
 
     _quantile_tolerance = 1e-11
 
-    def __init__(self, roads: Roads, places: list[Place], served: bool) -> None:
+    def __init__(self, roads: Roads, places: list[tuple[Array, Place]], served: bool) -> None:
         workload = self._workload = roads.workload
         self._roads, self._served, self.signed = roads, served, workload.signed
-        columns = [place.D @ workload.u for place in places]
-        rate = sum(workload.u @ column for column in columns)
-        self._places = [(column / rate, place) for column, place in zip(columns, places, strict=True)]
+        rate = sum(workload.u.dot(column) for column, _ in places)
+        self._places = [(column / rate, place) for column, place in places if np.count_nonzero(column)]
 
     def _added(self, place: Place) -> Total:
         return Total((*place.ahead.parts, (place.service, 1))) if self._served else place.ahead
@@ -34,7 +36,7 @@ class Delay(Law):
         rows, total = self._workload.moments(k), 0.0
         for column, place in self._places:
             added = self._added(place)
-            total += (rows @ column) @ added.series(k)[::-1] if added.parts else rows[k] @ column
+            total += np.dot(rows, column) @ added.series(k)[::-1] if added.parts else rows[k].dot(column)
         return total * math.factorial(k)
 
     @cached_property
@@ -56,8 +58,8 @@ class Delay(Law):
         atom = 0.0
         for column, place in self._places:
             added = self._added(place)
-            atom += self._workload.idle @ column * (added.atoms().get(0.0, 0.0) if added.parts else 1)
-        return np.where(x > 0, super()._cdf(x), atom) if x.any() else np.full(len(x), atom)
+            atom += self._workload.idle.dot(column) * (added.atoms().get(0.0, 0.0) if added.parts else 1)
+        return np.where(x > 0, super()._cdf(x), atom) if np.count_nonzero(x) else x + atom
 
     def _density(self, x: Array) -> Array:
         return unscaled(scaled_sum([part.density(x - shift) for shift, part in self._parts]))

@@ -8,13 +8,14 @@ Matrices are in the coordinates diag(√π), so that u = √π stands for both �
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, reduce
 
 import numpy as np
 
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, LU, Array, off_diagonal, shifted
+from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix
 
 
@@ -30,14 +31,14 @@ class Workload:
     ) -> None:
         self.D0, self.jobs, self.u, self.utilization, self.signed = D0, jobs, u, utilization, signed
         # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
-        self.narrow = not signed and u.min() > 1e-12
+        self.narrow = not signed and smallest(u) > 1e-12
         self.X = X if self.narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
         self.idle = self._idle_states() * (1 - utilization)
         stack = self._stack(3)
         self._ladder = stack[1:]
-        self.residual = float(np.abs(D0 + stack[0] - self.X).max() / np.abs(D0).max())
-        self.busy = u @ self._ladder[0]
-        if not np.abs(u - self.busy - self.idle).max() < 1e-9:
+        self.residual = largest(D0 + stack[0] - self.X) / largest(D0)
+        self.busy = u.dot(stack[1])
+        if not largest(u - self.busy - self.idle) < 1e-9:
             raise ConvergenceError(
                 "The busy and the idle time do not add up: rounding has spoilt the solution."
             )
@@ -50,13 +51,11 @@ class Workload:
         if len(u) == 1:
             return u
         if self.narrow:
-            rates = X * u / u[:, None]
-            if X[-1, -1] and (rates[:-1, -1] > 0).any():
-                try:
-                    g = np.append(MMatrix(rates[:-1, :-1], rates[:-1, -1]).left(rates[-1, :-1]), 1)
-                    return g / u / g.sum()
-                except ConvergenceError:
-                    pass
+            rates, g = X * u / u[:, None], np.ones(len(u))
+            # The last state is the reference, unless rounding has left it out of reach.
+            with suppress(ConvergenceError):
+                g[:-1] = MMatrix(rates[:-1, :-1], rates[:-1, -1]).left(rates[-1, :-1])
+                return g / (u * np.add.reduce(g))
         # Solving from the likeliest state outward keeps the small entries accurate.
         likeliest = int((LU(X - np.outer(u, u) * np.abs(X).max()).left(-u) * u).argmax())
         rest = np.arange(len(u)) != likeliest
@@ -81,15 +80,18 @@ class Workload:
             raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
         return factors.left
 
-    def moments(self, count: int) -> Array:
+    def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
         if count >= len(self._ladder):
             self._ladder = self._stack(count + 2)[1:]
-        rows = list(self._rows)
+        rows = self._rows
         for j in range(len(rows), count + 1):
-            rows.append(self._factors(np.einsum("ia,iab->b", rows[::-1], self._ladder[1 : j + 1])))
+            rows = [
+                *rows,
+                self._factors(reduce(np.add, map(np.dot, reversed(rows), self._ladder[1 : j + 1]))),
+            ]
         self._rows = rows
-        return np.array(rows[: count + 1])
+        return rows[: count + 1]
 
     @cached_property
     def generator(self) -> Array:

@@ -54,7 +54,7 @@ def _root(workload: Workload, limit: float, careful: bool) -> float:
         x = x / x[np.abs(x).argmax()]
         return float(x @ drift) if x.min() >= 0 else -math.inf
 
-    first, second = workload.moments(2)[1:] @ workload.u
+    first, second = np.dot(workload.moments(2)[1:], workload.u)
     low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
     while (high := (x, margin(x)))[1] > 0:
         low, x = high, min(2 * x, limit)

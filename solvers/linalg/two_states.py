@@ -1,0 +1,50 @@
+"""The transform equation of order 2, the commonest, which comes down to one scalar root.
+
+A generator X = [[-a, a], [b, -b]] has exp(X t) = I + X (1 - exp(-σ t))/σ, where σ = a + b. So X = A + Σ C E[exp(X L)]
+reads (I - Φ(σ)) X = Q, with Φ = Σ C E[1 - exp(-σ L)]/σ and Q = A + Σ C, and σ must equal the a + b that this gives.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.linalg.dense import Array
+from solvers.linalg.roots import crossing
+
+
+def solve_two_states(
+    A: Array, terms: list[tuple[Array, Callable[[Array], Array]]], u: Array
+) -> tuple[Array, int] | None:
+    """X, whose right null vector is u, and the number of trials of σ; or None where cancellation would cost digits."""
+    ratio = float(u[1] / u[0]) if u.min() > 1e-50 else 0.0
+    if not ratio:
+        return None
+    rates = [
+        ((c00, c01 * ratio, c10 / ratio, c11), f)
+        for C, f in terms
+        for c00, c01, c10, c11 in [C.ravel().tolist()]
+    ]
+    a00, a01, a10, a11 = A.ravel().tolist()
+    up, down = a01 * ratio + sum(c[1] for c, _ in rates), a10 / ratio + sum(c[2] for c, _ in rates)
+    trials: dict[float, tuple[float, float, float]] = {}
+
+    def excess(sigma: float) -> float:
+        p00, p01, p10, p11, z = 1.0, 0.0, 0.0, 1.0, np.array([-sigma])
+        for (c00, c01, c10, c11), transform in rates:
+            phi = transform(z).item() / -sigma
+            p00, p01, p10, p11 = p00 - c00 * phi, p01 + c01 * phi, p10 + c10 * phi, p11 - c11 * phi
+        determinant = p00 * p11 - p01 * p10
+        a, b = p11 * up - p01 * down, p00 * down - p10 * up
+        trials[sigma] = a, b, determinant
+        return (a + b) / sigma - determinant
+
+    # σ is at most the sum of the two states' total rates. Halving from there brackets the root.
+    high = (-(a00 + a11) * 1.01, excess(-(a00 + a11) * 1.01))
+    while (low := (high[0] / 4, excess(high[0] / 4)))[1] <= 0:
+        high = low
+        if len(trials) > 30:
+            return None
+    a, b, determinant = trials[crossing(excess, low, high, 2e-16)] if high[1] <= 0 else (0, 0, 0)
+    if min(a / up, b / down, determinant) < 1e-3:
+        return None
+    return np.array([[-a, a / ratio], [b * ratio, -b]]) / determinant, len(trials)
