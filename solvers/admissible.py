@@ -61,6 +61,22 @@ def largest_admissible(
     729
     """
     whole = isinstance(low, Integral) and isinstance(high, Integral)
+    low, high, delay, probability = _checked(build, low, high, delay, probability)
+
+    def trial(x: float) -> _Trial:
+        try:
+            solution = solve(build(int(x) if whole else x), method, **options)
+            return _Trial(x, _log_tail(solution.waiting, delay) - math.log(probability), solution.utilization)
+        except UnstableQueueError:
+            return _Trial(x, math.inf, math.inf)
+
+    best = _search(trial, low, high, whole, -math.log(probability))
+    if best.excess > 0:
+        raise _refusal(best, delay, probability)
+    return int(best.x) if whole else best.x
+
+
+def _checked(build: Any, low: Any, high: Any, delay: Any, probability: Any) -> tuple[float, ...]:
     low, high = checks.number(low, "low"), checks.number(high, "high")
     delay, probability = (
         checks.positive(delay, "delay", or_zero=True),
@@ -74,24 +90,22 @@ def largest_admissible(
         raise InvalidModelError(f"low is {low:g} and high is {high:g}, but low may not be the larger.")
     if not 0 < probability < 1:
         raise InvalidModelError(f"probability is {probability:g}, but it must lie strictly between 0 and 1.")
+    return low, high, delay, probability
 
-    def trial(x: float) -> _Trial:
-        try:
-            solution = solve(build(int(x) if whole else x), method, **options)
-            return _Trial(x, _log_tail(solution.waiting, delay) - math.log(probability), solution.utilization)
-        except UnstableQueueError:
-            return _Trial(x, math.inf, math.inf)
 
+def _search(
+    trial: Callable[[float], _Trial], low: float, high: float, whole: bool, saturated: float
+) -> _Trial:
+    """The largest admissible trial, or else that of `low`. `saturated` is the excess at load 1."""
     trials = [trial(x := low or min(high, 1 if whole else high / 1024))]
     # No traffic at all is seldom a valid model, so 0 is approached from above.
     while trials[-1].excess > 0 and x > low:
         trials.append(trial(x := x / 1024 if not whole and len(trials) < 4 else low))
     if trials[-1].excess > 0:
-        raise _refusal(trials[-1], delay, probability)
-    while (following := _following(trials, high, whole, -math.log(probability))) is not None:
+        return trials[-1]
+    while (following := _following(trials, high, whole, saturated)) is not None:
         trials.append(trial(following))
-    best = max(t.x for t in trials if t.excess <= 0)
-    return int(best) if whole else best
+    return max((t for t in trials if t.excess <= 0), key=lambda t: t.x)
 
 
 def _log_tail(waiting: Any, delay: float) -> float:
@@ -120,7 +134,7 @@ def _bracket(trials: list[_Trial]) -> tuple[float, float]:
 
 
 def _following(trials: list[_Trial], high: float, whole: bool, saturated: float) -> float | None:
-    """The next value to try, or None when the answer is known. `saturated` is the excess at load 1."""
+    """The next value to try, or None when the answer is known."""
     good, bad = _bracket(trials)
     least = 1 if whole else _TOLERANCE * max(abs(good), 1e-6 * abs(min(bad, high))) / 2
     if good == high or bad - good <= (1 if whole else 2 * least) or (good + bad) / 2 == good:

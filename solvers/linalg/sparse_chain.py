@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from solvers.errors import ConvergenceError
+from solvers.linalg.arnoldi import perron_by_arnoldi, rescaled
 from solvers.linalg.dense import Array
 from solvers.linalg.stationary import stationary
 
@@ -35,7 +36,9 @@ class SparseChain:
         if self.size <= _SMALL:
             return stationary(self.rates.toarray())
         if self._hubs_if_thin is None:
-            shares = _perron(sparse.diags_array(1 / self._leaving) @ self.rates.T, np.zeros(self.size))[1]
+            shares = perron_by_arnoldi(
+                sparse.diags_array(1 / self._leaving) @ self.rates.T, np.zeros(self.size)
+            )[1]
             shares = np.exp(shares - shares.max())
         else:
             shares = self._by_factors()
@@ -95,10 +98,15 @@ class SparseChain:
         )
         return linalg.splu(A, ordering, diag_pivot_thresh=0, options=options)
 
+    @cached_property
+    def _leaking(self) -> Any:
+        """The factors of -Q, made regular by a leak at the pinned state."""
+        return self._factorised(self.rates, self._leaving + self._pin[1])
+
     def _by_factors(self) -> Array:
-        """Iterative refinement on the balance equations, made regular by a leak at the pinned state."""
+        """Iterative refinement on the balance equations."""
         pin, precise = self._pin[1], self.rates.astype(np.longdouble)
-        factors = self._factorised(self.rates, self._leaving + pin)
+        factors = self._leaking
         shares, leaving = np.zeros(self.size, np.longdouble), precise @ np.ones(self.size, np.longdouble)
         for _ in range(12):
             step = factors.solve(
@@ -109,7 +117,30 @@ class SparseChain:
                 return shares.astype(float).clip(0)
         raise ConvergenceError("The chain is too nearly reducible for its stationary vector to be found.")
 
-    def _verdict(self, rates: Any, diagonal: Array) -> tuple[float, Any]:
+    @cached_property
+    def _reversible(self) -> bool:
+        """Kolmogorov's criterion: the ratios of the rates along a spanning tree explain those of every link."""
+        forth, back = self.rates.sorted_indices(), sparse.csr_array(self.rates.T).sorted_indices()
+        if not (np.array_equal(forth.indptr, back.indptr) and np.array_equal(forth.indices, back.indices)):
+            return False
+        ratios = np.log(forth.data) - np.log(back.data)
+        order, parents = csgraph.breadth_first_order(forth, 0)
+        tree, logs = parents[forth.indices] == self._rows, np.zeros(self.size)
+        logs[forth.indices[tree]] = ratios[tree]
+        for state in order[1:].tolist():
+            logs[state] += logs[parents[state]]
+        return bool(np.abs(logs[forth.indices] - logs[self._rows] - ratios).max() < 1e-8)
+
+    def _balanced(self, rates: Any, diagonal: Array) -> Any:
+        """The rates rescaled by a first-order Perron vector, if a long chain needs it and it helps; else None."""
+        if self.size <= _SMALL:
+            return None
+        gains, flows = np.log(rates.sum(axis=1) / diagonal), self.stationary * self._leaving
+        logs = self._leaking.solve(self._leaving * (gains - flows @ gains / flows.sum()))
+        scaled = rescaled(rates, logs)
+        return scaled if np.ptp(logs) > 100 and (scaled.sum(axis=1) < 1e3 * diagonal).all() else None
+
+    def _verdict(self, rates: Any, diagonal: Array, reversible: bool) -> tuple[float, Any]:
         """The root is negative exactly when every pivot is positive: -inf if so, else inf; and the factors."""
         try:
             factors = self._factorised(rates, diagonal)
@@ -117,14 +148,17 @@ class SparseChain:
             return math.inf, None
         pivots = factors.U.diagonal()
         first = int((~(pivots > 0)).argmax())
-        if pivots[first] > 0:
-            return (-math.inf if (factors.perm_r == factors.perm_c).all() else math.inf), factors
-        return (math.inf if np.isfinite(pivots[first]) else math.nan), factors
+        if not pivots[first] > 0 or (factors.perm_r != factors.perm_c).any():
+            return (math.inf if np.isfinite(pivots[first]) else math.nan), factors
+        # A path whose weight underflows can matter only if the way back weighs enough to make up for it.
+        return (-math.inf if reversible or factors.solve(diagonal).max() < 1e250 else math.nan), factors
 
     def _growth_by_pivots(self, rates: Any, diagonal: Array, change: Any) -> float:
         """With a leak at the pinned state, x is the weight of the paths to it; the root has the sign of x - 1 there."""
-        state, pin = self._pin
-        verdict, factors = self._verdict(rates, diagonal + pin)
+        (state, pin), reversible = self._pin, rates is self.rates and self._reversible
+        if not reversible and (balanced := self._balanced(rates, diagonal)) is not None:
+            return self._verdict(balanced, diagonal, reversible)[0]
+        verdict, factors = self._verdict(rates, diagonal + pin, reversible)
         if not verdict < 0:
             return verdict
 
@@ -139,58 +173,15 @@ class SparseChain:
             correction += factors.solve(residual + applied(correction) - pin * correction)
         if np.isfinite(residual + correction).all():
             return float((x[state] - 1 + correction[state]) / (x[state] + correction[state]))
-        return self._verdict(rates, diagonal)[0]
+        return self._verdict(rates, diagonal, reversible)[0]
 
     def _growth_by_arnoldi(self, rates: Any, diagonal: Array, change: Any) -> float:
         """The root has the sign of the spectral radius of diag(`diagonal`)⁻¹ `rates`, less 1."""
-        radius, self._log_vector = _perron(sparse.diags_array(1 / diagonal) @ rates, self._log_vector)
+        radius, self._log_vector = perron_by_arnoldi(
+            sparse.diags_array(1 / diagonal) @ rates, self._log_vector
+        )
         x = np.exp(self._log_vector - self._log_vector.max())
         if x.min() < 1e-3:
             return radius - 1
         # π Q = 0 leaves only the perturbation, and so keeps the digits of a radius near 1.
         return float(self.stationary @ change(x) / (self.stationary @ (diagonal * x)))
-
-
-def _perron(A: Any, logs: Array) -> tuple[float, Array]:
-    """The spectral radius of A ≥ 0, and the logarithm of its right vector, of which `logs` is a guess.
-
-    A is rescaled by each estimate of the vector, until its row sums, which bound the radius, agree to three
-    digits of its distance from 1.
-    """
-    A = sparse.csr_array(A)
-    n = A.shape[0]
-    rows, ones = np.repeat(np.arange(n), np.diff(A.indptr)), np.ones(n)
-    restarts = 10
-    for _ in range(60):
-        B = sparse.csr_array((A.data * np.exp(logs[A.indices] - logs[rows]), A.indices, A.indptr), A.shape)
-        sums = B @ ones
-        if np.ptp(sums) <= 1e-12 + 1e-3 * abs(sums.mean() - 1):
-            return float(sums.mean()), logs
-        B /= sums.max()
-        try:
-            # Entries below rounding are noise, which the products restore from their neighbours.
-            x, products = np.maximum(_arnoldi_vector(B, restarts), 1e-13), 16
-        except linalg.ArpackError:
-            # A matrix far from normal stalls Arnoldi's method, but not the powers, which also rescale it.
-            x, products, restarts = ones, min(20 * restarts, 400), restarts * 3 // 2
-            if restarts > 1000:
-                break
-        logs = logs + np.log(_powered(B, x, products))
-    raise ConvergenceError(
-        f"Arnoldi's method did not find the dominant eigenvalue of this chain of {n:,} states, which is too "
-        "widely linked to factorise. Its rates may span too many time scales: merge the fastest states."
-    )
-
-
-def _powered(B: Any, x: Array, count: int) -> Array:
-    """Products with B, shifted to break any period."""
-    for _ in range(count):
-        x = 0.8 * (B @ x) + 0.2 * x
-    return x
-
-
-def _arnoldi_vector(B: Any, restarts: int) -> Array:
-    """The Perron vector, through a power of B, so that few vectors are orthogonalised."""
-    operator = linalg.LinearOperator(B.shape, lambda x: _powered(B, x, 8), dtype=float)
-    vector = linalg.eigs(operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=1e-14, maxiter=restarts)[1][:, 0]
-    return np.abs(vector) / np.abs(vector).max()

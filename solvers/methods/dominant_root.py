@@ -154,6 +154,6 @@ def _root(
 def _found(root: _Root | None) -> _Root:
     if root is None:
         raise UnsupportedError(
-            "This tail is bounded, or falls too steeply for floating point: it has no root."
+            "No root is within reach: this tail is bounded, or the kernel's transform is beyond floating point."
         )
     return root

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.optimize import brentq
 from scipy.sparse.linalg import expm_multiply, spsolve
 from support.environments import grouped_root, grouped_sources, source_group
 
@@ -110,6 +111,19 @@ def test_a_large_environment_has_the_root_of_one_of_its_sources(groups, count, l
     assert queue.utilization == pytest.approx(load, rel=1e-12, abs=0)
     decay = sv.solve(queue, "dominant_root").queue_length.decay_rate()
     assert decay == pytest.approx(grouped_root(load), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("pace", [1, 1e4])
+def test_a_long_ring_has_the_root_of_its_one_cycle(pace):
+    n = 40_000
+    generator = pace * (sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n) - sparse.eye_array(n))
+    queue = sv.EnvironmentQueue(generator, 1, np.repeat([0.5, 3], n // 2))
+
+    def cycle(w):
+        return np.log1p(-(np.expm1(w) + np.array([0.5, 3]) * np.expm1(-w)) / pace).sum()
+
+    decay = sv.solve(queue, "dominant_root").queue_length.decay_rate()
+    assert decay == pytest.approx(brentq(cycle, 1e-3, 0.6, xtol=1e-15), rel=1e-9)
 
 
 def test_a_chain_with_a_hub_has_the_root_of_its_two_kinds_of_state():
