@@ -2,7 +2,18 @@
 
 from solvers.forms.age import AgeProcess, MapMap, MarkovianUpDown, OneDownPhase, UpDown
 from solvers.forms.workload import MarkovianWork
-from solvers.methods import approximate_rows, discrete_rows
+from solvers.forms.slotted import SlottedBlocks, SlottedKernel, TwoServers
+from solvers.methods.method import Method
+from solvers.methods.slotted_qbd import slotted_qbd
+from solvers.methods.slotted_sengupta import few_slots, slotted_sengupta
+from solvers.methods.slotted_two_servers import slotted_two_servers
+from solvers.forms.autoregression import Autoregression
+from solvers.forms.environment import DenseEnvironment, Environment
+from solvers.forms.kernel_transform import KernelTransform
+from solvers.forms.traffic import Opportunities, Traffic
+from solvers.methods import dominant_root, simulation
+from solvers.methods.environment_qbd import environment_qbd
+from solvers.methods.method import Method
 from solvers.methods.fluid import fluid
 from solvers.methods.fluid_newton import fluid_newton
 from solvers.methods.householder import householder
@@ -24,6 +35,15 @@ METHODS: tuple[Method, ...] = (
     Method("fluid_newton", MarkovianUpDown, fluid_newton, automatic=False),
     Method("sylvester", MarkovianUpDown, sylvester, automatic=False),
     Method("wiener_hopf", UpDown, wiener_hopf, automatic=False),
-    *discrete_rows.ROWS,
-    *approximate_rows.ROWS,
+    # Of the rows under one name, the last one's refusal is the one that the user sees.
+    Method("qbd", TwoServers, slotted_two_servers),
+    Method("sengupta", SlottedKernel, slotted_sengupta, poor_for=few_slots),
+    Method("qbd", SlottedBlocks, slotted_qbd),
+    Method("qbd", DenseEnvironment, environment_qbd),
+    Method("dominant_root", KernelTransform, dominant_root.dominant_root, exact=False),
+    Method("dominant_root", Environment, dominant_root.environment_root, exact=False),
+    Method("dominant_root", Autoregression, dominant_root.autoregressive_root, exact=False),
+    Method("simulation", Traffic, simulation.simulate, exact=False),
+    Method("simulation", Opportunities, simulation.simulate_opportunities, exact=False),
+    Method("simulation", Autoregression, simulation.simulate_frames, exact=False),
 )
