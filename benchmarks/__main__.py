@@ -6,6 +6,7 @@ Words pick the rows whose names hold them, and --quick leaves out the slow rows.
 """
 
 import argparse
+import contextlib
 import importlib.util
 import warnings
 
@@ -25,7 +26,7 @@ def disagreement(answer: np.ndarray, ours: np.ndarray) -> float:
 def peer_routines(workload: Workload) -> dict[str, Routine]:
     def quietly(routine: Routine) -> Routine:
         def run() -> np.ndarray:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(None):
                 try:
                     return routine()
                 except (ValueError, ArithmeticError):
@@ -73,7 +74,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=1.5, help="CPU time for each routine")
     arguments = parser.parse_args()
     print(
-        "| Workload | `auto` | In `schur` solves | The peer's time over ours | Named methods' time over `auto`'s | Peak MB, ours / peer's |"
+        "| Workload | `auto` | In `schur` solves | Peer ÷ `auto` | Named methods ÷ `auto` | Peak MB, ours / peer |"
     )
     print("|---" * 6 + "|")
     for workload in WORKLOADS:

@@ -59,11 +59,23 @@ def lengths(queue: sv.Queue) -> dict[str, Routine]:
 
     given = [queue.arrivals.D0, queue.arrivals.D1, queue.service.D0, queue.service.D1]
 
-    def padded(pmf: np.ndarray) -> np.ndarray:
-        return np.append(np.ravel(pmf), np.full(101, np.nan))[:101]
-
     return {
         "MAPMAP1": lambda: MAPMAP1(*map(np.matrix, given), "ncDistr", 101),
-        "q_ct_map_map_1": lambda: padded(q_ct_map_map_1(*given).queue_length),
-        "qbd_mapmap1": lambda: padded(qbd_mapmap1(given[:2], given[2:])[3].sum(axis=1)),
+        "q_ct_map_map_1": lambda: _padded(q_ct_map_map_1(*given).queue_length),
+        "qbd_mapmap1": lambda: _padded(qbd_mapmap1(given[:2], given[2:])[3].sum(axis=1)),
     }
+
+
+def slotted_lengths(queue: sv.Queue) -> dict[str, Routine]:
+    from line_solver.api.mam.dtime import mg1_dt_queue, q_dt_map_map_1
+
+    D0, marks = queue.arrivals.markovian()
+    v, T, h, _ = queue.service.slots()
+    if len(marks) == 1:
+        return {"q_dt_map_map_1": lambda: _padded(q_dt_map_map_1(D0, marks[0,], T, np.outer(h, v)))}
+    return {"mg1_dt_queue": lambda: _padded(mg1_dt_queue([D0, *marks.values()], [T, np.outer(h, v)])[3])}
+
+
+def _padded(pmf: np.ndarray) -> np.ndarray:
+    """P(N = 0), ..., P(N = 100), with NaN where the peer stops early."""
+    return np.append(np.ravel(pmf), np.full(101, np.nan))[:101]

@@ -62,6 +62,19 @@ def map_map() -> sv.Queue:
     return sv.Queue(sv.MAP(*_ARRIVALS), sv.MAP(*_SERVICE), load=0.9)
 
 
+def slotted(states: int, phases: int, largest_batch: int) -> sv.Queue:
+    """Discrete-time arrivals of up to `largest_batch` customers at a load near 0.9, and service in stages."""
+    P = 0.9 * np.eye(states) + 0.1 / states
+    p = np.linspace(0.2, 1.6, states)[:, None] / (phases * (1 + largest_batch))
+    marks = {(0,) * size: p * P / largest_batch for size in range(1, largest_batch + 1)}
+    stages = sv.DiscretePhaseType(np.eye(phases)[0], (np.eye(phases) + np.eye(phases, k=1)) / 2)
+    return sv.Queue(sv.DiscreteMarkedMAP((1 - p) * P, marks), stages)
+
+
+def lengths(solution: sv.Solution) -> np.ndarray:
+    return solution.queue_length.pmf(np.arange(101))
+
+
 def moments(solution: sv.Solution) -> list[float]:
     wait = solution.waiting
     return [wait.cdf(0), wait.mean(), wait.moment(2)]
@@ -95,15 +108,32 @@ WORKLOADS = (
     Workload(
         "MAP/MAP/1 of order 200, pmf to 100",
         map_map,
-        lambda s: s.queue_length.pmf(np.arange(101)),
+        lengths,
         ("qbd", "fluid"),
         peer.lengths,
     ),
     Workload(
         "Voice, N = 28, queue length to 100",
         lambda: voice(28),
-        lambda s: s.queue_length.pmf(np.arange(101)),
+        lengths,
         ("qbd", "fluid"),
         slow=True,
+    ),
+    Workload(
+        "D-MAP/PH/1 of order 200, pmf to 100",
+        lambda: slotted(20, 10, 1),
+        lengths,
+        ("qbd",),
+        peer.slotted_lengths,
+    ),
+    Workload(
+        "D-MAP/PH/1 of order 9, pmf to 100", lambda: slotted(3, 3, 1), lengths, ("qbd",), peer.slotted_lengths
+    ),
+    Workload(
+        "D-BMAP/PH/1 of order 100, pmf to 100",
+        lambda: slotted(10, 10, 3),
+        lengths,
+        ("qbd",),
+        peer.slotted_lengths,
     ),
 )

@@ -7,10 +7,11 @@ import numpy as np
 
 from solvers.distributions.law import Law
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.methods.method import Method, Outcome
+from solvers.methods.method import Method
 from solvers.methods.table import METHODS
 from solvers.queues.model import Model
 from solvers.queues.offers import offers
+from solvers.results.outcome import Outcome
 
 
 class Attempts:

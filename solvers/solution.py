@@ -15,7 +15,7 @@ from solvers.distributions.geometric_tail import GeometricTail
 from solvers.distributions.law import Law
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
-from solvers.methods.method import Types
+from solvers.results.outcome import Types
 
 
 class Customers:

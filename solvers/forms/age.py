@@ -3,6 +3,7 @@
 A customer arrives in some state, is served, and leaves the chain in a state that starts the next interval.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -109,10 +110,15 @@ class OneDownPhase(UpDown):
 
 @dataclass(frozen=True)
 class MapMap:
-    """MAP/MAP/1 as a QBD on the number of customers, with `blocks` in the same phases as the QBD."""
+    """MAP/MAP/1 as a QBD on the number of customers, whose phases `blocks()` shares.
+
+    `fluid_order` is the order that up and down blocks would have with no phase to spare.
+    """
 
     down: Array
     local: Array
     up: Array
     idle: Array
-    blocks: UpDown
+    blocks: Callable[[], UpDown]
+    fluid_order: int
+    utilization: float

@@ -55,7 +55,7 @@ class Powers:
             if known == 2 * stride and (top - known) / stride * (n * n + 5000) > n**3 / 5:
                 (P, log_scale, _), stride = next(squares), 2 * stride
             more = min(stride, top + 1 - known)
-            table[known : known + more] = table[known - stride : known - stride + more].dot(P) * math.exp(
+            table[known : known + more] = table[known - stride :][:more].dot(P) * math.exp(
                 min(log_scale, 700)
             )
             known += more

@@ -33,13 +33,11 @@ def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
     for iteration in range(1, 200):
         inverse = MMatrix(middle, lower.sum(axis=1) + upper.sum(axis=1)).inverse()
         falls, rises = np.maximum(inverse, 0, out=inverse) @ lower, inverse @ upper
-        # If a long fall has forgotten its start, it ends as every longer one does, and the rest sums at once.
-        ends = falls / np.maximum(falls.sum(axis=1), 1e-300)[:, None]
-        forgotten = ends[0].sum() > 0.5 and (np.abs(ends - ends[0]) <= 1e-14 * ends[0] + 1e-290).all()
-        gain = np.outer(upper.sum(axis=1), ends[0]) if forgotten else upper @ falls
+        ending = _forgotten(falls)
+        gain = upper @ falls if ending is None else upper @ (falls + np.outer(rises.sum(axis=1), ending))
         top += gain
         # Convergence is quadratic, so what the next step would add is below rounding.
-        if forgotten or (rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all()):
+        if ending is not None or (rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all()):
             stay = MMatrix(top, down.sum(axis=1))
             G = stay.right(down).clip(0)
             leaving = (down + off_diagonal(local) + up).sum(axis=1)
@@ -49,3 +47,16 @@ def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
     raise ConvergenceError(
         f"Cyclic reduction on blocks of order {n} did not converge: the load is too close to 1."
     )
+
+
+def _forgotten(falls: Array) -> Array | None:
+    """If a fall has all but forgotten its start, the phase in which one twice as long ends, whatever the start."""
+    sums = falls.sum(axis=1)
+    if not sums.min() > 1e-200:
+        return None
+    ending = falls[0] / sums[0]
+    for rows in (slice(-1, None), slice(None)):
+        if not (np.abs(falls[rows] / sums[rows, None] - ending) <= 1e-8 * ending + 1e-290).all():
+            return None
+    ending = ending @ falls
+    return ending / ending.sum()

@@ -26,7 +26,8 @@ from solvers.linalg.krylov import gmres
 from solvers.linalg.two_states import solve_two_states
 
 Solver = Callable[[Array], Array]
-# From this order on, products with the Jacobian are cheaper than its factors.
+# From this order on, products with the Jacobian are cheaper than its factors. A step then needs only two
+# digits, so single precision serves for it, at twice the speed.
 _KRYLOV_ORDER = 40
 
 
@@ -128,7 +129,7 @@ def _newton(
             return X, iteration
         if not error < 1e12:
             break
-        stale, last = error > 1e-12 and (error > last / 10 or error > 0.3), error
+        stale, last = error > 1e-12 and error > last / 5, error
     raise ConvergenceError("Newton's method on the transform equation did not converge.")
 
 
@@ -149,8 +150,27 @@ def _in_eigenbasis(equation: TransformEquation, X: Array) -> tuple[Solver, float
         values = L.transform(points)
         parts.append((inverse.dot(C).dot(V), (values[n:, None] - values[:n]) / gaps))
     columns = _factored(parts) if n < _KRYLOV_ORDER else _preconditioned(parts)
+    if n >= _KRYLOV_ORDER:
+        V, inverse = _rounded(V), _rounded(inverse)
     right, left = V.take(others, axis=1), inverse.take(others, axis=0)
-    return (lambda R: V.dot(columns(inverse.dot(R).dot(right).T).T).dot(left).real), float(abs(points[n]))
+    u = equation.u
+
+    def solver(R: Array) -> Array:
+        return V.dot(columns(inverse.dot(R).dot(right).T).T).dot(left).real
+
+    def in_single_precision(R: Array) -> Array:
+        size = largest(R) or 1.0
+        step = solver(_rounded(R / size)).astype(float) * size
+        return step - np.outer(step @ u, u)
+
+    return solver if n < _KRYLOV_ORDER else in_single_precision, float(abs(points[n]))
+
+
+def _rounded(A: Array) -> Array:
+    """A in single precision, without the entries whose products would be subnormal, and slow."""
+    return np.where(np.abs(A) > 1e-15 * largest(A), A, 0).astype(
+        np.complex64 if np.iscomplexobj(A) else np.float32
+    )
 
 
 def _factored(parts: list[tuple[Array, Array]]) -> Solver:
@@ -169,18 +189,13 @@ def _factored(parts: list[tuple[Array, Array]]) -> Solver:
 
 def _preconditioned(parts: list[tuple[Array, Array]]) -> Solver:
     scale = 1 / (1 - sum(C.diagonal() * f for C, f in parts))
-    # A correction needs two digits, so single precision serves, at twice the speed.
-    single = np.complex64 if np.iscomplexobj(scale) else np.float32
-    scaled = [(off_diagonal(C).T.astype(single), (f * scale).astype(single)) for C, f in parts]
+    scaled = [(_rounded(off_diagonal(C).T), _rounded(f * scale)) for C, f in parts]
+    scale = _rounded(scale)
 
     def product(Y: Array) -> Array:
         return reduce(np.subtract, [(f * Y) @ C for C, f in scaled], Y)
 
-    def solve(B: Array) -> Array:
-        size = largest(B) or 1.0
-        return gmres(product, (B / size).astype(single), 1e-2, 100)[0] * scale * size
-
-    return solve
+    return lambda B: gmres(product, B, 1e-2, 100)[0] * scale
 
 
 def _without_basis(equation: TransformEquation, X: Array) -> tuple[Solver, float]:

@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from solvers.results.outcome import Outcome, Types
-
-__all__ = ["Method", "Outcome", "Types"]
+from solvers.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from solvers.distributions.geometric_tail import GeometricTail
 from solvers.distributions.law import Law
 from solvers.forms.age import MapMap
 from solvers.linalg.dense import LU, shifted
-from solvers.linalg.graph import reachable
 from solvers.linalg.qbd import cyclic_reduction
 from solvers.linalg.stationary import stationary
 from solvers.results.first_return import certified
@@ -18,25 +17,25 @@ from solvers.results.outcome import Outcome, Types
 def qbd(form: MapMap) -> Outcome:
     G, stay, residual, iterations = cyclic_reduction(form.down, form.local, form.up)
     R = stay.left(form.up).clip(0)
-    age = form.blocks.age
 
     @cache
     def times() -> Outcome:
         # T = I ⊗ S0 + (-U)⁻¹ (D1 ⊗ S1), which is F++ + Ψ F-+ for this Ψ.
-        return certified(form.blocks, stay.right(age.service.H), iterations, entrywise=True)
+        blocks = form.blocks()
+        return certified(blocks, stay.right(blocks.age.service.H), iterations, entrywise=True)
 
     def queue_length(_: Types) -> Law:
         # The service stands still at level 0, so level n has the probabilities empty · Rⁿ.
-        empty = stationary(form.idle + form.up @ G) * (1 - age.utilization)
+        empty = stationary(form.idle + form.up @ G) * (1 - form.utilization)
         busy = LU(shifted(-R, 1)).left(empty @ R).clip(0)
-        busy *= age.utilization / busy.sum()
+        busy *= form.utilization / busy.sum()
         # Reversed in time, R becomes substochastic, and its rows' shortfall is known without subtraction.
         live = busy > 1e-280
         K = R[np.ix_(live, live)].T * busy[live] / busy[live, None]
         leak = (empty @ R)[live] / busy[live]
         total = K.sum(axis=1) + leak
         return GeometricTail(
-            busy[live], K / total[:, None], np.ones(len(K)), leak / total, 1 - age.utilization
+            busy[live], K / total[:, None], np.ones(len(K)), leak / total, 1 - form.utilization
         )
 
     laws = {
@@ -49,6 +48,4 @@ def qbd(form: MapMap) -> Outcome:
 
 def too_many_phases(form: MapMap) -> bool:
     """Whether the product of the two orders outgrows the up and down blocks, as with two renewal processes."""
-    entered = form.blocks.age.service.V[form.blocks.age.states > 0]
-    used = int(reachable(entered, form.blocks.age.service.S).sum())
-    return len(form.up) > max(20, used + len(form.blocks.intervals.T))
+    return len(form.up) > max(20, form.fluid_order)

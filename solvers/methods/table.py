@@ -1,19 +1,14 @@
 """Every method, in the order in which `auto` tries them."""
 
 from solvers.forms.age import AgeProcess, MapMap, MarkovianUpDown, OneDownPhase, UpDown
-from solvers.forms.workload import MarkovianWork
-from solvers.forms.slotted import SlottedBlocks, SlottedKernel, TwoServers
-from solvers.methods.method import Method
-from solvers.methods.slotted_qbd import slotted_qbd
-from solvers.methods.slotted_sengupta import few_slots, slotted_sengupta
-from solvers.methods.slotted_two_servers import slotted_two_servers
 from solvers.forms.autoregression import Autoregression
 from solvers.forms.environment import DenseEnvironment, Environment
 from solvers.forms.kernel_transform import KernelTransform
+from solvers.forms.slotted import SlottedBlocks, SlottedKernel, TwoServers
 from solvers.forms.traffic import Opportunities, Traffic
+from solvers.forms.workload import MarkovianWork
 from solvers.methods import dominant_root, simulation
 from solvers.methods.environment_qbd import environment_qbd
-from solvers.methods.method import Method
 from solvers.methods.fluid import fluid
 from solvers.methods.fluid_newton import fluid_newton
 from solvers.methods.householder import householder
@@ -22,6 +17,9 @@ from solvers.methods.qbd import qbd, too_many_phases
 from solvers.methods.reduced import few_service_phases, reduced
 from solvers.methods.schur import schur
 from solvers.methods.sengupta import sengupta
+from solvers.methods.slotted_qbd import slotted_qbd
+from solvers.methods.slotted_sengupta import few_slots, slotted_sengupta
+from solvers.methods.slotted_two_servers import slotted_two_servers
 from solvers.methods.sylvester import sylvester
 from solvers.methods.wiener_hopf import wiener_hopf
 

@@ -53,17 +53,22 @@ def map_map(queue: Queue) -> MapMap:
         raise UnsupportedError("In continuous time it needs one customer type, and no batches.")
     serving = queue.service[0] if isinstance(queue.service, tuple) else queue.service
     process = as_process(serving, "service")
-    S0, S1 = process.markovian().D0, process.markovian().marks[0,]
-    D0, D1 = arrivals.D0, arrivals.marks[0,]
+    (D0, marks), (S0, endings) = arrivals, process.markovian()
+    D1, S1 = marks[0,], endings[0,]
     check_order(len(D0) * len(S0), "This QBD", 4000)
-    B = process.rational()
-    a, b, s = np.eye(len(D0)), np.eye(len(B.V)), np.eye(len(S0))
-    service = _product_service(B, np.zeros(len(D0), dtype=int))
-    intervals = RationalIntervals(kron(a, b), kron(D0, b), kron(D1, b), kron(0 * a, b))
-    rate = float(queue.rates.sum())
-    states = np.kron(np.exp(queue.arrivals.log_phases) @ D1 / rate, process.states)
-    blocks = UpDown(AgeProcess(service, intervals, states, rate, queue.utilization, False), intervals)
-    return MapMap(kron(a, S1), kron(D0, s) + service.S, kron(D1, s), kron(D0, s), blocks)
+    a, s = np.eye(len(D0)), np.eye(len(S0))
+
+    def blocks() -> UpDown:
+        B = process.rational()
+        b, rate = np.eye(len(B.V)), float(queue.rates.sum())
+        service = _product_service(B, np.zeros(len(D0), dtype=int))
+        intervals = RationalIntervals(kron(a, b), kron(D0, b), kron(D1, b), kron(0 * a, b))
+        states = np.kron(np.exp(queue.arrivals.log_phases) @ D1 / rate, process.states)
+        return UpDown(AgeProcess(service, intervals, states, rate, queue.utilization, False), intervals)
+
+    order = int(D1.any(axis=0).sum()) * len(S0) + len(D0) * len(process.rational().V)
+    idle = kron(D0, s)
+    return MapMap(kron(a, S1), idle + kron(a, S0), kron(D1, s), idle, blocks, order, queue.utilization)
 
 
 def _age(model: Continuous, rational: bool) -> AgeProcess:

@@ -7,24 +7,21 @@ from collections.abc import Callable
 from typing import Any
 
 from solvers.forms.age import AgeProcess, MapMap, MarkovianUpDown, OneDownPhase, UpDown
-from solvers.forms.workload import MarkovianWork
-from solvers.queues import age_forms
-from solvers.queues.model import Model
-from solvers.queues.work_form import markovian_work
-from solvers.forms.slotted import SlottedBlocks, SlottedKernel, TwoServers
-from solvers.queues import slotted
-from solvers.queues.queue import Queue
-from solvers.queues.semi_markov_queue import SemiMarkovQueue
 from solvers.forms.autoregression import Autoregression
 from solvers.forms.environment import DenseEnvironment, Environment
 from solvers.forms.kernel_transform import KernelTransform
+from solvers.forms.slotted import SlottedBlocks, SlottedKernel, TwoServers
 from solvers.forms.traffic import Opportunities, Traffic
+from solvers.forms.workload import MarkovianWork
+from solvers.queues import age_forms, slotted
 from solvers.queues.autoregressive import AutoregressiveQueue, autoregression
 from solvers.queues.environment import EnvironmentQueue, dense_environment, environment, opportunities
 from solvers.queues.kernel_transforms import queue_transform, semi_markov_transform
+from solvers.queues.model import Model
 from solvers.queues.queue import Queue
 from solvers.queues.sampling import queue_traffic, semi_markov_traffic
 from solvers.queues.semi_markov_queue import SemiMarkovQueue
+from solvers.queues.work_form import markovian_work
 
 Builders = dict[type, Callable[[Any], Any]]
 
@@ -44,7 +41,11 @@ _OFFERS: dict[tuple[type, bool], Builders] = {
     (Queue, True): {**_QUEUE, **_SLOTTED, TwoServers: slotted.two_servers},
     (SemiMarkovQueue, False): {**_SEMI_MARKOV, **_CONTINUOUS},
     (SemiMarkovQueue, True): {**_SEMI_MARKOV, **_SLOTTED},
-    (EnvironmentQueue, False): {DenseEnvironment: dense_environment, Environment: environment, Opportunities: opportunities},
+    (EnvironmentQueue, False): {
+        DenseEnvironment: dense_environment,
+        Environment: environment,
+        Opportunities: opportunities,
+    },
     (AutoregressiveQueue, False): {Autoregression: autoregression},
 }
 
