@@ -7,6 +7,7 @@ import numpy as np
 from solvers.linalg.dense import LU, Array
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.powers import Exponentials
+from solvers.linalg.resolvent import Resolvent
 from solvers.linalg.sylvester import Schur, schur
 
 
@@ -29,6 +30,10 @@ class Absorption:
     @cached_property
     def transposed_schur(self) -> Schur:
         return schur(self.T.T)
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        return Resolvent(self.T, self.h if self.markovian else None)
 
     def column(self, k: int) -> Array:
         """(-T)^-(k+1) h, so that E[X^k] = k! v · column(k) and P(X > x) = v exp(T x) column(0)."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ def number(value: Any, name: str) -> float:
         return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating | Fraction):
         raise InvalidModelError(f"{name} must be a number, but it is {value!r}.")
-    if not -1e308 < float(min(max(value, -1e308), 1e308)) < 1e308:
+    if not (math.isfinite(value) if isinstance(value, np.floating) else abs(value) < 1e308):
         raise InvalidModelError(f"{name} is {'NaN' if value != value else 'infinite'}, but must be finite.")
     return float(value)
 

@@ -10,7 +10,8 @@ from solvers.distributions import checks
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled
 from solvers.linalg import series
-from solvers.linalg.dense import Array, check_order, identity, inverted, norm, shifted
+from solvers.linalg.dense import Array, check_order, identity, norm, shifted
+from solvers.linalg.mmatrix import positive_inverse
 
 
 class Gamma(Distribution):
@@ -92,7 +93,7 @@ class Gamma(Distribution):
         stages, rest = divmod(self.shape, 1)
         if not stages:
             return self._fractional(X, count, rest)
-        one = inverted(identity(len(X)) - self._scale * X)[None]
+        one = positive_inverse(identity(len(X)) - self._scale * X)[None]
         scales = np.array([self._scale**j for j in range(count + 1)])
         F = series.of_copies(scales[:, None, None] * one if count else one, scales, int(stages))
         if not rest:
@@ -111,7 +112,7 @@ class Gamma(Distribution):
             *(_pade(shape, degree) if degree < 350 else _wide(shape, spread)), strict=True
         ):
             scale = node * self._scale
-            F += (weight * scale ** np.arange(count + 1))[:, None, None] * inverted(
+            F += (weight * scale ** np.arange(count + 1))[:, None, None] * positive_inverse(
                 identity(len(X)) - scale * X
             )
         return F

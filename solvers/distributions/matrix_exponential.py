@@ -18,7 +18,6 @@ from solvers.linalg.dense import Array, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
 from solvers.linalg.realisation import minimal
-from solvers.linalg.sylvester import phase_integrals, triangular_form
 
 
 class ExponentialSum(NamedTuple):
@@ -144,29 +143,22 @@ class MatrixExponential(Distribution):
         return self._asymptote[1]
 
     @cached_property
-    def _triangular(self) -> tuple[Array, Array]:
-        return triangular_form(self._phases.T)
-
-    @cached_property
     def _live(self) -> Absorption:
         """The chain on the phases that can be reached."""
-        return Absorption(self._phases.T, self._phases.h, self._chain.markovian)
+        _, T, h, _ = self._phases
+        return self._chain if len(T) == len(self._chain.T) else Absorption(T, h, self._chain.markovian)
 
     def transform(self, z: Array) -> Array:
-        S, U = self._triangular
-        closing = U.conj().T @ self._live.column(0)
-        y = np.zeros((len(S), z.size), dtype=np.result_type(S, z))
-        for i in reversed(range(len(S))):
-            y[i] = (closing[i] + S[i, i + 1 :] @ y[i + 1 :]) / (-z.ravel() - S[i, i])
-        excess = z * (self._phases.v @ U @ y).reshape(z.shape)
-        return excess if z.dtype.kind == "c" else excess.real
+        return z * (self._phases.v @ self._live.resolvent.at_points(self._live.column(0), z.ravel())).reshape(
+            z.shape
+        )
 
     def matrix_transform(self, X: Array, count: int) -> Array:
         v, _, h, d = self._phases
         rows = [v]
         for _ in range(count):
             rows.append(self._live.factors.left(rows[-1]))
-        F = np.tensordot(rows, phase_integrals(self._triangular, h, X), 1)
+        F = np.dot(rows, self._live.resolvent.at_matrix(h, X).reshape(len(h), -1)).reshape(-1, *X.shape)
         F[0] = shifted(F[0], d)
         return F
 

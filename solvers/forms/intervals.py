@@ -57,11 +57,9 @@ class RationalIntervals:
 
         return Integrals(X @ self.H + Z @ self.D, X @ closing, derivative)
 
-    def outlasting(self, T: Array, Z: Array, at_once: Array) -> tuple[Array, Array]:
-        """From each row of Z at the density exp(T x), then of `at_once`: P(interval > x, state), and the mean excess."""
-        return self.rests(
-            np.concatenate((sylvester(schur(T), self._schur, Z @ self.V), at_once @ self.V)), at_once
-        )
+    def phases(self, T: Array, Z: Array) -> Array:
+        """∫ exp(T u) Z V exp(T_A u) du, which for the right T and Z is Ψ."""
+        return sylvester(schur(T), self._schur, Z @ self.V)
 
     def rests(self, phases: Array, at_once: Array) -> tuple[Array, Array]:
         """The state entered, and the mean time left, from rows of phases; the last rows start with `at_once`."""
@@ -99,7 +97,7 @@ class LawIntervals:
 
         def derivative(dT: Array, dZ: Array) -> tuple[Array, Array]:
             # The Fréchet derivative is a corner of the function of [[T, dT], [0, T]].
-            scale = 0.1 * norm(T) / (norm(dT) or 1)
+            scale = 0.1 * norm(T) / max(norm(dT), 1e-100 * norm(T))
             landed, spent = self._plain(two_by_two(T, dT * scale, 0 * T, T), np.concatenate((dZ * scale, Z)))
             return landed[:m] / scale, spent[:m] / scale
 

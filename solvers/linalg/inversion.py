@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array
 
 
 class Line(NamedTuple):
@@ -57,8 +57,9 @@ def invert(
         while len(pending) and (terms := max(96, 72 * 2**level)) <= effort.most_terms:
             # Successive series lie on different lines, so their difference shows rounding and aliasing too.
             line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
-            full, shorter = _series(transform(line), t[pending], line) + known[pending]
-            change = np.maximum(np.abs(full - last), np.abs(full - shorter) * (level > 1))
+            sums, rounding = _series(transform(line), t[pending], line)
+            full, shorter = sums + known[pending]
+            change = np.maximum(np.abs(full - last), np.abs(full - shorter) * (level > 1)) + rounding
             error = np.nan_to_num(
                 change / np.maximum(np.abs(full), floor[pending]), nan=np.inf, posinf=np.inf
             )
@@ -71,14 +72,15 @@ def invert(
     return values, errors
 
 
-def _series(F: Array, t: Array, line: Line) -> Array:
-    """The tapered sums at the times t, with all the terms and with a fifth fewer."""
+def _series(F: Array, t: Array, line: Line) -> tuple[Array, Array]:
+    """The tapered sums at the times t, with all the terms and with a fifth fewer; and their least rounding error."""
     n, x = len(F), t / 2.0**line.octave
     weighted = np.array([_taper(n), np.pad(_taper(n * 4 // 5), (0, n - n * 4 // 5))]) * F
     k = np.arange(n)[:, None]
     pieces = np.array_split(x, -(-len(x) * n // 1_000_000))
     sums = np.concatenate([(weighted @ np.exp(1j * math.pi * k * piece)).real for piece in pieces], axis=1)
-    return sums * np.exp(line.damping * x) / 2.0**line.octave
+    scale = np.exp(line.damping * x) / 2.0**line.octave
+    return sums * scale, 4 * EPS * np.linalg.norm(F) * scale
 
 
 @cache

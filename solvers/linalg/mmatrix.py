@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import LU, Array, largest, smallest
+from solvers.linalg.dense import LU, Array, largest, off_diagonal, smallest
 
 
 def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
@@ -40,6 +40,19 @@ def solve_each(rates: Array, slack: Array, sides: Array) -> Array:
     for k in reversed(range(n - 1)):
         x[:, k] += (work[:, k + 1 :, k, None] * x[:, k + 1 :]).sum(axis=1)
     return x
+
+
+def positive_inverse(A: Array) -> Array:
+    """A⁻¹, with no row swaps if A is an M-matrix: a swap mixes the signs, and costs the small entries their digits."""
+    lu, pivots, info = lapack.dgetrf(A)
+    if info:
+        raise ConvergenceError("A linear system is singular to working precision.")
+    if pivots.tolist() != list(range(len(A))) and off_diagonal(A).max() <= 0:
+        # Weighted by these, the rows make every diagonal entry the largest of its column.
+        weights = lapack.dgetrs(lu, pivots, A.diagonal(), trans=1)[0]
+        if smallest(weights) > 0:
+            return LU(A.T * weights).inverse().T * weights
+    return lapack.dgetri(lu, pivots, lwork=64 * len(A))[0]
 
 
 class MMatrix(LU):

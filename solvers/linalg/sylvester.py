@@ -38,24 +38,3 @@ def _triangular(S: Array, T: Array, C: Array) -> Array:
     k = n // 2 + int(T[n // 2, n // 2 - 1] != 0)
     left = _triangular(S, T[:k, :k], C[:, :k])
     return np.concatenate((left, _triangular(S, T[k:, k:], C[:, k:] - left @ T[:k, k:])), axis=1)
-
-
-def triangular_form(T: Array) -> tuple[Array, Array]:
-    """(S, U) with T = U S U* and S upper triangular: by reordering if that will do, else in complex numbers."""
-    identity = np.eye(len(T))
-    if not np.tril(T, -1).any():
-        return T, identity
-    if not np.triu(T, 1).any():
-        return T[::-1, ::-1], identity[::-1]
-    return scipy.linalg.schur(T, output="complex")
-
-
-def phase_integrals(form: tuple[Array, Array], h: Array, X: Array) -> Array:
-    """Y[i] = ∫ (exp(T t) h)[i] exp(X t) dt, from T's `triangular_form`."""
-    S, U = form
-    h, identity = U.conj().T @ h, np.eye(len(X))
-    Y = np.zeros((len(S), X.size), dtype=S.dtype)
-    for i in reversed(range(len(S))):
-        known = h[i] * identity + (S[i, i + 1 :] @ Y[i + 1 :]).reshape(X.shape)
-        Y[i] = np.linalg.solve(-X - S[i, i] * identity, known).ravel()
-    return (U @ Y).real.reshape(len(S), *X.shape)

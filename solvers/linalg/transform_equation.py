@@ -188,7 +188,7 @@ def _factored(parts: list[tuple[Array, Array]]) -> Solver:
 
 
 def _preconditioned(parts: list[tuple[Array, Array]]) -> Solver:
-    scale = 1 / (1 - sum(C.diagonal() * f for C, f in parts))
+    scale = 1 / (1 - np.sum([C.diagonal() * f for C, f in parts], axis=0))
     scaled = [(_rounded(off_diagonal(C).T), _rounded(f * scale)) for C, f in parts]
     scale = _rounded(scale)
 

@@ -11,12 +11,13 @@ the equation to keep the last steps well conditioned.
 import numpy as np
 
 from solvers.errors import ConvergenceError, UnsupportedError, suggestion
-from solvers.forms.age import AgeProcess
-from solvers.forms.intervals import Integrals
+from solvers.forms.age import AgeProcess, UpDown
+from solvers.forms.intervals import Integrals, RationalIntervals
 from solvers.linalg.dense import EPS, Array, norm
 from solvers.linalg.fixed_point import rising_limit
 from solvers.linalg.krylov import gmres
 from solvers.results.age import AgeLaws
+from solvers.results.first_return import certified
 from solvers.results.outcome import Outcome
 
 
@@ -25,13 +26,20 @@ def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
     if not isinstance(iteration, str) or iteration not in solvers:
         raise UnsupportedError(f"There is no iteration {iteration!r}. {suggestion(iteration, solvers)}")
     Y, steps = solvers[iteration](form)
-    # Plain steps give the smallest entries their digits, where few customers wait.
-    for _ in range(20):
-        Y, before = _integrals(form, Y.clip(0) if form.markovian else Y).landed, Y
-        waiting = form.theta @ Y @ form.types
-        if (np.abs(form.theta @ (Y - before) @ form.types) <= 1e-9 * np.abs(waiting)).all():
-            return _certified(form, Y, norm(Y - before) / norm(form.service.S), steps)
-    raise ConvergenceError("The solution of Sengupta's equation does not reproduce itself.")
+    V, S, H, D, _, _ = form.service
+    if np.linalg.eigvals(S + Y @ V).real.max() >= 1e3 * EPS * norm(S) * form.markovian:
+        raise ConvergenceError(
+            "The iteration reached a T with an eigenvalue that is not to the left of zero."
+        )
+    if isinstance(form.intervals, RationalIntervals):
+        return certified(UpDown(form, form.intervals), form.intervals.phases(S + Y @ V, H + Y @ D), steps)
+    Y = _to_every_entry(form, Y) if form.markovian else Y
+    laws = AgeLaws(form, Y, *form.intervals.outlasting(S + Y @ V, H + Y @ D, D))
+    # The solution with an eigenvalue at zero leaves no room for customers who do not wait.
+    blur = 0 if form.markovian else EPS * laws.stiffness() * (1 - form.utilization)
+    if not max(laws.imbalance(), blur) < 1e-9:
+        raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
+    return laws.outcome(norm(_integrals(form, Y).landed - Y) / norm(S), steps)
 
 
 def _integrals(form: AgeProcess, Y: Array) -> Integrals:
@@ -56,44 +64,45 @@ def _fixed_point(form: AgeProcess) -> tuple[Array, int]:
 
 def _newton(form: AgeProcess) -> tuple[Array, int]:
     Y, last = np.zeros(form.service.V.T.shape), np.inf
-    # Rows are weighed by their phases' rates.
     rates = np.abs(form.service.S).max(axis=1)[:, None]
     for iteration in range(1, 80):
-        step = _newton_step(form, Y, rates)
+        step = _newton_step(form, Y, rates, form.states)
         Y = Y + step * rates
         size = np.abs(step).max()
-        if size < 1e-13 or last / 1.5 < size < 1e-10:
+        if size < 1e-12 or last / 1.5 < size < 1e-9:
             return Y, iteration
         last = size
     raise ConvergenceError("Newton's method on Sengupta's equation did not converge.")
 
 
-def _newton_step(form: AgeProcess, Y: Array, rates: Array) -> Array:
+def _to_every_entry(form: AgeProcess, Y: Array) -> Array:
+    """Give the smallest entries their digits: they decide the answer where few wait, or where a state is rare."""
+    last = np.inf
+    for _ in range(12):
+        # Plain steps have only positive terms, and wash out noise; Newton's mend what plain steps mend slowly.
+        for _ in range(3):
+            Y = _integrals(form, Y.clip(0)).landed
+        weights = Y + 1e-280 * norm(form.service.S)
+        step = _newton_step(form, Y, weights, Y / np.maximum(Y.sum(axis=1), form.rate)[:, None])
+        Y, size = (Y + step * weights).clip(0), np.abs(step).max()
+        if size < 1e-10 or last / 2 < size < 1e-8:
+            return Y
+        last = size
+    raise ConvergenceError(
+        "Rounding errors spoil the smallest entries of T: the rates span too wide a range."
+    )
+
+
+def _newton_step(form: AgeProcess, Y: Array, weights: Array, direction: Array) -> Array:
+    """The correction in units of `weights`. Near the solution, the identity's error is added along `direction`."""
     V, _, _, D, _, _ = form.service
     integrals = _integrals(form, Y)
-    lack = np.abs(_lack(form, integrals)).max()
-    shift = form.states * (form.rate if lack < 1e-2 else 0)
+    shift = direction * (form.rate if np.abs(_lack(form, integrals)).max() < 1e-2 else 0)
 
     def product(step: Array) -> Array:
-        dY = step * rates
+        dY = step * weights
         landed, spent = integrals.derivative(dY @ V, dY @ D)
-        return (dY - landed + np.outer(spent, shift)) / rates
+        return (dY - landed + spent[:, None] * shift) / weights
 
-    residual = integrals.landed - Y + np.outer(form.chain.column(0) - integrals.spent, shift)
-    return gmres(product, residual / rates, 1e-6)[0]
-
-
-def _certified(form: AgeProcess, Y: Array, residual: float, steps: int) -> Outcome:
-    V, S, H, D, _, _ = form.service
-    T = S + Y @ V
-    if np.linalg.eigvals(T).real.max() >= 1e3 * EPS * norm(T) * form.markovian:
-        raise ConvergenceError(
-            "The iteration reached a T with an eigenvalue that is not to the left of zero."
-        )
-    laws = AgeLaws(form, Y, *form.intervals.outlasting(T, H + Y @ D, D))
-    # The solution with an eigenvalue at zero leaves no room for customers who do not wait.
-    if not laws.imbalance() < 1e-9 or EPS * laws.stiffness() * (1 - form.utilization) > (
-        1e-4 if form.markovian else 1e-9
-    ):
-        raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
-    return laws.outcome(residual, steps)
+    residual = integrals.landed - Y + (form.chain.column(0) - integrals.spent)[:, None] * shift
+    return gmres(product, residual / weights, 1e-6)[0]

@@ -23,7 +23,8 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
     if not residual < 1e-8:
         raise ConvergenceError("The solution of the Riccati equation has a large residual.")
     Psi, laws, defect, rough = _checked(blocks, Psi)
-    if not entrywise and (defect > 1e-11 or rough or max(residual, EPS) * laws.stiffness() > 3e-9):
+    allowed = 1e-11 if sum(Psi.shape) <= _SMALL else 3e-9
+    if not entrywise and (defect > 1e-11 or rough or max(residual, EPS) * laws.stiffness() > allowed):
         for _ in range(4):
             before = laws.dual[0].column(1) @ laws.dual[2]
             Psi = Psi + equation.newton_step(Psi, deflate=True)

@@ -27,7 +27,7 @@ class Lattice:
         self._rate, self._tilt = rate, rate * unit
         self._n = len(workload.u)
         self._quiet = workload.D0 + marks.pop(0, 0)
-        self._pace = float(-self._quiet.diagonal().min()) * unit
+        self._pace = max(float(-self._quiet.diagonal().min()) * unit, self._tilt)
         self._levels = np.zeros((0, self._n))
         self._counts: Array | None = None
 

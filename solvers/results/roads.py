@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from solvers.errors import UnsupportedError
 from solvers.results.lattice import Lattice, lattice_of
 from solvers.results.workload import Workload
 from solvers.results.workload_phases import WorkloadPhases
@@ -24,6 +25,14 @@ class Roads:
     @cached_property
     def phases(self) -> WorkloadPhases:
         return WorkloadPhases(self.workload)
+
+    @cached_property
+    def few_phases(self) -> bool:
+        """Whether the matrix-exponential form exists, and is so small that it beats a thorough inversion."""
+        try:
+            return len(self.workload.u) * sum(len(work.phases().v) for _, work in self.workload.jobs) <= 200
+        except UnsupportedError:
+            return False
 
     @cached_property
     def lattice(self) -> Lattice | None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from solvers.distributions.absorption import Absorption
 from solvers.distributions.algebra import in_series, law_of
 from solvers.distributions.distribution import Phases
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.distributions.totals import Total
-from solvers.linalg.dense import LU, Array, block_diagonal, check_order, kron
-from solvers.linalg.sylvester import phase_integrals, triangular_form
+from solvers.linalg.dense import Array, block_diagonal, check_order, kron
 from solvers.results.age import dual_chain
 from solvers.results.workload import Workload
 
@@ -20,12 +20,18 @@ class WorkloadPhases:
         jobs = [(D, form) for D, work in workload.jobs if len((form := work.phases()).v)]
         check_order(n * sum(len(form.v) for _, form in jobs), "The matrix-exponential form", 4000)
         markovian = all(form.is_phase_type() for _, form in jobs)
+        chains = [Absorption(form.T, form.h, markovian) for _, form in jobs]
         Y = np.concatenate(
-            [phase_integrals(triangular_form(f.T), f.h, workload.X).reshape(-1, n) for _, f in jobs]
+            [chain.resolvent.at_matrix(chain.h, workload.X).reshape(-1, n) for chain in chains]
         )
         V = np.concatenate([kron(form.v[None], D) for D, form in jobs], axis=1)
         T = block_diagonal([kron(form.T, np.eye(n)) for _, form in jobs]) + Y @ V
-        theta = np.concatenate([np.kron(LU(-form.T).left(form.v), workload.u @ D) for D, form in jobs])
+        theta = np.concatenate(
+            [
+                np.kron(c.factors.left(form.v), workload.u @ D)
+                for (D, form), c in zip(jobs, chains, strict=True)
+            ]
+        )
         self._chain, live, scale = dual_chain(T, theta, workload.idle @ V, markovian)
         self._workload, self._rows = workload, scale[:, None] * (Y.clip(0) if markovian else Y)[live]
 

@@ -96,7 +96,9 @@ class Part:
             values[far], errors[far] = (self._residue or 0) * (rate if density else 1), 0
         # Past underflow only the logarithm can be had, and its digits are what counts.
         allowed = self._tolerance * np.maximum(1, rate * t / 700) ** 2
-        for i, (damping, wider) in enumerate(_THOROUGH):
+        if self._roads.few_phases:
+            allowed = np.minimum(allowed, self._target)
+        for i, (damping, wider) in enumerate(() if self._roads.few_phases else _THOROUGH):
             hard = np.flatnonzero(~kinked & (errors > (allowed if i else self._target)))
             if len(hard):
                 effort = inversion.Effort(damping, wider, self._roads.transform.most_terms)
