@@ -1,0 +1,201 @@
+"""Tails from `auto`, to 1e-6 relative at any depth, against closed forms in high precision."""
+
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from support import closed_forms as exact
+from support.closed_forms import close
+
+import solvers as sv
+
+D = sv.Deterministic
+LOADS = [1e-9, 1e-3, 0.05, 0.5, 0.9, 0.999]
+
+
+def assert_tail(law, times, logs):
+    assert law.logccdf(times) == pytest.approx(logs, abs=1e-6)
+    assert law.ccdf(times) == pytest.approx(np.exp(logs), rel=1e-6, abs=1e-300)
+
+
+def m_g_1(load, service):
+    return sv.solve(sv.Queue(sv.Poisson(load / service.mean()), service))
+
+
+def test_m_d_1_has_the_reference_tail():
+    tails = [0.35798729166, 0.17563936465, 0.10200316878, 0.053039403446, 1.2357297308e-3, 2.3098787093e-6]
+    waiting = m_g_1(0.5, D(1)).waiting
+    assert waiting.ccdf([0.5, 1, 1.5, 2, 5, 10, 150]) == close([*tails, 9.35469099e-83], 1e-6)
+
+
+@pytest.mark.parametrize("load", LOADS)
+def test_m_d_1_is_right_at_and_between_its_kinks(load):
+    solution = m_g_1(load, D(1))
+    times = np.array([2**-30, 0.5, 1 - 2**-20, 1, 1 + 2**-20, 2, 2.5, 3, 4 - 2**-10, 7, 9.75, 20, 33.25])
+    logs = [exact.constants_tail([load], [1], t, depth=400) for t in times]
+    assert_tail(solution.waiting, times, logs)
+    assert_tail(solution.sojourn, times + 1, logs)
+    assert solution.sojourn.ccdf([0, 1 - 1e-12, 1]) == close([1, 1, load])
+
+
+@pytest.mark.parametrize(("load", "t"), [(1e-9, 60.5), (1e-3, 120), (0.05, 200.25)])
+def test_m_d_1_goes_on_past_underflow(load, t):
+    waiting, log = m_g_1(load, D(1)).waiting, exact.constants_tail([load], [1], t, depth=700)
+    assert log < -800
+    assert waiting.ccdf(t) == 0
+    assert waiting.logccdf(t) == close(log)
+
+
+@pytest.mark.parametrize("load", LOADS)
+def test_m_d_1_has_cramers_asymptote(load):
+    theta = float(-mp.lambertw(-load * mp.exp(-mp.mpf(load)), -1).real - load)
+    weight = (1 - load) / (theta + load - 1)
+    solution = m_g_1(load, D(1))
+    assert (solution.waiting.decay_rate(), solution.waiting.tail_weight()) == close((theta, weight))
+    assert solution.sojourn.tail_weight() == close(weight * math.exp(theta))
+    assert solution.waiting.logccdf(1e5 / theta) == close(math.log(weight) - 1e5)
+
+
+@pytest.mark.parametrize("load", [1e-9, 1e-3, 0.5])
+def test_the_quantiles_of_m_d_1_invert_erlangs_series(load):
+    levels = [load / 2, load * 1e-9, 1e-100]
+    times = m_g_1(load, D(1)).waiting.iccdf(levels)
+    assert [exact.constants_tail([load], [1], t) for t in times] == pytest.approx(np.log(levels), abs=1e-6)
+
+
+@pytest.mark.parametrize("load", LOADS)
+def test_m_m_1_is_exponential_at_every_depth(load):
+    solution, depths = m_g_1(load, sv.Exponential(1)), np.array([0, 1e-9, 0.1, 1, 20, 230, 700, 5000])
+    assert_tail(solution.waiting, depths / (1 - load), math.log(load) - depths)
+    assert_tail(solution.sojourn, depths / (1 - load), -depths)
+    levels = np.array([1e-10, 1e-100, 1e-300])
+    assert solution.waiting.iccdf(levels) == close(np.log(load / levels) / (1 - load))
+    counts = np.array([0, 1, 7, 100, 10**4, 10**6])
+    assert solution.queue_length.logccdf(counts) == close((counts + 1) * math.log(load))
+
+
+@pytest.mark.parametrize("order", [2, 20, 100, 500])
+@pytest.mark.parametrize("load", LOADS)
+def test_m_erlang_1_is_right_down_to_1e_minus_100(load, order):
+    solution, theta = m_g_1(load, sv.Erlang(order, 1)), exact.erlang_decay(load, order)
+    times = [0.01, 0.9, 1, 1.1, 2, 3.05, 20 / theta, 100 / theta, 230 / theta]
+    assert solution.waiting.decay_rate() == close(theta)
+    assert_tail(solution.waiting, times, exact.erlang_tails(load, order, times))
+    assert_tail(solution.sojourn, times, exact.erlang_tails(load, order, times, served=True))
+    deep = solution.waiting.iccdf(1e-100)
+    assert exact.erlang_tails(load, order, [deep]) == pytest.approx([math.log(1e-100)], abs=1e-6)
+
+
+INTERVALS = {
+    "constant": (D, lambda s: mp.exp(-s)),
+    "uniform": (lambda m: sv.Uniform(m / 2, 1.5 * m), lambda s: (mp.exp(-s / 2) - mp.exp(-1.5 * s)) / s),
+    "gamma": (lambda m: sv.Gamma(0.375, m), lambda s: (1 + s / 0.375) ** -0.375),
+    "erlang": (lambda m: sv.Erlang(30, m), lambda s: (1 + s / 30) ** -30),
+    "with zeros": (
+        lambda m: sv.Mixture([0.5, 0.5], [D(0), D(2 * m)]),
+        lambda s: (1 + mp.exp(-2 * s)) / 2,
+    ),
+}
+
+
+@pytest.mark.parametrize("load", [0.01, 0.5, 0.999])
+@pytest.mark.parametrize(("law", "laplace"), INTERVALS.values(), ids=INTERVALS)
+def test_gi_m_1_is_exponential_and_geometric_at_every_depth(law, laplace, load):
+    sigma, theta = exact.gi_m_1_root(lambda s: laplace(s / load))
+    solution = sv.solve(sv.Queue(law(1 / load), sv.Exponential(1)))
+    depths, counts = np.array([0, 1, 20, 230, 2000]), np.array([0, 1, 5, 300])
+    assert_tail(solution.waiting, depths / theta, math.log(sigma) - depths)
+    assert_tail(solution.sojourn, depths / theta, -depths)
+    assert_tail(solution.queue_length, counts, math.log(load) + counts * math.log(sigma))
+    assert (solution.waiting.decay_rate(), solution.waiting.tail_weight()) == close((theta, sigma))
+    assert solution.waiting.iccdf(1e-100) == close(math.log(sigma / 1e-100) / theta)
+
+
+@pytest.mark.parametrize("load", [1e-9, 1e-3, 0.5, 0.95])
+@pytest.mark.parametrize(("low", "high"), [(0, 2), (0.5, 1.5), (1 - 2**-7, 1 + 2**-7)])
+def test_uniform_service_is_right_at_its_kinks(low, high, load):
+    solution, times = m_g_1(load, sv.Uniform(low, high)), [0.25, 1, high, 2, 2 * high, 6.5]
+    for law, served in ((solution.waiting, False), (solution.sojourn, True)):
+        assert_tail(law, times, [exact.uniform_tail(load, low, high, t, 90, served) for t in times])
+
+
+@pytest.mark.parametrize("load", [1e-9, 1e-3, 0.5, 0.95])
+@pytest.mark.parametrize("shape", [0.05, 0.5, 2.5, 60.5])
+def test_gamma_service_is_right_from_the_origin_on(shape, load):
+    solution, times = m_g_1(load, sv.Gamma(shape, 1)), [1e-6, 0.3, 1, 4, 12]
+    for law, served in ((solution.waiting, False), (solution.sojourn, True)):
+        assert_tail(law, times, [exact.gamma_tail(load, shape, t, 120, served) for t in times])
+
+
+@pytest.mark.parametrize(("shape", "load", "t"), [(0.5, 1e-3, 440), (2.5, 1e-9, 90), (2.5, 0.1, 140)])
+def test_gamma_service_is_right_near_1e_minus_100(shape, load, t):
+    assert_tail(m_g_1(load, sv.Gamma(shape, 1)).waiting, [t], [exact.gamma_tail(load, shape, t, 130)])
+
+
+@pytest.mark.parametrize("load", [1e-6, 0.01, 0.7])
+@pytest.mark.parametrize("values", [(1, 2.5), (1, math.sqrt(2)), (0.064, 0.576, 1.5)], ids=str)
+def test_several_constant_services_are_right_by_type(values, load):
+    shares = np.arange(len(values), 0, -1) / sum(range(len(values) + 1))
+    rates = shares * load / (shares @ values)
+    arrivals = sv.with_types(sv.Poisson(rates.sum()), shares)
+    solution = sv.solve(sv.Queue(arrivals, [D(v) for v in values]))
+    times = np.array([0.03, *values, values[0] + values[-1], 2 * values[-1], 2.7 * values[-1]])
+    logs = [exact.constants_tail(rates, values, t, depth=30) for t in times]
+    for value, customers in zip(values, solution.by_type, strict=True):
+        assert_tail(customers.waiting, times, logs)
+        assert_tail(customers.sojourn, times + value, logs)
+
+
+@pytest.mark.parametrize("load", [1e-6, 0.1])
+def test_incommensurate_constants_are_right_deep_in_the_tail(load):
+    values, times = (1, math.pi), [12.0, 10 + 3 * math.pi, 45.0]
+    rates = [load / (1 + math.pi)] * 2
+    waiting = m_g_1(load, sv.Mixture([0.5, 0.5], [D(v) for v in values])).waiting
+    assert_tail(waiting, times, [exact.constants_tail(rates, values, t) for t in times])
+
+
+@pytest.mark.parametrize("load", [1e-4, 0.6])
+@pytest.mark.parametrize("geometric", [False, True])
+def test_batches_with_constant_service_wait_for_the_work_and_for_those_ahead(geometric, load):
+    # A batch of over 6 outlasts these times, so only the mean size of such batches, 8, matters.
+    sizes = 0.5 ** np.arange(1, 8) if geometric else np.array([0.25, 0.5, 0.25, 0, 0, 0, 0])
+    rate = load / 2
+    more = 1 - np.append(0, sizes.cumsum())
+    rates, values = [*rate * sizes[:6], rate * more[6]], [1, 2, 3, 4, 5, 6, 8]
+    waiting = sv.solve(
+        sv.Queue(sv.BatchPoisson(rate, sv.Geometric(2) if geometric else sizes[:3]), D(1))
+    ).waiting
+    times = [0, 0.5, 1, 2, 2.75, 4]
+
+    def above(t):
+        ahead = range(int(t) + 1)
+        work = sum(more[k] / 2 * math.exp(exact.constants_tail(rates, values, t - k, 10)) for k in ahead)
+        return work + (0.5 ** len(ahead) if geometric else more[len(ahead) :].sum() / 2)
+
+    assert_tail(waiting, times, np.log([above(t) for t in times]))
+
+
+@pytest.mark.parametrize("load", [1e-9, 0.5, 0.999])
+@pytest.mark.parametrize("size", [1.5, 1000])
+def test_geometric_batches_with_exponential_service_have_an_exponential_sojourn(size, load):
+    solution = sv.solve(sv.Queue(sv.BatchPoisson(load / size, sv.Geometric(size)), sv.Exponential(1)))
+    theta, depths = (1 - load) / size, np.array([0, 1e-3, 1, 20, 230, 2000])
+    assert_tail(solution.sojourn, depths / theta, -depths)
+    assert_tail(solution.waiting, depths / theta, math.log1p(-theta) - depths)
+    assert (solution.waiting.decay_rate(), solution.waiting.tail_weight()) == close((theta, 1 - theta))
+    assert solution.queue_length.ccdf([0, 10]) == close([load, load * (1 - theta) ** 10])
+
+
+@pytest.mark.parametrize(("count", "link"), [(28, 24), (60, 45), (100, 80)])
+def test_a_large_multiplexer_at_a_low_load_has_the_tail_that_fluid_gives(count, link):
+    # The tail is set by states of probability 1e-20 and less, in which the sources overload the link.
+    queue = sv.Queue(sv.on_off_sources(count, 0.353, 0.65, 22), sv.Exponential(0.353 / 22 / link))
+    truth = sv.solve(queue, "fluid").waiting
+    times = truth.iccdf([1e-3, 1e-9, 1e-15, 1e-25, 1e-50, 1e-100])
+    for method in ("auto", "reduced"):
+        waiting = sv.solve(queue, method).waiting
+        assert_tail(waiting, times, truth.logccdf(times))
+        assert (waiting.decay_rate(), waiting.tail_weight()) == close(
+            (truth.decay_rate(), truth.tail_weight()), 1e-6
+        )
