@@ -107,7 +107,7 @@ def _counted(count: int, noun: str) -> str:
 
 def _duration(seconds: float) -> str:
     units = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1))
-    unit, length = next(((unit, length) for unit, length in units if seconds >= 2 * length), ("ms", 1e-3))
+    unit, length = next(((unit, length) for unit, length in units if seconds >= length), ("ms", 1e-3))
     return f"{_rounded(seconds / length)} {unit}"
 
 

@@ -1,10 +1,12 @@
 """`cluster=existing`: a Dask scheduler that someone else has started."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from distributed import Client, Security
+from distributed.utils import silence_logging_cmgr
 
 from sweep.errors import SweepError
 from sweep.execution.order import Order
@@ -30,11 +32,13 @@ def existing_pool(settings: Settings, order: Order) -> Iterator[Pool]:
             f"Cannot join the Dask scheduler at {settings.address}: {error}. Is it running there? "
             "A tls:// address needs cluster.tls_ca_file, cluster.tls_cert and cluster.tls_key."
         ) from error
-    try:
-        with dask_pool(client, order) as pool:
-            yield pool
-    finally:
-        client.close(timeout=_CONNECT_SECONDS)
+    # A client that loses its scheduler logs tracebacks, where the run has one line to say.
+    with silence_logging_cmgr(logging.CRITICAL, root="distributed"):
+        try:
+            with dask_pool(client, order) as pool:
+                yield pool
+        finally:
+            client.close(timeout=_CONNECT_SECONDS)
 
 
 def _security(settings: Settings) -> Security:

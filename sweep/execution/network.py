@@ -37,9 +37,11 @@ class Hub:
 def hub(settings: Settings, folder: Path) -> Iterator[Hub]:
     """Start a scheduler with no workers. Its keys are made for this run, and kept under `folder`."""
     options = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    host, security = scheduler_host(settings), None
     if settings.interface is not None:
         options += ["--interface", settings.interface]
-    host, security = scheduler_host(settings), None
+    elif host == "localhost" or host.startswith("127."):
+        options += ["--host", host]  # left alone, a worker listens on every network
     if settings.tls:
         security = _new_keys()
         options += _share_keys(security, folder / "keys")

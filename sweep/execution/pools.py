@@ -24,6 +24,7 @@ Keeper = Callable[[int], str]
 """Given the number of workers now connected, replaces lost ones and says what the run is waiting for."""
 
 _POLL_SECONDS = 0.25
+_FETCH_SECONDS = 5.0
 _DISMISS_SECONDS = 3
 
 
@@ -102,14 +103,21 @@ class DaskPool:
             future = self._done.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             return None
-        task = self._running.pop(future)
+        task = self._running[future]
         with _dask_errors(self._client):
             try:
-                return task, future.result()
+                rest = future.result(timeout=_FETCH_SECONDS)
             except KilledWorker:
-                return task, replace(task, losses=task.losses + 1)
-            finally:
-                future.release()
+                rest = replace(task, losses=task.losses + 1)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                # The result was lost with its worker. Waiting here would keep that from being replaced.
+                future.add_done_callback(self._done.put)
+                return None
+        del self._running[future]
+        future.release()
+        return task, rest
 
     def close(self, order: Order) -> None:
         """Withdraw the tasks, and end their processes. The cluster may be gone already."""
@@ -158,7 +166,9 @@ def _dask_errors(client: Any) -> Iterator[None]:
         raise
     except Exception as error:
         if client.status != "running" or isinstance(error, CommClosedError | CancelledError):
-            raise RunError("The Dask scheduler is gone, or has cancelled the sweep's tasks.") from error
+            raise RunError(
+                "The Dask scheduler is gone, or has cancelled the tasks. Run the sweep again to resume."
+            ) from error
         if isinstance(error, OSError):
             raise
         raise RunError(

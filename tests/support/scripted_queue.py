@@ -4,6 +4,7 @@ The orders are files, so that a test can change what happens without changing th
 """
 
 import ctypes
+import importlib.util
 import os
 import signal
 import time
@@ -33,7 +34,19 @@ def _raise(order):
     raise KeyError("no such link")
 
 
+def _import_slowly(order):
+    for number in range(50):
+        importlib.util.find_spec(f"library_{number}")
+        time.sleep(0.05)
+
+
+def _exhaust(order):
+    raise MemoryError
+
+
 FAULTS = {
+    "import_slowly": _import_slowly,
+    "exhaust": _exhaust,
     "hold": _hold,
     "hog": _hog,
     "die_once": _die_once,

@@ -2,30 +2,33 @@
 
 import logging
 import socket
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
 import psutil
 import pytest
 from distributed import Client, KilledWorker, LocalCluster
-from support.sweeps import Sweep, assert_is_mm1, is_running, statuses
+from support.sweeps import Sweep, assert_is_mm1, is_running, statuses, wait_until
 
 from sweep.errors import RunError, SweepError
-from sweep.execution import existing
+from sweep.execution import existing, pools
 from sweep.execution.order import Order
 from sweep.execution.run import execute
 from sweep.execution.tasks import Task
 from sweep.store.arrays import Arrays
 
 
+def threaded_cluster(threads):
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    options |= {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
+    return LocalCluster(n_workers=1, threads_per_worker=threads, processes=False, memory_limit=0, **options)
+
+
 @pytest.fixture(scope="module")
 def client():
     """One worker of two threads, with no nanny to replace it, and 500 MB for each thread."""
-    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    options |= {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
-    with LocalCluster(
-        n_workers=1, threads_per_worker=2, processes=False, memory_limit=0, **options
-    ) as cluster:
+    with threaded_cluster(threads=2) as cluster:
         cluster.workers[0].memory_manager.memory_limit = 10**9
         with Client(cluster, set_as_default=False) as client:
             yield client
@@ -58,6 +61,8 @@ def test_a_point_that_crashes_or_hogs_fails_with_the_reason_and_its_chunk_is_sol
 @pytest.mark.parametrize("serial", [True, False])
 def test_the_time_limit_stops_a_point_even_inside_compiled_code(sweep, client, serial):
     sweep.order("freeze", 0.4)
+    if serial:
+        sweep.order("import_slowly", 0.8)  # longer than the limit, but not the point's own work
     dataset = sweep.run("time_limit=2", client=None if serial else client)
     assert statuses(dataset) == ["solved", "failed", "solved", "solved"]
     assert "time limit of 2 s" in dataset.message.sel(load=0.4).item()
@@ -77,6 +82,28 @@ def test_a_point_whose_workers_keep_dying_fails_alone(sweep, client, monkeypatch
     dataset = sweep.run(client=client)
     assert statuses(dataset) == ["solved", "solved", "failed", "solved"]
     assert "worker" in dataset.message.sel(load=0.6).item()
+
+
+def test_a_result_that_is_lost_with_the_last_worker_does_not_keep_it_from_being_replaced(sweep, monkeypatch):
+    submit, lost = pools.DaskPool.submit, []
+
+    def then_lose_the_worker(pool, job, task):
+        submit(pool, job, task)
+        if not lost:
+            wait_until(lambda: not pool._done.empty())
+            lost.append(cluster.sync(cluster.workers[0].close))
+            pool._next_poll = time.monotonic() + 0.3  # so that the result is asked for first
+
+    def keeper(workers):
+        if not workers:
+            cluster.scale(2)
+        return ""
+
+    monkeypatch.setattr(pools.DaskPool, "submit", then_lose_the_worker)
+    monkeypatch.setattr(pools, "_FETCH_SECONDS", 0.5)
+    monkeypatch.setattr(pools, "waiting_note", keeper)
+    with threaded_cluster(threads=1) as cluster, Client(cluster, set_as_default=False) as client:
+        assert_is_mm1(sweep.run("grid.load=0.2", client=client))
 
 
 def test_an_existing_cluster_is_joined_and_left_running_with_none_of_our_processes(sweep, client):

@@ -26,6 +26,7 @@ def test_only_the_user_can_read_the_keys_and_a_client_without_them_is_turned_awa
         keys = tmp_path / "keys"
         assert {stat.S_IMODE(path.stat().st_mode) for path in keys.iterdir()} == {0o600}
         assert stat.S_IMODE(keys.stat().st_mode) == 0o700
+        assert "--host 127.0.0.1" in " ".join(scheduler.worker_options)
         assert scheduler.address.startswith("tls://127.0.0.1:")
         stranger = Security.temporary()
         stranger.tls_ca_file = str(keys / "ca_file.pem")  # it trusts the scheduler, which must not trust it

@@ -60,6 +60,12 @@ def test_an_unsolved_point_has_its_status_and_message_and_the_rest_go_on(tmp_pat
     assert_is_mm1(dataset.sel(load=[0.8]))
 
 
+def test_a_point_that_is_refused_memory_says_so(tmp_path):
+    sweep = Sweep(tmp_path)
+    sweep.order("exhaust", 0.4)
+    assert sweep.run("grid.load=0.4").message.item() == "The point ran out of memory."
+
+
 def test_an_experiment_with_no_grid_is_one_point(solved):
     for _ in ("fresh", "resumed"):
         assert solved(MM1 % 0.5).waiting_mean.item() == pytest.approx(1)
