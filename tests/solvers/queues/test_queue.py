@@ -230,3 +230,17 @@ def test_rows_typed_to_six_digits_are_ordinary_input():
     typed = sv.MAP([[-1, 0.333333], [0.142857, -0.428571]], [[0.666666, 0], [0, 0.285714]])
     exact = sv.MAP([[-1, 1 / 3], [1 / 7, -3 / 7]], [[2 / 3, 0], [0, 2 / 7]])
     assert summary(sv.solve(sv.Queue(typed, E(1)))) == close(summary(sv.solve(sv.Queue(exact, E(1)))), 1e-4)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([1e-6, 0.01, 0.5, 0.9999]))
+def test_cyclic_phases_in_any_basis_give_what_fluid_gives(seed, load):
+    rng = np.random.default_rng(seed)
+    S = np.roll(np.eye(3), 1, axis=1) * rng.uniform(1, 3, 3)
+    v, exits = rng.dirichlet([1, 1, 1]), rng.uniform(0.1, 1, 3)
+    S -= np.diag(S.sum(axis=1) + exits)
+    B = np.eye(3) + rng.uniform(-0.3, 0.3, (3, 3))
+    law = sv.PhaseType(v, S)
+    other = sv.MatrixExponential(v @ B, np.linalg.solve(B, S @ B), np.linalg.solve(B, exits))
+    expected = summary(sv.solve(sv.Queue(BURSTY, law, load=load), "fluid"))
+    for parts in ((BURSTY, law), (BURSTY, other), (RAP, law)):
+        assert summary(sv.solve(sv.Queue(*parts, load=load))) == close(expected, 1e-6)

@@ -92,3 +92,19 @@ def test_the_results_of_schur_can_be_read_and_stated_again(quantity):
     assert (law.v.shape, law.T.shape, law.h.shape) == ((5,), (5, 5), (5,))
     assert sv.MatrixExponential(law.v, law.T, law.h, law.d).ccdf(x) == close(law.ccdf(x))
     assert getattr(sv.solve(queue, "reduced"), quantity).ccdf(x) == close(law.ccdf(x))
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        sv.Uniform(0, 2),
+        sv.Gamma(2.5, 1),
+        sv.Mixture([0.5, 0.5], [D(1), E(1)]),
+        sv.Mixture([0.5, 0.5], [D(0.5), sv.Uniform(1, 2)]),
+    ],
+    ids=["uniform", "gamma", "constant or exponential", "constant or uniform"],
+)
+def test_the_density_of_m_g_1_balances_level_crossings_at_round_numbers(service):
+    solution, t = sv.solve(sv.Queue(sv.Poisson(0.5), service)), np.arange(0, 4, 0.5)
+    upward = 0.5 * (solution.sojourn.ccdf(t) - solution.waiting.ccdf(t))
+    assert solution.waiting.pdf(t) == close(upward, 1e-5)

@@ -1,5 +1,6 @@
 """Tails from `auto`, to 1e-6 relative at any depth, against closed forms in high precision."""
 
+import contextlib
 import math
 
 import mpmath as mp
@@ -199,3 +200,12 @@ def test_a_large_multiplexer_at_a_low_load_has_the_tail_that_fluid_gives(count, 
         assert (waiting.decay_rate(), waiting.tail_weight()) == close(
             (truth.decay_rate(), truth.tail_weight()), 1e-6
         )
+
+
+def test_a_queue_in_which_waiting_underflows_is_not_called_bounded():
+    # For this D/M/1 queue σ is exp(-1000). A method may refuse, but the true logarithms are finite.
+    length = sv.solve(sv.Queue(D(1000), sv.Exponential(1))).queue_length
+    assert length.ccdf([0, 1]).tolist() == [close(1e-3), 0]
+    for ask, expected in ((length.decay_rate, 1000), (lambda: length.logccdf(2), math.log(1e-3) - 2000)):
+        with contextlib.suppress(sv.ConvergenceError):
+            assert ask() == close(expected)
