@@ -81,8 +81,10 @@ class _Run:
             return
         if self.settings.kind == "local":
             start_fork_server()
+            if tasks is None:
+                tasks = survey(self.plan, self._reshape(workers))
         records = self._sample() if tasks is None else []
-        # A new store is made once the cluster is up, so that one that cannot start leaves nothing written.
+        # Other clusters can refuse to start, and must then leave nothing written: their store is made after.
         with self._pool(client, math.prod(self.plan.shape) if tasks is None else len(tasks)) as pool:
             if tasks is None:
                 tasks = survey(self.plan, self._reshape(max(workers, pool.capacity), records))
