@@ -9,6 +9,7 @@ from typing import Any
 import solvers
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.compiler import Compiler, Place, outcomes
+from sweep.experiment.constants import check_constants
 from sweep.experiment.document import is_number
 from sweep.experiment.grid import GridAxis, check_name
 from sweep.experiment.interpolation import strings
@@ -51,6 +52,7 @@ def read_recipe(
                 f"grid.{axis.name}: the axis is unused. Write ${{axis:{axis.name}}} where its value goes, "
                 f"or remove it ('~grid.{axis.name}' on the command line)."
             )
+    check_constants(model, "model")
     modules = dict(code.modules)
     for target in compiler.targets.values():
         modules |= target.outside_source()

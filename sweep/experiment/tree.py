@@ -4,7 +4,7 @@ A tree is made of lists, dicts, arrays, constants and the three kinds of node be
 travels to the workers, each of which turns it into nested closures once.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -69,15 +69,23 @@ def builder(tree: Any, code: UserCode, *, reuse: bool = False) -> Builder:
     return lambda index, bound: tree
 
 
+def nodes(tree: Any) -> Iterator[Call | Pick | Searched]:
+    """Yield every node in `tree`."""
+    if isinstance(tree, Call | Pick | Searched):
+        yield tree
+    if isinstance(tree, Call):
+        tree = [tree.args, tree.kwargs]
+    elif isinstance(tree, Pick):
+        tree = tree.choices
+    if isinstance(tree, list | tuple | dict):
+        for part in tree.values() if isinstance(tree, dict) else tree:
+            if isinstance(part, _BRANCHES):
+                yield from nodes(part)
+
+
 def varies(tree: Any) -> bool:
     """Tell whether the value of `tree` depends on the point or on the search."""
-    if isinstance(tree, Call):
-        return varies(tree.args) or varies(tree.kwargs)
-    if isinstance(tree, dict):
-        return any(map(varies, tree.values()))
-    if isinstance(tree, list):
-        return any(map(varies, tree))
-    return isinstance(tree, Pick | Searched)
+    return not all(isinstance(node, Call) for node in nodes(tree))
 
 
 def _pick(pick: Pick, code: UserCode, reuse: bool) -> Builder:

@@ -108,7 +108,7 @@ def test_blas_gets_one_thread_whatever_the_environment_says():
 
 @pytest.mark.parametrize(
     ("overrides", "status"),
-    [([], 0), (["grid.rate=0.5,2"], 0), (["grid.rate=2,3"], 1), (["model.service.mean=-1"], 1)],
+    [([], 0), (["grid.rate=0.5,2"], 0), (["grid.rate=2,3"], 1), (["grid.rate=-1,-2"], 1)],
     ids=["solved", "some unstable", "all unstable", "all invalid"],
 )
 def test_the_exit_status_says_whether_anything_was_solved(cli, overrides, status):
@@ -130,6 +130,7 @@ def test_a_failed_point_gives_status_1_only_while_it_is_asked_for(cli):
     ("words", "said"),
     [
         (["mine.yaml", "method=shur"], "Did you mean 'schur'?"),
+        (["mine.yaml", "model.service.mean=-1"], "model.service.mean"),
         (["mine.yaml", "grid.rate=[1,", "2]"], "quotes round it"),
         (["mine.yaml", "+experiment=voice_mux"], "one experiment at a time"),
         (["mine.yaml", "cluster=slrum"], "Did you mean 'slurm'?"),
