@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from sweep.errors import SweepError
-from sweep.experiment.encoding import decode
+from sweep.experiment.formats.encoding import decode
 
 MAX_BYTES = 4 * 2**20
 MAX_VALUES = 1_000_000

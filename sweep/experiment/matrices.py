@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
-from sweep.experiment.array_files import read_array
-from sweep.experiment.cells import STARTS_AS_NUMBER, kind_of, plain_numbers, quoted
-from sweep.experiment.file_bytes import MIB, read_bytes
-from sweep.experiment.text_table import Table, parse_table
+from sweep.experiment.formats.array_files import read_array
+from sweep.experiment.formats.cells import STARTS_AS_NUMBER, kind_of, plain_numbers, quoted
+from sweep.experiment.formats.file_bytes import MIB, read_bytes
+from sweep.experiment.formats.text_table import Table, parse_table
 
 MAX_BYTES = 128 * MIB
 MAX_ENTRIES = 10_000_000

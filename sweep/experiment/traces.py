@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
-from sweep.experiment import dates
-from sweep.experiment.cells import Place, plain_numbers, quoted
-from sweep.experiment.file_bytes import MIB, read_bytes
-from sweep.experiment.text_layout import SPACES
-from sweep.experiment.text_table import Table, parse_table
-from sweep.experiment.trace_columns import (
+from sweep.experiment.formats import dates
+from sweep.experiment.formats.cells import Place, plain_numbers, quoted
+from sweep.experiment.formats.file_bytes import MIB, read_bytes
+from sweep.experiment.formats.text_layout import SPACES
+from sweep.experiment.formats.text_table import Table, parse_table
+from sweep.experiment.formats.trace_columns import (
     choose_column,
     column_title,
     holds_day_and_clock,

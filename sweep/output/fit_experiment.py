@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import solvers
-from sweep.experiment.encoding import decode
+from sweep.experiment.formats.encoding import decode
 from sweep.output.writing import whole_file
 
 _TEMPLATE = """\

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep.errors import SweepError
-from sweep.experiment import text_table, traces
+from sweep.experiment import traces
+from sweep.experiment.formats import text_table
 from sweep.experiment.traces import examine_trace, read_trace
 
 INTERVALS = [0.5, 0.25, 1000.0]

@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from sweep.errors import SweepError
-from sweep.experiment.cells import SPREADSHEET_ERROR, Kind, quoted
-from sweep.experiment.encoding import decode
-from sweep.experiment.text_layout import SPACES, Layout, Line, likely_layouts, split
+from sweep.experiment.formats.cells import SPREADSHEET_ERROR, Kind, quoted
+from sweep.experiment.formats.encoding import decode
+from sweep.experiment.formats.text_layout import SPACES, Layout, Line, likely_layouts, split
 
 MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 200_000

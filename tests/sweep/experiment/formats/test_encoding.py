@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sweep.experiment.encoding import decode
+from sweep.experiment.formats.encoding import decode
 
 TEXT = "name: café – 5 µs\nload: 0.5\n"
 

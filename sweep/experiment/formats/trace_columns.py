@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.experiment.cells import CLOCK, DAY, kind_of, plain_numbers
-from sweep.experiment.text_table import Table
+from sweep.experiment.formats.cells import CLOCK, DAY, kind_of, plain_numbers
+from sweep.experiment.formats.text_table import Table
 
 _UNITS = {
     "ns": "ns|nsec|nanos|nanoseconds",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.experiment.file_bytes import too_large
+from sweep.experiment.formats.file_bytes import too_large
 
 # From "MAT-File Format" (MathWorks): the codes of elements, and of the sparse and numeric array classes.
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sweep.experiment.cells import CLOCK, DAY, STARTS_AS_NUMBER, Kind, kind_of
+from sweep.experiment.formats.cells import CLOCK, DAY, STARTS_AS_NUMBER, Kind, kind_of
 
 # A line's number, from 1, and its text.
 Line = tuple[int, str]

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.experiment.cells import CLOCK, DAY, ZONE, Place, quoted
+from sweep.experiment.formats.cells import CLOCK, DAY, ZONE, Place, quoted
 
 _STAMP = re.compile(
     rf"(?P<day>{DAY}|\d{{8}}(?=T))?(?:(?:^|[T ] *)(?P<clock>{CLOCK}|(?<=T)\d{{6}}(?:[.,]\d+)?)"
