@@ -1,19 +1,42 @@
 """Sweep queueing models over parameter grids: Hydra composes, Dask solves, zarr stores.
 
-`run` does from Python what ``python -m sweep`` does from a shell.
+`run` does from Python what ``python -m sweep`` does from a shell. The names here and those of
+`sweep.output.plots` are public; every other module is internal.
 """
 
 import os
 from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import SweepError
+
+__all__ = ["SweepError", "open_store", "read_matrix", "read_trace", "run"]
+
+# Imported when first used, so that the command line starts without NumPy.
+_HOMES = {
+    "open_store": "sweep.store",
+    "read_matrix": "sweep.experiment.matrices",
+    "read_trace": "sweep.experiment.traces",
+}
 
 if TYPE_CHECKING:
     import distributed
     import xarray
 
-__all__ = ["SweepError", "run"]
+    from sweep.experiment.matrices import read_matrix
+    from sweep.experiment.traces import read_trace
+    from sweep.store import open_store
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 _LOADED_BYTES = 100 * 2**20
 

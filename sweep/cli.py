@@ -3,14 +3,15 @@
 import atexit
 import gc
 import io
+import logging
 import os
 import sys
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
-from sweep import commands
-from sweep.errors import RunError, SweepError, suggestion
+from sweep import commands, fit
+from sweep.errors import RunError, SweepError, log, suggestion
 from sweep.experiment.locations import config_folders, experiments
 
 _BLAS_THREADS = (
@@ -45,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    warner = logging.StreamHandler()
+    warner.setFormatter(logging.Formatter("warning: %(message)s"))
+    log.addHandler(warner)
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -57,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (SweepError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1 if isinstance(error, RunError | OSError) else 2
+    finally:
+        log.removeHandler(warner)
     return status
 
 
@@ -67,6 +73,9 @@ def _dispatch(words: list[str]) -> int:
         add_arguments(parser)
         return command(parser.parse_args(words[1:]))
     parser = _sweep_parser()
+    if words == ["help"]:
+        parser.print_help()
+        return 0
     if not words:
         parser.print_help(sys.stderr)
         return 2
@@ -122,17 +131,11 @@ def _add_report(parser: ArgumentParser) -> None:
     )
 
 
-def _add_fit(parser: ArgumentParser) -> None:
-    from sweep.fit import add_arguments
-
-    add_arguments(parser)
-
-
 _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], Callable[[Namespace], int]]] = {
     "list": ("list the experiments and the kinds of cluster", _add_config_dir, commands.list_experiments),
     "show": ("print a store's results, even while its sweep runs", _add_store, commands.show),
     "export": ("write a store's results as a table or a data file", _add_export, commands.export),
     "report": ("write a web page with a store's plots and results", _add_report, commands.report),
-    "fit": ("fit an arrival process to a trace, and write an experiment", _add_fit, commands.fit),
+    "fit": ("fit an arrival process to a trace, and write an experiment", fit.add_arguments, fit.fit),
     "sbatch": ("print the script that runs a sweep in one allocation", lambda parser: None, commands.sbatch),
 }

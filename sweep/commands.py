@@ -81,9 +81,10 @@ def _conclude(plan: "Plan", store: Path) -> int:
     from sweep.output import table
     from sweep.store import open_store
 
-    print(table.show(store))
+    results = plan.select(open_store(store))
+    print(table.show(store, results))
     print(f"For plots, run: {program()} report {shlex.quote(str(store))}")
-    counts = table.status_counts(plan.select(open_store(store)))
+    counts = table.status_counts(results)
     return 1 if counts["failed"] or counts["pending"] or not counts["solved"] + counts["partial"] else 0
 
 
@@ -128,13 +129,6 @@ def report(args: Namespace) -> int:
 
     print(f"Wrote {report(_path(args.store), _path(args.file) if args.file else None)}")
     return 0
-
-
-def fit(args: Namespace) -> int:
-    """Fit an arrival process to a trace."""
-    from sweep.fit import fit
-
-    return fit(args)
 
 
 def sbatch(args: Namespace) -> int:

@@ -1,8 +1,12 @@
-"""The errors that the pipeline raises, and the parts that their messages share."""
+"""The pipeline's errors and warnings, and the parts that their messages share."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+log = logging.getLogger("sweep")
+"""Takes the warnings. The command line prints them on standard error."""
 
 
 class SweepError(Exception):
@@ -37,3 +41,14 @@ def suggestion(word: object, known: Iterable[str]) -> str:
         return f"Did you mean {names[nearest[0]]!r}?"
     listed = [*list(names.values())[:40], "..."][: min(len(names), 41)]
     return f"Choose from: {', '.join(listed)}." if names else "There is none to choose from."
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun.
+
+    Examples
+    --------
+    >>> counted(1, "point"), counted(2000, "point")
+    ('1 point', '2,000 points')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

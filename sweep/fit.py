@@ -1,11 +1,10 @@
 """The `fit` command: from a trace to a fitted process, a comparison with the data, and an experiment."""
 
 import shlex
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, log
 
 _MOST_STATES, _INTERVALS_PER_STATE = 8, 100
 
@@ -64,7 +63,9 @@ def fit(args: Namespace) -> int:
             )
     reading = examine_trace(args.trace, args.column, args.kind, args.decimal, args.sort)
     if args.unit and reading.unit and args.unit.replace("us", "µs") != reading.unit:
-        _warn(f"The times seem to be in {reading.unit}. They are labelled {args.unit}, but not converted.")
+        log.warning(
+            "The times seem to be in %s. They are labelled %s, but not converted.", reading.unit, args.unit
+        )
     intervals, unit = reading.intervals, args.unit or reading.unit
     states = args.states
     if states is None:
@@ -79,7 +80,7 @@ def fit(args: Namespace) -> int:
     fit_plot.write(plot, comparison, args.trace.name, unit)
     print(fit_comparison.table(comparison, unit), flush=True)
     for doubt in fit_comparison.doubts(comparison):
-        _warn(doubt)
+        log.warning(doubt)
     print(f"\nPlot: {plot}\nExperiment: {experiment}\nRun it: python -m sweep {shlex.quote(str(experiment))}")
     return 0
 
@@ -102,7 +103,3 @@ def _experiment_path(trace: Path, output: Path | None) -> Path:
     if output.suffix.lower() not in (".yaml", ".yml"):
         raise SweepError(f"--output is {output}, but an experiment's name ends in .yaml or .yml.")
     return output
-
-
-def _warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr)

@@ -4,7 +4,6 @@ PyYAML parses the text; the values are built here, because its own rules are tho
 ``010`` is 8, ``1:30`` is 90, ``no`` is false, and ``-.5`` and ``1e-6`` are text.
 """
 
-import logging
 import math
 import re
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, log
 from sweep.experiment.formats.encoding import decode
 
 MAX_BYTES = 4 * 2**20
@@ -36,8 +35,6 @@ _HIDE = {ord(mark): 0xF0000 + ord(mark) for mark in "{}[],:"}
 _REVEAL = {hidden: mark for mark, hidden in _HIDE.items()}
 # No-break spaces, as in text copied from a web page, where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
-
-_log = logging.getLogger("sweep")
 
 
 class Switch(str):
@@ -103,7 +100,7 @@ def read_text(path: Path) -> str:
         and run[0].encode(errors="replace") not in data
         and b"\0" not in data
     ):
-        _log.warning(
+        log.warning(
             "%s was read as Windows-1252, giving %r. If that is wrong, save it as UTF-8.", path, run[0]
         )
     return _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)

@@ -1,13 +1,12 @@
 """From an experiment's name or file, and overrides, to a checked `Plan`."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sweep.errors import SweepError, about, suggestion
+from sweep.errors import SweepError, about, log, suggestion
 from sweep.experiment import settings
 from sweep.experiment.compiler import AXIS, outcomes
 from sweep.experiment.config import Config, PathLike, load_config
@@ -19,8 +18,6 @@ from sweep.experiment.measures import read_measures
 from sweep.experiment.overrides import Overrides
 from sweep.experiment.plan import Axis, Plan, Recipe
 from sweep.experiment.recipe import read_recipe
-
-_log = logging.getLogger("sweep")
 
 
 def load_plan(
@@ -133,7 +130,7 @@ def _warn_of_unused_fields(config: Config, axes: Sequence[GridAxis]) -> None:
         if axis.named and axis.name not in used_whole:
             fields = {str(name) for case in axis.values if isinstance(case, dict) for name in case}
             for name in sorted(name for name in fields - mentioned if not name.startswith("_")):
-                _log.warning("The field %r has no effect: nothing uses ${axis:%s.%s}.", name, axis.name, name)
+                log.warning("The field %r has no effect: nothing uses ${axis:%s.%s}.", name, axis.name, name)
 
 
 def _axes_in(block: Any) -> set[str]:

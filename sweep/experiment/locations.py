@@ -54,5 +54,9 @@ def find_experiment(experiment: str, folders: Sequence[Path]) -> Path:
         if nested := configs_in([folder / "experiment" / path.parent]).get(path.name):
             return nested
     nearby = [str(path.parent / file.name) for file in configs_in([path.parent]).values()]
+    if path.suffix == ".zarr":
+        raise SweepError(f"{experiment} is a store's name. Put a command before it: show, export or report.")
+    if file := configs_in([path.parent]).get(path.name):
+        raise SweepError(f"There is no experiment {experiment!r}. To run the file, give its path: {file}")
     what = "file" if path.suffix or len(path.parts) > 1 else "experiment"
     raise SweepError(f"There is no {what} {experiment!r}. {suggestion(experiment, [*known, *nearby])}")

@@ -49,6 +49,14 @@ def read_matrix(
     ------
     SweepError
         If the file is unreadable, ambiguous or too large.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (file := pathlib.Path(folder, "d0.csv")).write_text("on,off\\n-2.5,0.5\\n1,-1")
+    ...     read_matrix(file).tolist()
+    [[-2.5, 0.5], [1.0, -1.0]]
     """
     path = Path(path)
     if ndim not in (None, 1, 2):

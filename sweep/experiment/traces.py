@@ -73,6 +73,14 @@ def read_trace(
     ------
     SweepError
         If the file is unreadable, ambiguous or too large. The message names the line.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (file := pathlib.Path(folder, "link.csv")).write_text("time;size\\n0,1;64\\n0,3;576\\n1;64")
+    ...     read_trace(file)
+    array([0.2, 0.7])
     """
     return examine_trace(path, column, kind, decimal, sort).intervals
 

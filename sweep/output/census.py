@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.errors import counted
 from sweep.output import contents
 from sweep.output.reading import TEXT_WIDTH, read, regions
 
@@ -46,17 +47,17 @@ class Census:
         """Return the count of points by status, as in `28 points: 27 solved, 1 unstable`."""
         order = sorted(self.counts, key=lambda name: (name == "pending", name != "solved"))
         parts = [f"{self.counts[name]:,} {name}" for name in order if self.counts[name]]
-        return f"{points(self.counts.total())}: {', '.join(parts)}"
+        return f"{counted(self.counts.total(), 'point')}: {', '.join(parts)}"
 
     def solvers(self) -> str:
         """Return the methods that gave the results, as in `reduced (27 points), schur (1 point)`."""
-        parts = (f"{method} ({points(count)})" for method, count in self.methods.most_common())
+        parts = (f"{method} ({counted(count, 'point')})" for method, count in self.methods.most_common())
         return contents.printable(", ".join(parts))
 
     def cautions(self) -> list[str]:
         """Return what a reader must know before using the numbers."""
         cautions = [
-            f"The results of {contents.printable(method)} are approximate ({points(count)})."
+            f"The results of {contents.printable(method)} are approximate ({counted(count, 'point')})."
             for method, count in self.approximate.items()
         ]
         if self.counts["pending"]:
@@ -66,12 +67,7 @@ class Census:
         return cautions
 
 
-def points(count: int) -> str:
-    """Write a count of points."""
-    return f"{count:,} point{'' if count == 1 else 's'}"
-
-
-def count_statuses(dataset: xr.Dataset) -> dict[str, int]:
+def status_counts(dataset: xr.Dataset) -> dict[str, int]:
     """Return the number of points with each status, zeros included."""
     codes = contents.status_codes(dataset)
     counts = dict.fromkeys(codes, 0)
@@ -88,7 +84,7 @@ def take_census(dataset: xr.Dataset) -> Census:
     reasons: dict[str, dict[str | None, Reason]] = {name: {} for name in contents.status_codes(dataset)}
     for region in regions(dataset, TEXT_WIDTH):
         block = read(dataset, ["exact", "solved_by", "message"], region)
-        census.counts.update(count_statuses(block))
+        census.counts.update(status_counts(block))
         methods = block["solved_by"].values
         census.methods.update(methods[contents.has_status(block, *contents.ANSWERED).values])
         census.approximate.update(methods[contents.approximate(block).values])

@@ -17,8 +17,6 @@ from sweep.output.netcdf import write_netcdf
 from sweep.output.writing import whole_file
 from sweep.store import open_store
 
-__all__ = ["export"]
-
 _FORMATS = {".csv": "CSV", ".parquet": "Parquet", ".pq": "Parquet", ".nc": "netCDF", ".nc4": "netCDF"}
 _PACKAGES = {"Parquet": ["pyarrow"], "netCDF": ["h5py", "h5netcdf"]}
 

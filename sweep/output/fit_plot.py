@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweep.errors import counted
 from sweep.output.fit_comparison import Comparison
 from sweep.output.plots.captions import literal
 from sweep.output.plots.pens import PALETTE
@@ -38,7 +39,7 @@ def draw(comparison: Comparison, trace_name: str, unit: str | None) -> Figure:
     """Return the figure of four panels."""
     figure = Figure(figsize=(10, 7), layout="constrained")
     states = len(comparison.process.holding)
-    figure.suptitle(literal(f"{trace_name}, and its fit with {states} state{'s' * (states > 1)}"))
+    figure.suptitle(literal(f"{trace_name}, and its fit with {counted(states, 'state')}"))
     for axes, panel in zip(figure.subplots(2, 2).flat, (_rate, _law, _correlation, _waits), strict=True):
         panel(axes, comparison, literal(unit or "time units"))
         axes.grid(color="#e6e6e6", linewidth=0.6)

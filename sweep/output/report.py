@@ -14,16 +14,14 @@ import matplotlib.style
 import xarray as xr
 import yaml
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, counted
 from sweep.output import contents, sheets
-from sweep.output.census import Census, points, take_census
+from sweep.output.census import Census, take_census
 from sweep.output.gallery import Plot, suitable_plots
 from sweep.output.reading import thinned
 from sweep.output.sheets import Sheet
 from sweep.output.writing import whole_file
 from sweep.store import open_store
-
-__all__ = ["report"]
 
 MOST_ROWS = 500
 MOST_ENTRIES = 50
@@ -152,9 +150,9 @@ def _figure(plot: Plot) -> str:
 def _tables(dataset: xr.Dataset) -> Iterator[str]:
     total, sample = dataset["status"].size, thinned(dataset, MOST_ROWS)
     if total > MOST_ROWS:
-        yield _tag("h3", f"The range over all {points(total)}")
+        yield _tag("h3", f"The range over all {counted(total, 'point')}")
         yield from _table(sheets.extremes(dataset))
-        yield _tag("h3", f"{points(sample['status'].size)}, evenly spaced")
+        yield _tag("h3", f"{counted(sample['status'].size, 'point')}, evenly spaced")
         yield "<p><code>python -m sweep export</code> writes them all.</p>"
     for sheet in sheets.listing(sample):
         yield from _table(sheet)

@@ -5,9 +5,9 @@ from unicodedata import combining, east_asian_width
 
 import xarray as xr
 
+from sweep.errors import counted
 from sweep.output import contents, sheets
-from sweep.output.census import count_statuses as status_counts
-from sweep.output.census import points, take_census
+from sweep.output.census import status_counts, take_census
 from sweep.output.sheets import Column, Sheet
 from sweep.store import open_store
 
@@ -19,21 +19,15 @@ PAGE_WIDTH = 120
 _GAP = "  "
 
 
-def show(path: str | Path) -> str:
-    """Describe a store, finished or not.
+def show(path: str | Path, part: xr.Dataset | None = None) -> str:
+    """Describe a store, finished or not, or the `part` of its dataset that a run asked for.
 
-    Parameters
-    ----------
-    path
-        The store.
-
-    Returns
-    -------
-    str
-        A row for each point, or the range of each measure if that would be too long; then the
-        count of points by status, the reasons for the unsolved ones, and the store's path.
+    There is a row for each point, or the range of each measure if that would be too long; then the count of
+    points by status, the reasons for the unsolved ones, and the store's path.
     """
-    dataset = open_store(path)
+    whole = open_store(path)
+    dataset = whole if part is None else part
+    others = whole["status"].size - dataset["status"].size
     census = take_census(dataset)
     title = ": ".join(filter(None, (dataset.attrs.get(key) for key in ("name", "description"))))
     body = _listing(dataset) if dataset["status"].size <= MOST_ROWS else _summary(dataset)
@@ -43,6 +37,7 @@ def show(path: str | Path) -> str:
         *census.cautions(),
         census.headline(),
         *(f"  {reason}" for reason in census.reasons),
+        *([f"The store has {counted(others, 'other point')}, which `show` prints too."] if others else []),
         f"Store: {path}",
     ]
     return "\n\n".join(filter(None, [contents.printable(title), *body, "\n".join(ending)]))
@@ -63,7 +58,8 @@ def _summary(dataset: xr.Dataset) -> list[str]:
         f"  {contents.printable(name)}: {sheets.axis_summary(dataset, name)}"
         for name in contents.axes(dataset)
     ]
-    opening = f"A summary of {points(dataset['status'].size)}; `python -m sweep export` writes them all."
+    total = counted(dataset["status"].size, "point")
+    opening = f"A summary of {total}; `python -m sweep export` writes them all."
     sheet = sheets.extremes(dataset)
     return ["\n".join([opening, *grid]), _text([*sheet.keys, *sheet.values])]
 

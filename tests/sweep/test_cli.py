@@ -115,6 +115,23 @@ def test_the_exit_status_says_whether_anything_was_solved(cli, overrides, status
     assert cli("mine.yaml", *overrides)[0] == status
 
 
+def test_a_run_prints_the_points_that_it_asked_for_and_show_prints_all(cli):
+    cli("mine.yaml")
+    out = cli("mine.yaml", "grid.rate=0.75")[1]
+    assert re.findall(r"^ *(0\.\d+) ", out, re.MULTILINE) == ["0.75"]
+    assert "1 point: 1 solved\nThe store has 2 other points" in out
+    assert "3 points: 3 solved" in cli("show", "results/mine.zarr")[1]
+
+
+def test_a_warning_goes_to_standard_error_once(cli):
+    write(Path("d1.txt"), "about 2\n0.5")
+    arrivals = "model.arrivals={_target_: solvers.MAP, D0: [[-0.5]], D1: d1.txt}"
+    for _ in range(2):
+        status, _, err = cli("mine.yaml", "~grid", arrivals, "-q")
+        assert status == 0
+        assert re.fullmatch(r"warning: d1.txt: skipped line 1 \('about 2'\).*\n", err)
+
+
 def test_a_failed_point_gives_status_1_only_while_it_is_asked_for(cli):
     write(
         Path("mine.py"),
@@ -137,6 +154,8 @@ def test_a_failed_point_gives_status_1_only_while_it_is_asked_for(cli):
         (["mine.yaml", "--config-dir", "nowhere"], "nowhere does not exist"),
         (["mine.yaml", "hydra.run.dir=x"], "no effect"),
         (["mien.yaml", "method=schur"], "Did you mean 'mine.yaml'?"),
+        (["+experiment=mine"], "give its path: mine.yaml"),
+        (["results/mine.zarr"], "show, export or report"),
         (["method=schur"], "No experiment is named"),
         (["exprot", "x.zarr", "x.csv"], "Did you mean 'export'?"),
         (["show", "nothing.zarr"], "nothing.zarr"),
@@ -174,10 +193,11 @@ def test_a_stopped_run_says_so(cli, monkeypatch, error, status, said):
         ),
         (["--cfg", "job", "cluster=slurm"], "partition: null"),
         (["list", "--config-dir", "."], "Poisson café"),
+        (["help"], "exit status"),
         (["sbatch"], "cluster=allocation"),
         (["--version"], "queuesweep "),
     ],
-    ids=["dry run", "config", "resolved config", "defaults", "list", "sbatch", "version"],
+    ids=["dry run", "config", "resolved config", "defaults", "list", "help", "sbatch", "version"],
 )
 def test_a_question_is_answered_and_nothing_is_written(cli, words, said):
     status, out, _ = cli(*words)

@@ -47,3 +47,12 @@ def test_a_users_function_runs_on_a_client_whose_workers_cannot_import_it(experi
 def test_bad_input_raises_the_public_error(experiment):
     with pytest.raises(sweep.SweepError, match="Did you mean 'mine'"):
         sweep.run("mien", config_dir=experiment.parent)
+
+
+def test_the_public_names_read_a_users_files(experiment):
+    assert dir(sweep) == ["SweepError", "open_store", "read_matrix", "read_trace", "run"]
+    assert not hasattr(sweep, "read")
+    file = write(experiment.with_name("numbers.txt"), "1\n2\n4")
+    assert (sweep.read_trace(file).tolist(), sweep.read_matrix(file).tolist()) == ([1, 2], [1, 2, 4])
+    sweep.run(experiment, progress=False)
+    np.testing.assert_allclose(sweep.open_store("results/mine.zarr").waiting_mean, mean_wait([0.25, 0.5]))

@@ -79,7 +79,7 @@ class Layout:
         A doubtful row counts as data, so that a damaged first row is reported and not taken for a title.
         """
         usual = self.usual
-        header = max((i for i in range(usual) if self._is_header(i)), default=None)
+        header = max((i for i in range(usual) if self.is_header(i)), default=None)
         for index in range(0 if header is None else header + 1, usual):
             kinds, row = self._row_kinds[index], self.rows[index]
             numeric = kinds[0] == "missing" or STARTS_AS_NUMBER.match(row[0]) if row else False
@@ -91,7 +91,7 @@ class Layout:
     @cached_property
     def headers(self) -> list[list[str]]:
         """The rows of names, units or groups that stand together above the data."""
-        above = [index for index in range(self.start) if self._is_header(index)]
+        above = [index for index in range(self.start) if self.is_header(index)]
         rows = [self.names_in(self.lines[i][1]) for i in above if self._adjoins(i, above[-1])]
         # A spreadsheet pads a title with separators, to the width of the table.
         return [row for row in rows if row and (any(row[1:]) or self._filled == 1)]
@@ -100,7 +100,7 @@ class Layout:
     def has_header(self) -> bool:
         """Whether the line just above the data is a header, with no separator to spare."""
         index = self.start - 1
-        if index < 0 or not self._is_header(index):
+        if index < 0 or not self.is_header(index):
             return False
         return len(self.rows[index]) == len(self.kinds) and not (
             len(self.kinds) == 1 and "," in self.lines[index][1]
@@ -127,7 +127,8 @@ class Layout:
     def _adjoins(self, first: int, last: int) -> bool:
         return self.lines[last][0] - self.lines[first][0] == last - first
 
-    def _is_header(self, index: int) -> bool:
+    def is_header(self, index: int) -> bool:
+        """Tell whether a line names the columns."""
         names = self.names_in(self.lines[index][1])
         if names is None:
             return False

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, counted, log
 from sweep.experiment.formats.cells import SPREADSHEET_ERROR, Kind, quoted
 from sweep.experiment.formats.encoding import decode
 from sweep.experiment.formats.text_layout import SPACES, Layout, Line, likely_layouts, split
@@ -21,6 +21,8 @@ _COMMENT = rf'(?!{SPREADSHEET_ERROR})#|%|//|```|"?sep=.?"?\s*$'
 _NO_DATA = re.compile(rf'\s*(?:{_COMMENT})|[\s,;|"\x1a]*$|(?=.*(?:---|===))[-=+|:\s]*$')
 _TRAILING_COMMENT = re.compile(rf"([-+\d\s.,;eE]*\d) +(?!{SPREADSHEET_ERROR})#")
 _TOTAL = re.compile(r'[\s"]*(?:grand )?(?:totals?|sum|summe|mean|average)\b', re.IGNORECASE)
+# A number of its own, unlike the digit in a name such as eth0.
+_HAS_NUMBER = re.compile(r"\b\d|\d[.,]\d")
 _OTHER_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or a zip archive. Save the table as CSV",
     (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"): (
@@ -54,8 +56,8 @@ class Table:
             if len(cells) != width and not (needed and len(cells) >= needed):
                 if any(cells[width:]) or set(self.kinds[len(cells) :]) - {"empty"}:
                     raise SweepError(
-                        f"{self.place(line)}: {quoted(self.lines[line - 1].strip())} has {len(cells)} "
-                        f"cell{'s' * (len(cells) != 1)}, but the other rows have {width}. Correct it, or "
+                        f"{self.place(line)}: {quoted(self.lines[line - 1].strip())} has "
+                        f"{counted(len(cells), 'cell')}, but the other rows have {width}. Correct it, or "
                         "start the line with # if it is not data."
                     )
                 cells = (cells + [""] * width)[:width]
@@ -92,6 +94,7 @@ def parse_table(path: Path, data: bytes, decimal: str | None, small_pairs: bool 
     if decimal not in (None, ".", ","):
         raise SweepError(f"{path}: the option decimal is {decimal!r}, but it must be '.' or ','.")
     lines = _text_lines(path, data)
+    totals = [(len(lines), lines.pop())] if len(lines) > 1 and _TOTAL.match(lines[-1]) else []
     top, size = [], 0
     for line in islice(_content(lines, 1), _TOP_LINES):
         top.append(line)
@@ -108,13 +111,15 @@ def parse_table(path: Path, data: bytes, decimal: str | None, small_pairs: bool 
             f"{path}, line {first}: {quoted(text.strip())} may be two columns, or one with a decimal comma. "
             "Add a header, or set the option decimal to '.' for two columns or ',' for one."
         )
+    _warn_of_skipped(path, _doubtful_titles(layout), "a title")
+    _warn_of_skipped(path, totals, "a row of totals")
     headers = layout.headers or _commented_header(lines[: first - 1], layout)
     labels = [tuple(row[column] for row in headers if row[column]) for column in range(len(layout.kinds))]
     return Table(path, lines, layout, labels)
 
 
 def _text_lines(path: Path, data: bytes) -> list[str]:
-    """Return the lines of a file, without a last row of totals."""
+    """Return the lines of a file, up to the last that may hold data."""
     for signatures, description in _OTHER_FORMATS.items():
         if data.startswith(signatures):
             raise SweepError(f"{path} is {description}.")
@@ -129,7 +134,7 @@ def _text_lines(path: Path, data: bytes) -> list[str]:
         )
     while len(lines) > 1 and _NO_DATA.match(lines[-1]):
         lines.pop()
-    return lines[:-1] if len(lines) > 1 and _TOTAL.match(lines[-1]) else lines
+    return lines
 
 
 def _content(lines: list[str], first: int) -> Iterator[Line]:
@@ -138,6 +143,29 @@ def _content(lines: list[str], first: int) -> Iterator[Line]:
         if text[:1].isdigit() or not _NO_DATA.match(text):
             commented = "#" in text and _TRAILING_COMMENT.match(text)
             yield number, commented[1] if commented else text
+
+
+def _doubtful_titles(layout: Layout) -> list[Line]:
+    """Return the lines above the data that hold a number, and so may be damaged rows. None is above a header."""
+    doubtful: list[Line] = []
+    for index, (number, text) in enumerate(layout.lines[: layout.start]):
+        has_number = _HAS_NUMBER.search(text)
+        if layout.is_header(index) and (len(layout.kinds) > 1 or not has_number):
+            doubtful.clear()
+        elif has_number:
+            doubtful.append((number, text))
+    return doubtful
+
+
+def _warn_of_skipped(path: Path, lines: list[Line], role: str) -> None:
+    if lines:
+        shown = [f"line {number} ({quoted(text.strip())})" for number, text in lines[:5]]
+        log.warning(
+            "%s: skipped %s as %s. Correct what is data, and start other lines with #.",
+            path,
+            ", ".join(shown) + (f" and {len(lines) - 5} more" if len(lines) > 5 else ""),
+            role,
+        )
 
 
 def _commented_header(above: list[str], layout: Layout) -> list[list[str]]:

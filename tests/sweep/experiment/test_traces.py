@@ -160,6 +160,24 @@ def test_the_unit_is_reported_and_the_numbers_are_not_converted(saved, content, 
     assert (reading.unit, reading.intervals.tolist()) == (unit, [2])
 
 
+@pytest.mark.parametrize(
+    ("content", "skipped"),
+    [
+        ("approx 0.5\n1\n3\n", "line 1 ('approx 0.5') as a title"),
+        ("O.5\nx0.7\n1\n3\n", "line 1 ('O.5'), line 2 ('x0.7') as a title"),
+        ("time\n~0.5\n1\n3\n", "line 2 ('~0.5') as a title"),
+        ("lost 0.5\n1;64\n3;64\n", "line 1 ('lost 0.5') as a title"),
+        ("1\n3\nmean 7\n\n", "line 3 ('mean 7') as a row of totals"),
+        ("eth10\n1\n3\n", None),
+        ("# 2 rows\n1\n3\n", None),
+        ("Link 7\ntime,port 1\n1,64\n3,64\n", None),
+    ],
+)
+def test_a_skipped_line_that_may_be_data_is_warned_of(saved, caplog, content, skipped):
+    assert read_trace(saved(content)).tolist() == [2]
+    assert [skipped in message for message in caplog.messages] == [True] * bool(skipped)
+
+
 def test_a_folder_or_a_missing_file_is_refused(tmp_path):
     for path in (tmp_path, tmp_path / "none.csv"):
         with pytest.raises(SweepError, match="Cannot read"):
