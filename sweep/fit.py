@@ -1,10 +1,11 @@
 """The `fit` command: from a trace to a fitted process, a comparison with the data, and an experiment."""
 
+import re
 import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from sweep.errors import SweepError, log
+from sweep.errors import SweepError, counted, log
 
 _MOST_STATES, _INTERVALS_PER_STATE = 8, 100
 
@@ -61,7 +62,12 @@ def fit(args: Namespace) -> int:
                 f"{file} exists, and is not as this command left it. "
                 "Name another file with --output, or replace it with --overwrite."
             )
-    reading = examine_trace(args.trace, args.column, args.kind, args.decimal, args.sort)
+    try:
+        reading = examine_trace(args.trace, args.column, args.kind, args.decimal, args.sort)
+    except SweepError as error:
+        raise SweepError(
+            re.sub(r"the option (?=column|kind|decimal|sort)", "the option --", str(error))
+        ) from None
     if args.unit and reading.unit and args.unit.replace("us", "µs") != reading.unit:
         log.warning(
             "The times seem to be in %s. They are labelled %s, but not converted.", reading.unit, args.unit
@@ -70,7 +76,7 @@ def fit(args: Namespace) -> int:
     states = args.states
     if states is None:
         states = max(1, min(_MOST_STATES, len(intervals) // _INTERVALS_PER_STATE))
-    print(f"Read {len(intervals):,} intervals from {args.trace}: {reading.source}.", flush=True)
+    print(f"Read {counted(len(intervals), 'interval')} from {args.trace}: {reading.source}.", flush=True)
     try:
         process = solvers.fit_arrivals(intervals, states=states, phases=args.phases)
         comparison = fit_comparison.compare(intervals, process, args.loads)

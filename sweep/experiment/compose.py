@@ -85,6 +85,11 @@ class Library:
             raise SweepError("defaults: must be a list, such as [voice_mux, _self_].")
         cluster = data.get("cluster", {}) if is_global else {}
         kind = cluster.pop("kind", None) if isinstance(cluster, dict) else data.pop("cluster")
+        # Hydra would refuse ``- /cluster: slurm`` for lack of the word "override".
+        for entry in defaults if is_global else []:
+            if isinstance(entry, dict) and list(entry) in (["cluster"], ["/cluster"]):
+                kind = kind or next(iter(entry.values()))
+                defaults = [other for other in defaults if other is not entry]
         if kind is None:
             return defaults
         self.check_choice("cluster", kind)
@@ -167,9 +172,7 @@ def compose(library: Library, choices: Sequence[str]) -> dict[Any, Any]:
         raise
     except RecursionError:
         raise SweepError(f"{name}: defaults: the files include one another in a circle.") from None
-    except (
-        Exception
-    ) as error:  # Hydra reports a malformed defaults list by assertions and built-in errors too
+    except Exception as error:  # a malformed defaults list raises assertions and built-in errors too
         reason = str(error).split("Config search path:")[0].strip() or "an entry is malformed"
         reason = reason.replace(f"experiment/{_MAIN}", name)
         raise SweepError(f"{name}: Hydra cannot compose the defaults: {reason}") from None

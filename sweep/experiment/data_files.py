@@ -3,12 +3,14 @@
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError, suggestion
+from sweep.experiment.formats.array_files import SeveralArraysError
 from sweep.experiment.settings import flag
 from sweep.experiment.targets import Slot
 
@@ -45,7 +47,14 @@ class DataFiles:
         details += sorted(f"{option}={value}" for option, value in options.items())
         label = f"{name} ({', '.join(details)})" if details else name
         if label not in self.contents:
-            self.contents[label], self.digests[label] = _load(self._existing(name), kind, options)
+            try:
+                self.contents[label], self.digests[label] = _load(self._existing(name), kind, options)
+            except SweepError as error:
+                if isinstance(error, SeveralArraysError) and slot.name in error.names:
+                    return self.read(request | {"name": slot.name}, slot)
+                if option := re.search(r"[Ss]et the option (\w+)", str(error)):
+                    raise SweepError(f"{error} Write it as {{file: {name}, {option[1]}: ...}}.") from None
+                raise
         return self.contents[label]
 
     def _path(self, name: str) -> Path:
@@ -89,7 +98,7 @@ def _load(path: Path, kind: str, options: dict[Any, Any]) -> tuple[Any, str]:
 
 
 def _reader(kind: str) -> Callable[..., Any]:
-    # The readers bring pandas, which most experiments do not need.
+    # Imported here, as most experiments read no file.
     if kind == "matrix":
         from sweep.experiment.matrices import read_matrix
 

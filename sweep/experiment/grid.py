@@ -9,18 +9,18 @@ from typing import Any
 
 from sweep.errors import SweepError, about
 from sweep.experiment.document import is_number
-from sweep.experiment.measures import METHODS, QUANTITIES
 from sweep.experiment.plan import Axis, Label
 from sweep.experiment.settings import mapping
-from sweep.experiment.spans import expand, is_span, span_length
+from sweep.experiment.spans import is_span, listed, span_length
+from sweep.variables import BOOKKEEPING, METHODS, QUANTITIES, TYPE
 
 MAX_POINTS = 10**8
 MAX_AXES = 24
 
 _NAME = re.compile(r"[^\W_](?:[\w -]{0,62}\w)?")
 _STORE_VARIABLE = re.compile(
-    "status|message|solved_by|exact|utilization|residual|cpu_seconds|customer_type|share_by_type"
-    f"|({'|'.join(QUANTITIES)})_({'|'.join(METHODS)})(_halfwidth)?(_at|_by_type)?",
+    f"{'|'.join(BOOKKEEPING)}|{TYPE}|share_by_type"
+    f"|({'|'.join(QUANTITIES)})_({'|'.join(METHODS)})(_at|_by_type)?",
     re.IGNORECASE,
 )
 
@@ -83,7 +83,7 @@ def _axis(name: str, value: Any) -> GridAxis:
     if named:
         names, values = list(value), list(value.values())
     else:
-        names = values = expand(value) if is_span(value) else value if isinstance(value, list) else [value]
+        names = values = listed(value)
         if isinstance(value, str) and re.fullmatch(r"[-+.0-9e]+(\s*[,; ]\s*[-+.0-9e]+)+", value):
             raise SweepError(
                 f"{value!r:.60} is text. Write a list in brackets, with decimal points: [0.1, 0.5]."

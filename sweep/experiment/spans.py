@@ -54,6 +54,11 @@ def expand(text: str) -> list[int] | list[float]:
     return [int(x) for x in values] if whole else [float(x) for x in values]
 
 
+def listed(value: Any) -> list[Any]:
+    """Return the values of a span, of a list, or of a single value."""
+    return expand(value) if is_span(value) else value if isinstance(value, list) else [value]
+
+
 def _exact(number: float) -> Fraction:
     """Return the decimal that was typed, not its binary neighbour."""
     return Fraction(repr(number))

@@ -16,7 +16,7 @@ from sweep.experiment.user_code import Module, UserCode
 _BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 # A parameter takes text if its name, or a word of its annotation, is one of these.
-_TEXT_WORDS = frozenset({"str", "Literal", "Path", "PathLike", "path", "file", "filename"})
+_TEXT_WORDS = frozenset({"str", "Literal", "Path", "PathLike", "path", "file", "filename", "fname"})
 
 
 @dataclass(frozen=True)

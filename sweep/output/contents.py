@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-TYPE = "customer_type"
-QUANTITIES = ("waiting", "sojourn", "queue_length")
-DIAGNOSTICS = ("utilization", "residual", "cpu_seconds")
-BOOKKEEPING = ("status", "message", "solved_by", "exact", *DIAGNOSTICS)
+from sweep.variables import BOOKKEEPING, DIAGNOSTICS, METHODS, QUANTITIES
+
 ANSWERED = ("solved", "partial")
 
-_METHODS = ("cdf", "mean", "mean_halfwidth", "variance", "moment", "pmf", "pdf", "ccdf", "logccdf")
 _NAME = re.compile(rf"({'|'.join(QUANTITIES)})_(.+)")
 _parsed = lru_cache(maxsize=2)(json.loads)
 
@@ -30,13 +27,17 @@ class Result:
     name: str
     quantity: str
     method: str
-    by_type: bool
-    at: str | None
+    by_type: bool = False
+    at: str | None = None
 
     @property
     def searched(self) -> bool:
         """Whether this is the answer to the reverse question."""
         return not self.quantity and not self.by_type and self.name not in DIAGNOSTICS
+
+
+PLAIN = {name: Result(name, "", name) for name in DIAGNOSTICS}
+"""The diagnostics, which a table or a plot may show as it shows a measure."""
 
 
 def axes(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -62,7 +63,7 @@ def results(dataset: xr.Dataset) -> list[Result]:
     searched = (record(dataset, "experiment").get("search") or {}).get("name")
     for name in map(str, dataset.data_vars):
         if name == searched:
-            found.append(Result(name, "", name, False, None))
+            found.append(Result(name, "", name))
         elif name not in BOOKKEEPING:
             stem = name.removesuffix("_by_type")
             match = _NAME.fullmatch(stem)
@@ -73,7 +74,7 @@ def results(dataset: xr.Dataset) -> list[Result]:
 
 
 def _reading_order(result: Result) -> tuple[bool, int, int, str]:
-    method = _METHODS.index(result.method) if result.method in _METHODS else len(_METHODS)
+    method = list(METHODS).index(result.method) if result.method in METHODS else len(METHODS)
     return result.by_type, ("", *QUANTITIES).index(result.quantity), method, result.method
 
 

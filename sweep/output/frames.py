@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from sweep.output import contents
-from sweep.output.contents import TYPE, Result
+from sweep.output.contents import Result
 from sweep.output.reading import TEXT_WIDTH, read, regions, width
+from sweep.variables import TYPE
 
 
 def wide_frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -28,8 +29,8 @@ def wide_frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
 
 def long_frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     """Yield a row for each number. A point without results keeps one row, for its status."""
-    plain = [Result(name, "", name, False, None) for name in contents.DIAGNOSTICS]
-    results = [plain[0], *contents.results(dataset), *plain[1:]]
+    utilization, *others = contents.PLAIN.values()
+    results = [utilization, *contents.results(dataset), *others]
     parts = [(r.name.removesuffix("_by_type"), *part) for r in results for part in _parts(dataset, r)]
     measures, kinds, arguments = zip(*parts, strict=True)
     keys = {

@@ -14,6 +14,7 @@ from sweep.output.plots.measure import DENSITIES
 from sweep.output.plots.scaling import size_axes
 from sweep.output.plots.tail import TAILS, tail_source
 from sweep.output.reading import read, thinned
+from sweep.variables import TYPE
 
 MOST_PLOTS = 10
 
@@ -49,7 +50,7 @@ def _candidates(dataset: xr.Dataset) -> Iterator[Plot]:
 
 def _adds_something(dataset: xr.Dataset, result: Result) -> bool:
     if result.by_type:
-        return dataset.sizes[contents.TYPE] > 1 and bool(result.quantity)
+        return dataset.sizes[TYPE] > 1 and bool(result.quantity)
     return result.method not in ("mean_halfwidth", "tail_weight")
 
 

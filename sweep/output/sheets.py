@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sweep.output import contents
-from sweep.output.contents import TYPE, Result
+from sweep.output.contents import Result
 from sweep.output.reading import read, regions, spread, width
+from sweep.variables import TYPE
 
 MOST_ARGUMENTS = 12
 SAMPLED_ARGUMENTS = 5
@@ -61,7 +62,7 @@ def extremes(dataset: xr.Dataset) -> Sheet:
     """Return the least and the greatest value of each measure, reading a block at a time."""
     shown = _with_fewer_arguments(dataset)
     rows = []
-    for result in [Result("utilization", "", "utilization", False, None), *_results(dataset)]:
+    for result in [contents.PLAIN["utilization"], *_results(dataset)]:
         least, greatest, places = _extremes(shown, result, width(dataset, [result.name]))
         for title, low, high, place in zip(_titles(shown, result), least, greatest, places, strict=True):
             name = f"{result.quantity} {title}{' by type' * result.by_type}".strip()
@@ -93,7 +94,7 @@ def axis_summary(dataset: xr.Dataset, name: str) -> str:
 
 def _results(dataset: xr.Dataset) -> list[Result]:
     """Return what a table shows. Where methods are compared, so is their cost."""
-    cost = [Result("cpu_seconds", "", "CPU time", False, None)] if contents.method_axis(dataset) else []
+    cost = [Result("cpu_seconds", "", "CPU time")] if contents.method_axis(dataset) else []
     return contents.results(dataset) + cost
 
 

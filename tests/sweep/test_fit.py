@@ -153,3 +153,8 @@ def test_constant_intervals_are_compared_and_drawn():
 def test_the_synthetic_trace_is_what_its_script_writes(tmp_path):
     runpy.run_path(shutil.copy(DATA / "make_synthetic_trace.py", tmp_path), run_name="__main__")
     assert (tmp_path / "synthetic_trace.csv").read_text() == (DATA / "synthetic_trace.csv").read_text()
+
+
+def test_a_readers_option_is_named_as_the_command_takes_it(tmp_path):
+    (tmp_path / "t.csv").write_text("start,end\n1,2\n3,5\n6,9\n")
+    assert "Set the option --column" in run(tmp_path, "fit", "t.csv")[2]

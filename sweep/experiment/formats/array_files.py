@@ -22,6 +22,12 @@ _MAT_SPARSE, _MAT_CLASSES, _MAT_COMPLEX = 5, range(5, 16), 0x800
 Reader = Callable[[Path, bytes, str | None, int], Any]
 
 
+class SeveralArraysError(SweepError):
+    """No array was named, and the file holds all of `names`."""
+
+    names: Collection[str] = ()
+
+
 def read_array(path: Path, data: bytes, name: str | None, limit: int) -> Any:
     """Return the dense or sparse array called `name` in a binary file, or None for any other file."""
     if (reader := _reader_for(path, data)) is None:
@@ -56,10 +62,13 @@ def _choose(path: Path, names: Collection[str], name: str | None) -> str:
         raise SweepError(f"{path} holds no numeric array. Save the matrix as a variable of its own.")
     if name is None and len(names) == 1:
         return next(iter(names))
-    if name is None or name not in names:
-        problem = "holds several arrays" if name is None else f"has no numeric array named {name!r}"
-        listed = ", ".join(map(repr, sorted(names)[:30]))
-        raise SweepError(f"{path} {problem}. Set the option name to one of: {listed}.")
+    mend = f"Set the option name to one of: {', '.join(map(repr, sorted(names)[:30]))}."
+    if name is None:
+        error = SeveralArraysError(f"{path} holds several arrays. {mend}")
+        error.names = list(names)
+        raise error
+    if name not in names:
+        raise SweepError(f"{path} has no numeric array named {name!r}. {mend}")
     return name
 
 

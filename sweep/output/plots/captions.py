@@ -5,32 +5,13 @@ from typing import Any
 import xarray as xr
 
 from sweep.output import contents
-from sweep.output.contents import TYPE, Result
-
-QUANTITY_NAMES = {"waiting": "waiting time", "sojourn": "sojourn time", "queue_length": "queue length"}
-
-# By method: the measure's name, and the letter of its argument where that is not a value of the quantity.
-_MEASURES = {
-    "mean": ("mean {}", ""),
-    "mean_halfwidth": ("95% half-width of the mean {}", ""),
-    "variance": ("variance of the {}", ""),
-    "moment": ("moment {1} of the {0}", "k"),
-    "cdf": ("P({} ≤ {})", ""),
-    "ccdf": ("P({} > {})", ""),
-    "logccdf": ("ln P({} > {})", ""),
-    "pmf": ("P({} = {})", ""),
-    "pdf": ("density of the {} at {}", ""),
-    "icdf": ("{1}-quantile of the {0}", "p"),
-    "iccdf": ("{} exceeded with probability {}", "p"),
-    "decay_rate": ("decay rate of the {}", ""),
-    "tail_weight": ("tail weight of the {}", ""),
-}
+from sweep.output.contents import Result
+from sweep.variables import METHODS, TYPE, Method
 
 
 def letter(result: Result) -> str:
     """Return the letter that stands for a measure's argument."""
-    own = _MEASURES.get(result.method, ("", ""))[1]
-    return own or ("n" if result.quantity == "queue_length" else "t")
+    return _method(result).letter(result.quantity)
 
 
 def measure_name(dataset: xr.Dataset, result: Result) -> str:
@@ -39,11 +20,9 @@ def measure_name(dataset: xr.Dataset, result: Result) -> str:
         return f"largest admissible {contents.printable(result.name)}"
     if not result.quantity:
         return {"cpu_seconds": "CPU time"}.get(result.name, contents.printable(result.method))
-    argument, at = letter(result), _single_argument(dataset, result)
-    if at is not None:
-        argument = f"{contents.labels([at])[0]} {_argument_unit(dataset, result)}".strip()
-    pattern = _MEASURES[result.method][0] if result.method in _MEASURES else "{2} of the {0}"
-    return pattern.format(QUANTITY_NAMES[result.quantity], argument, contents.printable(result.method))
+    at = _single_argument(dataset, result)
+    value = None if at is None else f"{contents.labels([at])[0]} {_argument_unit(dataset, result)}".strip()
+    return _method(result).name(result.quantity, value)
 
 
 def measure_label(dataset: xr.Dataset, result: Result) -> str:
@@ -69,6 +48,12 @@ def with_unit(name: str, unit: str) -> str:
 def literal(text: str) -> str:
     """Keep Matplotlib from reading a user's dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def _method(result: Result) -> Method:
+    """A dataset may hold a variable that its user has added."""
+    words = contents.printable(result.method).replace("{", "{{").replace("}", "}}")
+    return METHODS.get(result.method) or Method(words + " of the {X}")
 
 
 def _argument_unit(dataset: xr.Dataset, result: Result) -> str:

@@ -9,9 +9,10 @@ import xarray as xr
 
 from sweep.errors import SweepError, suggestion
 from sweep.output import contents
-from sweep.output.contents import TYPE, Result, method_axis
+from sweep.output.contents import Result, method_axis
 from sweep.output.plots.captions import dimension_label
 from sweep.output.reading import read, spread
+from sweep.variables import TYPE
 
 MOST_ALONG = 500
 MOST_COLORS = 7
@@ -54,8 +55,7 @@ def find_result(dataset: xr.Dataset, measure: str | None) -> Result:
     results = contents.results(dataset)
     if measure is None:
         measure = next((r.name for r in results if r.searched or r.method == "mean"), "utilization")
-    plain = [Result(name, "", name, False, None) for name in contents.DIAGNOSTICS]
-    known = {result.name: result for result in results + plain}
+    known = {result.name: result for result in results} | contents.PLAIN
     if measure not in known:
         raise SweepError(f"The dataset has no measure {measure!r}. {suggestion(measure, known)}")
     return known[measure]

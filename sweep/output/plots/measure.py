@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.errors import SweepError
-from sweep.output.contents import TYPE, Result
+from sweep.output.contents import Result
 from sweep.output.plots import canvas, captions, pens
 from sweep.output.plots.facets import (
     Panels,
@@ -16,6 +16,7 @@ from sweep.output.plots.facets import (
     longest_axes,
     named_dimensions,
 )
+from sweep.variables import TYPE
 
 DENSITIES = ("pmf", "pdf")
 FAINTEST = 1e-12

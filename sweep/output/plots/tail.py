@@ -11,6 +11,7 @@ from sweep.output import contents
 from sweep.output.contents import Result
 from sweep.output.plots import canvas, captions, pens
 from sweep.output.plots.facets import Facets, Panels, arrange, check_dataset
+from sweep.variables import QUANTITIES
 
 # The measures that trace a tail, best first.
 TAILS = ("ccdf", "logccdf", "iccdf", "cdf", "icdf")
@@ -58,7 +59,7 @@ def tails(
     facets = arrange(dataset, result, [result.at], color, panels, law)
 
     ccdf = Result("", result.quantity, "ccdf", by_type, "x")
-    name, letter = captions.QUANTITY_NAMES[result.quantity], captions.letter(ccdf)
+    name, letter = QUANTITIES[result.quantity], captions.letter(ccdf)
     x_label, notes = captions.dimension_label(dataset, "x", ccdf), canvas.missing_notes(facets)
     title = f"Tail of the {name}{', by type' * by_type}"
     figure, frames = canvas.open_panels(facets, title, x_label, f"P({name} > {letter})", notes)

@@ -117,3 +117,8 @@ def test_the_printed_config_is_an_experiment_file(tmp_path):
 @pytest.mark.parametrize("name", experiments(config_folders([])))
 def test_every_built_in_experiment_loads_and_says_what_it_is(name):
     assert load_plan(name).description
+
+
+@pytest.mark.parametrize("entry", ["cluster", "/cluster", "override /cluster"])
+def test_the_defaults_list_picks_a_cluster_with_or_without_override(tmp_path, entry):
+    assert plan_of(tmp_path, f"defaults: [_self_, {entry}: serial]\n{MM1}").cluster == {"kind": "serial"}

@@ -107,3 +107,19 @@ def test_a_bad_file_is_refused_by_key(folder, value, said):
     message = refusal(folder, given(value))
     assert "mine.yaml: model.x: " in message
     assert said in message
+
+
+@pytest.mark.parametrize("file", ["map.npz", "map.mat"])
+def test_of_several_arrays_an_argument_takes_the_one_of_its_name(tmp_path, file):
+    arrays = {"D0": [[-2.0]], "D1": [[2.0]]}
+    np.savez(tmp_path / "map.npz", **arrays)
+    scipy.io.savemat(tmp_path / "map.mat", arrays)
+    model = f"model: {{_target_: builtins.dict, x: {{_target_: solvers.MAP, D0: {file}, D1: {file}}}}}"
+    assert plan_of(tmp_path, model).model(())["x"].mean() == 0.5
+    said = refusal(tmp_path, f"model: {{_target_: builtins.dict, Q: {file}}}")
+    assert f"'D0', 'D1'. Write it as {{file: {file}, name: ...}}" in said
+
+
+def test_numpys_own_reader_is_given_the_path(tmp_path):
+    write(tmp_path / "q.txt", "1 2")
+    assert plan_of(tmp_path, "model: {_target_: numpy.loadtxt, fname: q.txt}").model(()).tolist() == [1, 2]
