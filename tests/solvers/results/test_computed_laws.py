@@ -49,7 +49,7 @@ def test_a_computed_time_is_coherent(name, quantity):
     law = getattr(customers(name), quantity)
     law_interface.assert_edges_and_shapes(law)
     law_interface.assert_quantiles_are_least_solutions(law)
-    law_interface.assert_integrals_give_the_moments(law, kinks=range(1, 9))
+    law_interface.assert_integrals_give_the_moments(law, kinks=range(1, 16))
     law_interface.assert_the_tail_joins_its_asymptote(law)
     with pytest.raises(sv.UnsupportedError, match="pdf"):
         law.pmf(0)

@@ -62,7 +62,10 @@ def test_m_d_1_has_cramers_asymptote(load):
 def test_the_quantiles_of_m_d_1_invert_erlangs_series(load):
     levels = [load / 2, load * 1e-9, 1e-100]
     times = m_g_1(load, D(1)).waiting.iccdf(levels)
-    assert [exact.constants_tail([load], [1], t) for t in times] == pytest.approx(np.log(levels), abs=1e-6)
+    # At a low load the tail falls by nine decades just before each kink, so it is the time that is judged.
+    for p, t in zip(levels, times, strict=True):
+        before, after = (exact.constants_tail([load], [1], t * (1 + step)) for step in (-1e-9, 1e-9))
+        assert before > math.log(p) > after
 
 
 @pytest.mark.parametrize("load", LOADS)
