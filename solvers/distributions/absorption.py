@@ -28,6 +28,13 @@ class Absorption:
         return Exponentials(self.T, self.h if self.markovian else None)
 
     @cached_property
+    def with_end(self) -> Exponentials:
+        """The same with the end as a last state, whose probability then needs no subtraction."""
+        return Exponentials(
+            np.pad(np.column_stack((self.T, self.h)), ((0, 1), (0, 0))), np.zeros(len(self.h) + 1)
+        )
+
+    @cached_property
     def transposed_schur(self) -> Schur:
         return schur(self.T.T)
 

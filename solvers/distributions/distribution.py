@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solvers.distributions import checks
 from solvers.distributions.frozen import Frozen
@@ -83,6 +84,11 @@ class Distribution(Frozen, Law):
     def series(self, count: int) -> Array:
         """E[L^k]/k! for k = 0, ..., count."""
         return np.array([1.0, *map(self._moment, range(1, count + 1))]) / factorials(count)
+
+    def autocorrelation(self, lags: ArrayLike) -> Any:
+        """The correlation between independent intervals of this law that are `lags` customers apart."""
+        steps = np.array([checks.whole(lag, "A lag", 0) for lag in np.ravel(np.array(lags, dtype=object))])
+        return (steps == 0).astype(float).reshape(np.shape(lags))[()]
 
     def __add__(self, other: "Distribution") -> "Distribution":
         """The law of the sum of two independent matrix-exponential times."""

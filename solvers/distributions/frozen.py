@@ -21,7 +21,14 @@ class Frozen:
             del attributes["mean"]
 
     def _set(self, **attributes: Any) -> None:
+        for value in attributes.values():
+            if type(value) is np.ndarray:
+                value.flags.writeable = False
         self.__dict__.update(attributes)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Arrays come out of a pickle writable."""
+        self._set(**attributes)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} is immutable. Build a new one to change {name}.")

@@ -111,7 +111,12 @@ class MatrixExponential(Distribution):
 
     def _cdf(self, x: Array) -> Array:
         tails = unscaled(self._tail(np.append(x, 0.0)))
-        return np.where(tails[:-1] < 0.5, 1 - tails[:-1], self.d + (tails[-1] - tails[:-1]))
+        cdf = np.where(tails[:-1] < 0.5, 1 - tails[:-1], self.d + (tails[-1] - tails[:-1]))
+        small = (cdf < 1e-6) & (x > 0)
+        if self._chain.markovian and small.any():
+            end = np.eye(1, len(self._start) + 1, len(self._start))[0]
+            cdf[small] = unscaled(self._chain.with_end.between(np.append(self._start, self.d), x[small], end))
+        return cdf
 
     def _density(self, x: Array) -> Array:
         return unscaled(self._between(x, self._chain.h))

@@ -68,7 +68,7 @@ def _of_any_signs(row: Array, A: Array, column: Array) -> tuple[float, float | N
         near = np.abs(values - values[top]) < 4 * 1e-15 ** (1 / len(A)) * abs(values[top])
         spread = np.sort(np.abs(values[near] - values[top]))
         return float(abs(values[np.abs(values - values[top]) <= 8 * spread[:2].max()].mean())), None
-    if values[top].imag or values[top].real <= 0:
+    if values[top].real <= 0 or np.count_nonzero(np.abs(values) > abs(values[top]) * (1 - 1e-9)) > 1:
         return float(abs(values[top])), None
     weight = (row[0] @ right[:, top]) * (left[:, top].conj() @ column[:, 0]) / overlap
     return float(values[top].real), float(weight.real)

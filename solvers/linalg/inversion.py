@@ -53,34 +53,48 @@ def invert(
     for octave in np.unique(octaves).tolist():
         needed = 2 * frequency(2.0 ** (octave - 2 - effort.wider)) * 2.0**octave / math.pi
         level = max(effort.wider + (effort.wider > 0), math.ceil(math.log2(max(needed, 1) / 144)))
-        pending, last = np.flatnonzero(octaves == octave), np.inf
+        pending, last = np.flatnonzero(octaves == octave), np.full((2, 1), np.inf)
         while len(pending) and (terms := max(96, 72 * 2**level)) <= effort.most_terms:
             # Successive series lie on different lines, so their difference shows rounding and aliasing too.
             line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
-            sums, rounding = _series(transform(line), t[pending], line)
-            full, shorter = sums + known[pending]
-            change = np.maximum(np.abs(full - last), np.abs(full - shorter) * (level > 1)) + rounding
-            error = np.nan_to_num(
-                change / np.maximum(np.abs(full), floor[pending]), nan=np.inf, posinf=np.inf
+            sums, doubts, rounding = _estimates(transform(line), t[pending], line)
+            sums += known[pending]
+            sizes = np.maximum(np.abs(sums), floor[pending])
+            both = np.nan_to_num(
+                (np.maximum(np.abs(sums - last), doubts) + rounding) / sizes, nan=np.inf, posinf=np.inf
             )
+            error, value = both.min(axis=0), np.choose(both.argmin(axis=0), sums)
             better = error < errors[pending]
-            values[pending[better]], errors[pending[better]] = full[better], error[better]
-            # More terms are no cure for rounding, which shows as a small error that has stopped falling.
+            values[pending[better]], errors[pending[better]] = value[better], error[better]
+            # More terms are no cure for rounding, which also shows as a small error that has stopped falling.
             stalls[pending] = (stalls[pending] + 1) * (~better & (error < 1e-4))
-            unsettled = (error > target) & (stalls[pending] < 2)
-            pending, last, level = pending[unsettled], full[unsettled], level + 1
+            unsettled = (error > target) & (stalls[pending] < 2) & ~(error * sizes[0] < 30 * rounding)
+            pending, last, level = pending[unsettled], sums[:, unsettled], level + 1
     return values, errors
 
 
-def _series(F: Array, t: Array, line: Line) -> tuple[Array, Array]:
-    """The tapered sums at the times t, with all the terms and with a fifth fewer; and their least rounding error."""
+def _estimates(F: Array, t: Array, line: Line) -> tuple[Array, Array, Array]:
+    """Two estimates at the times t, how far each moves with fewer terms, and the least rounding error.
+
+    The first is the tapered sum. Exactly on a kink that sum's error is a power series in 1/terms, and the second
+    estimate removes its first three powers.
+    """
     n, x = len(F), t / 2.0**line.octave
-    weighted = np.array([_taper(n), np.pad(_taper(n * 4 // 5), (0, n - n * 4 // 5))]) * F
-    k = np.arange(n)[:, None]
+    lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if n >= 1000]
+    weighted = np.array([np.pad(_taper(m), (0, n - m)) for m in lengths]) * F
+    k, scale = np.arange(n)[:, None], np.exp(line.damping * x) / 2.0**line.octave
     pieces = np.array_split(x, -(-len(x) * n // 1_000_000))
-    sums = np.concatenate([(weighted @ np.exp(1j * math.pi * k * piece)).real for piece in pieces], axis=1)
-    scale = np.exp(line.damping * x) / 2.0**line.octave
-    return sums * scale, 4 * EPS * np.linalg.norm(F) * scale
+    sums = (
+        np.concatenate([(weighted @ np.exp(1j * math.pi * k * piece)).real for piece in pieces], axis=1)
+        * scale
+    )
+    doubt, rounding = np.abs(sums[0] - sums[1]) * (n > 144), 4 * EPS * np.linalg.norm(F) * scale
+    if n < 1000:
+        return sums[[0, 0]], np.array([doubt, doubt + np.inf]), rounding
+    table = np.delete(sums, 1, axis=0)
+    for power in (2, 4, 8):
+        table = (power * table[:-1] - table[1:]) / (power - 1)
+    return np.array([sums[0], table[0]]), np.array([doubt, np.abs(table[0] - table[1])]), rounding
 
 
 @cache

@@ -22,14 +22,26 @@ def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
     return V, T, H
 
 
+def minimal_order(x: Array, A: Array, y: Array) -> int:
+    """The rank of the Hankel matrix of x Aᵏ y, from the angles between the spaces that its two factors span."""
+    cosines = np.linalg.svd(_span(x[None], A, 1e-7) @ _span(y[None], A.T, 1e-7).T, compute_uv=False)
+    return int(np.count_nonzero(cosines > 1e-8))
+
+
 def _excited(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
+    basis = _span(V, T, 1e-12)
+    if len(basis) >= len(T) or not len(basis):
+        return V, T, H
+    return V @ basis.T, basis @ T @ basis.T, basis @ H
+
+
+def _span(V: Array, T: Array, tolerance: float) -> Array:
+    """Orthonormal rows that span V, V T, V T², ..."""
     basis, new, size = np.zeros((0, len(T))), V, norm(V)
     while len(new) and len(basis) < len(T):
         for _ in range(2):
             new = new - new @ basis.T @ basis
         _, singular, rows = np.linalg.svd(new, full_matrices=False)
-        rows = rows[singular > 1e-12 * size]
+        rows = rows[singular > tolerance * size]
         basis, new, size = np.concatenate((basis, rows)), rows @ T, norm(T)
-    if len(basis) >= len(T) or not len(basis):
-        return V, T, H
-    return V @ basis.T, basis @ T @ basis.T, basis @ H
+    return basis

@@ -29,7 +29,13 @@ class Resolvent:
 
     def at_points(self, column: Array, z: Array) -> Array:
         """(-T - zI)⁻¹ column, as a column for each z."""
-        Y = self._solve(np.outer(column, np.ones(len(z))), lambda B, s: B / (-z - s), lambda Y: Y * z)
+        if z.dtype.kind == "c" and (np.abs(z.imag) < 1e-20 * np.abs(z.real)).all():
+            # A complex step, which the rounding of a complex Schur form would drown.
+            Y = self.at_points(column, z.real)
+            return Y + 1j * z.imag * self.at_points(Y, z.real)
+        Y = self._solve(
+            column.reshape(len(column), -1) * np.ones(len(z)), lambda B, s: B / (-z - s), lambda Y: Y * z
+        )
         return Y if z.dtype.kind == "c" else Y.real
 
     def at_matrix(self, column: Array, X: Array) -> Array:

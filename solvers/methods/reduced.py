@@ -58,7 +58,7 @@ def _generator(X: Array, rates: Array) -> Array:
 
 
 def few_service_phases(form: MarkovianWork) -> bool:
-    """Whether the arrivals' phases far outnumber the up phases, as with Erlang intervals of a high order."""
+    """Whether up and down blocks cost less, as with Erlang intervals of a high order or a service law a state."""
     n, up = len(form.D0), 0
     if n < 4:
         return False
@@ -67,4 +67,4 @@ def few_service_phases(form: MarkovianWork) -> bool:
         if count is None:
             return False
         up += count * int(np.count_nonzero(np.add.reduce(place.D)))
-    return 2 * up <= n
+    return (up + n) ** 3 < 4 * len(form.jobs) * n**3

@@ -38,7 +38,7 @@ class BatchPoisson(Process):
 
     @cached_property
     def rates(self) -> Array:
-        return np.array([self.rate * self.sizes.mean()])
+        return checks.locked(np.array([self.rate * self.sizes.mean()]))
 
     def stretched(self, factor: float) -> Process:
         return BatchPoisson(self.rate / factor, self.sizes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -57,6 +58,11 @@ class MarkedMAP(Process):
                 f"Nobody arrives in the long run: {total} settles in states with no arrivals."
             )
 
+    @property
+    def marks(self) -> Mapping[Batch, Array]:
+        """The matrix of each batch."""
+        return MappingProxyType({batch: checks.locked(D) for batch, D in self._view.marks.items()})
+
     def markovian(self) -> Markovian:
         return self._view
 
@@ -70,7 +76,7 @@ class MarkedMAP(Process):
             rate = np.add.reduce(phases.dot(D))
             for k in batch:
                 rates[k] += rate
-        return rates
+        return checks.locked(rates)
 
     def stretched(self, factor: float) -> Process:
         D0, marks = self._view

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from solvers.distributions import checks
 from solvers.distributions.distribution import Distribution, is_markovian
 from solvers.distributions.frozen import Frozen
-from solvers.errors import UnsupportedError
+from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import LU, Array
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.stationary import fixed_vector, log_stationary
@@ -75,7 +75,12 @@ class Process(Frozen, ABC):
     def rates(self) -> Array:
         """The customers of each type in a unit of time."""
         _, M1, _, types = self.moment_matrices
-        return np.bincount(types, self.states, self.type_count) / (self.states @ M1.sum(axis=1))
+        mean = self.states @ M1.sum(axis=1)
+        if not mean > 0:
+            raise InvalidModelError(
+                "In the long run every interval is zero, but the mean interval must be positive."
+            )
+        return checks.locked(np.bincount(types, self.states, self.type_count) / mean)
 
     def mean(self) -> float:
         """The mean interval between customers, the zeros within a batch included."""

@@ -30,7 +30,7 @@ class Trace(Process):
 
     @cached_property
     def rates(self) -> Array:
-        return np.array([1 / self.intervals.mean()])
+        return checks.locked(np.array([1 / self.intervals.mean()]))
 
     def variance(self) -> float:
         """The variance of the intervals."""

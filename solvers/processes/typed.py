@@ -36,7 +36,7 @@ class Typed(Process):
 
     @cached_property
     def rates(self) -> Array:
-        return self.shares / self.arrivals.mean()
+        return checks.locked(self.shares / self.arrivals.mean())
 
     def variance(self) -> float:
         """The variance of the interval between customers."""

@@ -18,7 +18,7 @@ from solvers.forms.intervals import Counting, Step
 from solvers.linalg.dense import LU, Array, check_order, kron, shifted
 from solvers.linalg.dominant import perron
 from solvers.linalg.mmatrix import MMatrix
-from solvers.linalg.realisation import minimal
+from solvers.linalg.realisation import minimal_order
 
 # Up to this order the step from one count to the next is formed as a matrix.
 _DENSE_ORDER = 700
@@ -42,7 +42,7 @@ class Representation(NamedTuple):
 
     def minimal_order(self) -> int:
         """The rank of `hankel`, found by orthogonalising its two factors, since it is itself ill-conditioned."""
-        return len(minimal(self.kappa[None], self.K, self.nu[:, None])[1])
+        return minimal_order(self.kappa, self.K, self.nu)
 
 
 class QueueLength(Law):
@@ -55,6 +55,7 @@ class QueueLength(Law):
     """
 
     discrete = True
+    _may_be_bounded = False
 
     def __init__(
         self,
@@ -184,7 +185,10 @@ class QueueLength(Law):
         return self._asymptote._tail_weight()
 
     def _decay_rate(self) -> float:
-        return self._asymptote._decay_rate()
+        rate = self._asymptote._decay_rate()
+        if rate == math.inf and not self._may_be_bounded:
+            raise ConvergenceError("Two customers meet so rarely that floating point cannot follow the tail.")
+        return rate
 
     def _tail_weight(self) -> float | None:
         return self._weight

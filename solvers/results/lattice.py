@@ -7,6 +7,7 @@ that arrive from then until now exceed k. Every sum below has only positive term
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -44,80 +45,102 @@ class Lattice:
         """The tail or the density of the workload plus a time with these atoms, by a column."""
         if self._counts is None:
             self._prepare()
-        logs = -self._rate * t
-        parts = []
-        for value, mass in atoms.items():
-            if value > t.max():
-                parts.append((np.full(len(t), mass * (not density) * (self._workload.u @ column)), 0 * t))
-                continue
-            rows = (self._density if density else self._tails)((t - value) / self._unit)
-            parts.append((mass * (rows @ column), np.minimum(logs + self._rate * value, 0)))
-        return scaled_sum(parts)
+        values, masses = np.array(list(atoms)), np.array(list(atoms.values()))
+        x = (t[:, None] - values) / self._unit
+        # Rounding must not put a time on the wrong side of a jump.
+        x = np.where(np.abs(x - x.round()) < 1e-14 * t[:, None] / self._unit, x.round(), x)
+        found = ((self._density if density else self._tails)(x.ravel()) @ column).reshape(x.shape)
+        return scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
 
     def _density(self, x: Array) -> Array:
         """The balance of level crossings, -d/dx P(V > x) = P(V > x) D0 + Σ P(V > x - a) marks[a]."""
-        rows = self._tails(x) @ self._quiet
-        for a, D in self._marks.items():
-            rows += self._tails(x - a) @ D * np.exp(self._tilt * np.minimum(x, a).clip(0))[:, None]
-        return rows * (x >= 0)[:, None]
+        rows, inside = np.zeros((len(x), self._n)), x >= 0
+        sizes = np.array([0, *self._marks])
+        tails = self._tails((x[inside] - sizes[:, None]).ravel()).reshape(len(sizes), -1, self._n)
+        tails *= np.exp(self._tilt * np.minimum(x[inside], sizes[:, None]))[:, :, None]
+        rows[inside] = sum(
+            part @ D for part, D in zip(tails, (self._quiet, *self._marks.values()), strict=True)
+        )
+        return rows
 
     def _tails(self, x: Array) -> Array:
         """P(V > x units, state) · exp(tilt · max(x, 0))."""
-        rows = np.tile(self._workload.u, (len(x), 1))
-        if x.max() >= 0:
+        rows, inside = np.tile(self._workload.u, (len(x), 1)), np.flatnonzero(x >= 0)
+        if len(inside):
             self._extend(int(x.max()) + 2)
-        for i in np.flatnonzero(x >= 0):
-            k, part = divmod(float(x[i]), 1)
-            rows[i] = self._tail(int(k), 1 - part) * math.exp(self._tilt * part)
+        counts, parts = np.divmod(x[inside], 1)
+        for part in np.unique(parts.round(12)):
+            alike = parts.round(12) == part
+            k, part = counts[alike].astype(int), parts[alike][0]
+            rows[inside[alike]] = self._window(k, 1 - part) * math.exp(self._tilt * part)
         return rows
 
-    def _tail(self, k: int, time: float) -> Array:
+    def _window(self, k: Array, time: float) -> Array:
         """Σ_a P((L - 1)⁺ > k - a) P(a units arrive in `time`), tilted by k, as uniformised steps on rows."""
-        steps, most = self._poisson(time), max(self._marks)
-        first = max(k - most * (len(steps) - 1), 0)
-        # Row j stands for the count first + j; all below 0 have the tail u.
-        window = self._beyond[first + 1 : k + 2] * math.exp(-self._tilt)
-        below, stay = self._workload.u, shifted(self._quiet * (self._unit / self._pace), 1)
-        total = steps[0] * window[-1]
-        for weight in steps[1:]:
-            moved = window @ stay
-            for a, D in self._tilted_marks.items():
-                moved[a:] += window[: max(len(window) - a, 0)] @ D
-                if not first:
-                    moved[:a] += np.exp(self._tilt * (np.arange(min(a, len(window))) - a))[:, None] * (
-                        below @ D
-                    )
-            window = moved
-            total += weight * window[-1]
+        first = max(int(k.min()) - len(self._star), 0)
+        # Row j stands for the count first + j. All counts below 0 have the tail u, and feed the first rows.
+        window = self._beyond[first + 1 : k.max() + 2] * math.exp(-self._tilt)
+        fed = self._from_below[: len(window) * (not first)]
+        total = np.zeros((len(k), self._n))
+        for weight in self._poisson(time):
+            total += weight * window[k - first]
+            window = self._step(window)
+            window[: len(fed)] += fed
         return total
+
+    def _step(self, rows: Array) -> Array:
+        """One tilted, uniformised step on rows, or on matrices, that are listed by their count of units."""
+        if self._n == 1:
+            return np.convolve(rows.ravel(), self._kernel[: len(rows)])[: len(rows)].reshape(rows.shape)
+        moved = np.zeros(rows.shape)
+        for a, D in self._moves.items():
+            if a < len(rows):
+                moved[a:] += (rows[: len(rows) - a].reshape(-1, self._n) @ D).reshape(-1, *rows.shape[1:])
+        return moved
 
     def _poisson(self, time: float) -> Array:
         """The weights of uniformisation, as far as they matter under the tilt."""
         x = self._pace * time
-        grown = max(x * self._growth, 1e-300)
+        # M(-θ) has the Perron root 0, so a tilted step has the root 1 + tilt / pace.
+        grown = x + self._tilt * time
         k = np.arange(int(grown + 10 * math.sqrt(grown) + 25 + min(self._n, 100)))
         return np.exp(k * math.log(max(x, 1e-300)) - x - np.append(0, np.log(k[1:]).cumsum()))
 
+    def _set_moves(self) -> int:
+        """The matrices of a step, by the units that it brings. Returns the count of their entries."""
+        scale, most = self._unit / self._pace, max(self._marks)
+        moves = {
+            a: np.exp(np.log(D * scale, where=D > 0, out=np.full(D.shape, -np.inf)) + self._tilt * a)
+            for a, D in self._marks.items()
+        }
+        moves[0] = shifted(self._quiet * scale, 1)
+        self._kernel, by_size = np.zeros(most + 1), np.zeros((most + 1, self._n))
+        for a, D in self._marks.items():
+            self._kernel[a], by_size[a] = moves[a].flat[0], self._workload.u @ D * scale
+        self._kernel[0] = moves[0].flat[0]
+        self._kernel = self._kernel[: np.flatnonzero(self._kernel > 1e-30 * self._kernel.max()).max() + 1]
+        larger = by_size[:0:-1].cumsum(axis=0)[::-1]
+        self._from_below = larger * np.exp(np.minimum(self._tilt * np.arange(most), 700))[:, None]
+        entries = sum(int(np.count_nonzero(D)) for D in moves.values())
+        self._moves: dict[int, Any] = moves
+        if 20 * entries < len(moves) * self._n**2:
+            from scipy.sparse import csr_array
+
+            self._moves = {a: csr_array(D) for a, D in moves.items()}
+            return 20 * entries
+        return len(self._kernel) if self._n == 1 else len(moves) * self._n**2
+
     def _prepare(self) -> None:
         """Ramaswami's recursion, from the matrices A[a] of a units arriving in one unit of time."""
-        n, tilt = self._n, self._tilt
-        scale = self._unit / self._pace
-        self._tilted_marks = {a: D * (scale * math.exp(min(tilt * a, 700))) for a, D in self._marks.items()}
-        # M(-θ) has the Perron root 0, so a tilted step of the uniformised chain has this one.
-        self._growth = 1 + tilt / self._pace
-        steps = self._poisson(1)
-        length = max(self._marks) * (len(steps) - 1) + 2
-        length = min(length, max(20_000, 30 * max(self._marks)))
-        _check_work(len(steps) * len(self._marks) * length * (n**3 + 30) / 10)
-        power, stay = np.zeros((length, n, n)), shifted(self._quiet * scale, 1)
-        power[0] = np.eye(n)
-        A = steps[0] * power
-        for weight in steps[1:]:
-            moved = power @ stay
-            for a, D in self._tilted_marks.items():
-                moved[a:] += power[: max(length - a, 0)] @ D
-            power = moved
-            A += weight * power
+        n, tilt, entries, steps = self._n, self._tilt, self._set_moves(), self._poisson(1)
+        most = len(self._kernel) - 1 if n == 1 else max(self._marks)
+        length = min(most * (len(steps) - 1) + 3, max(20_000, 30 * most))
+        _check_work(max(len(steps) * length * n * entries / 10, 1000 * length * n * n))
+        power = np.eye(n)[None]
+        A = np.zeros((length, n, n))
+        for weight in steps:
+            A[: len(power)] += weight * power
+            power = self._step(np.pad(power, ((0, min(most, length - len(power))), (0, 0), (0, 0))))
         sizes = np.abs(A).max(axis=(1, 2))
         A = A[: max(np.flatnonzero(sizes > 1e-22 * sizes[1:].max()).max() + 2, 3)]
         if len(A) >= length:

@@ -30,7 +30,7 @@ class Roads:
     def few_phases(self) -> bool:
         """Whether the matrix-exponential form exists, and is so small that it beats a thorough inversion."""
         try:
-            return len(self.workload.u) * sum(len(work.phases().v) for _, work in self.workload.jobs) <= 200
+            return self.phases.order <= 200
         except UnsupportedError:
             return False
 

@@ -114,6 +114,8 @@ class SlottedIntervals:
 class SlottedQueueLength(QueueLength):
     """The number in the system during a slot. The arguments are those of `QueueLength`."""
 
+    _may_be_bounded = True
+
     def __init__(
         self,
         intervals: SlottedIntervals,

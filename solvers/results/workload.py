@@ -7,7 +7,6 @@ B_k > x], also V(s) = y (I - R(s))⁻¹. The moments come from this second form,
 Matrices are in the coordinates diag(√π), so that u = √π stands for both π and the column of ones.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, reduce
 
@@ -69,16 +68,19 @@ class Workload:
             return reduce(np.add, [D * work.series(count)[:, None, None] for D, work in self.jobs])
         return reduce(np.add, [D @ work.matrix_transform(self.X, count) for D, work in self.jobs])
 
-    def _factored(self, tolerance: float) -> Callable[[Array], Array]:
-        """row ↦ row (I - R(0))⁻¹. That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
+    def _factored(self, tolerance: float) -> LU:
+        """The factors of I - R(0). That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
         u, R = self.u, self._ladder[0]
         if self.narrow:
-            reversed_in_time = MMatrix(R.T * u / u[:, None], self.idle / u)
-            return lambda row: reversed_in_time.right(row / u) * u
+            return MMatrix(R.T * u / u[:, None], self.idle / u)
         factors = LU(shifted(-R, 1) - np.outer(u, u - self.busy - self.idle))
         if not np.abs(factors.left(self.idle) - u).max() < tolerance:
             raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
-        return factors.left
+        return factors
+
+    def _renewed(self, row: Array) -> Array:
+        """row (I - R(0))⁻¹."""
+        return self._factors.right(row / self.u) * self.u if self.narrow else self._factors.left(row)
 
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
@@ -88,7 +90,7 @@ class Workload:
         for j in range(len(rows), count + 1):
             rows = [
                 *rows,
-                self._factors(reduce(np.add, map(np.dot, reversed(rows), self._ladder[1 : j + 1]))),
+                self._renewed(reduce(np.add, map(np.dot, reversed(rows), self._ladder[1 : j + 1]))),
             ]
         self._rows = rows
         return rows[: count + 1]

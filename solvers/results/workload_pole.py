@@ -23,6 +23,8 @@ class Pole(NamedTuple):
     weights: Array | None
     blur: float
     careful: bool
+    # How far below the nearest pole of the work it lies, relative to the rate.
+    gap: float
 
 
 def dominant_pole(workload: Workload) -> Pole:
@@ -34,9 +36,8 @@ def dominant_pole(workload: Workload) -> Pole:
         careful = blur > 1e-11 and workload.narrow and len(workload.u) <= 150
         if careful:
             rate, blur = _root(workload, limit, careful=True), 0.0
-        return Pole(
-            rate, _residue(workload, rate, careful) if limit - rate > 1e-8 * rate else None, blur, careful
-        )
+        gap = limit / rate - 1
+        return Pole(rate, _residue(workload, rate, careful) if gap > 1e-8 else None, blur, careful, gap)
 
 
 def _root(workload: Workload, limit: float, careful: bool) -> float:

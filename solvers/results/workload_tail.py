@@ -1,7 +1,7 @@
 """The tail of the workload that some customers find, plus an independent time.
 
-exp(θ t) times the tail is nearly flat, so inverting its transform keeps the relative accuracy at any depth. Where
-the error estimate misses its target, the asymptote serves if it has been reached, and otherwise an exact road.
+Inversion comes first. Where its error estimate misses the target, the asymptote serves if it has been reached, and
+otherwise an exact road.
 """
 
 import math
@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.distributions.law import Scaled
+from solvers.distributions.law import Scaled, unscaled
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array
 from solvers.results.roads import Roads
+from solvers.results.workload_series import inverted, single_law
 
 _QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
 # Against kinks, then rounding, then the aliasing that the tilt causes early in the tail at a low load.
@@ -43,22 +44,30 @@ class Part:
 
     def density(self, t: Array) -> Scaled:
         values, logs = np.zeros(len(t)), np.zeros(len(t))
-        if (t >= 0).any():
-            just_after_zero = 1e-13 * min(work.series(1)[1] or math.inf for _, work in self._workload.jobs)
-            values[t >= 0], logs[t >= 0] = self._positive(
-                np.maximum(t[t >= 0], just_after_zero), density=True
-            )
+        if (t == 0).any():
+            values[t == 0] = self._density_at_zero()
+        if (t > 0).any():
+            values[t > 0], logs[t > 0] = self._positive(t[t > 0], density=True)
         return values, logs
 
+    def _density_at_zero(self) -> float:
+        workload, own = self._workload, single_law(self._rest)
+        if self._rest.parts and not own:
+            return float(unscaled(self._positive(np.array([1e-13 * workload.longest]), density=True))[0])
+        # The level leaves zero as often as it comes back.
+        quiet = sum((D * work.atoms().get(0.0, 0.0) for D, work in workload.jobs), workload.D0)
+        alone = self._idle * own._density(np.zeros(1))[0] if own and self._idle else 0.0
+        return float(alone - workload.idle @ quiet @ self._column * self._atoms.get(0.0, 0.0))
+
     def weight(self) -> float | None:
-        weight = None if self._workload.signed else self._residue
-        if weight is not None:
-            return weight
+        residue = None if self._workload.signed else self._residue
+        # Close to a pole of the service, the residue has lost digits that the exact form keeps.
+        if residue is not None and (self._roads.pole.gap > 1e-4 or not self._roads.few_phases):
+            return residue
         try:
-            law = self.rational
+            weight = self.rational._tail_weight()
         except UnsupportedError:
             raise ConvergenceError("At so low a load, rounding hides the weight of the tail.") from None
-        weight = law._tail_weight()
         return None if weight is None else weight * self._mass
 
     @cached_property
@@ -72,7 +81,7 @@ class Part:
 
     @cached_property
     def _residue(self) -> float | None:
-        rate, weights, _, _ = self._roads.pole
+        rate, weights, *_ = self._roads.pole
         return (
             None
             if weights is None
@@ -84,10 +93,10 @@ class Part:
             return self._exact(t, density)
         rate, lattice = self._roads.pole.rate, self._roads.lattice
         values, logs, errors = np.zeros(len(t)), -rate * t, np.full(len(t), np.inf)
-        # The kinks of constant service are sharpest at the start, where the exact road is also short.
-        kinked = (
-            lattice.is_quick(t) if lattice and lattice.takes(self._atoms) else np.zeros(len(t), dtype=bool)
-        )
+        # The kinks of constant service are sharpest at the start, where the exact road is also short. Jumps last.
+        kinked = np.zeros(len(t), dtype=bool)
+        if lattice and lattice.takes(self._atoms):
+            kinked = lattice.is_quick(t) | ((len(self._atoms) > 1) & (t <= max(self._atoms)))
         smooth = ~kinked & (rate * t < 2000)
         if smooth.any():
             values[smooth], errors[smooth] = self._inverted(t[smooth], density, _QUICK)
@@ -95,11 +104,11 @@ class Part:
         if far.any() and (far := far & (t >= self._asymptotic_from)).any():
             values[far], errors[far] = (self._residue or 0) * (rate if density else 1), 0
         # Past underflow only the logarithm can be had, and its digits are what counts.
-        allowed = self._tolerance * np.maximum(1, rate * t / 700) ** 2
+        allowed = self._tolerance * (rate * t / 700).clip(1, 1e6) ** 2
         if self._roads.few_phases:
             allowed = np.minimum(allowed, self._target)
         for i, (damping, wider) in enumerate(() if self._roads.few_phases else _THOROUGH):
-            hard = np.flatnonzero(~kinked & (errors > (allowed if i else self._target)))
+            hard = np.flatnonzero(~kinked & (rate * t < 1e12) & (errors > (allowed if i else self._target)))
             if len(hard):
                 effort = inversion.Effort(damping, wider, self._roads.transform.most_terms)
                 again, error = self._inverted(t[hard], density, effort)
@@ -115,6 +124,8 @@ class Part:
         try:
             if lattice and lattice.takes(self._atoms):
                 return lattice.evaluate(t, self._column, self._atoms, density)
+            if not self._workload.signed and self._roads.phases.prefers_steps(t.max()):
+                return self._roads.phases.stepped(t, self._column, self._rest, self._roads.pole.rate, density)
             law = self.rational
         except UnsupportedError as reason:
             raise ConvergenceError(
@@ -139,34 +150,4 @@ class Part:
         return math.inf
 
     def _inverted(self, t: Array, density: bool, effort: inversion.Effort) -> tuple[Array, Array]:
-        """exp(θ t) times the tail or the density, and the relative errors."""
-        shared, rate = self._roads.transform, self._roads.pole.rate
-        # At each atom of the work the density drops. Ramps with the same kinks are inverted by hand.
-        at, drops = shared.drops(self._column * self._atoms.get(0.0, 0.0))
-        fade = rate + 1 / max(shared.lengths)
-
-        def transform(line: inversion.Line) -> Array:
-            s, tails, densities = shared.rows(line)
-            added = self._rest.transform(-s)
-            ramps = np.exp(-np.outer(s, at)) @ drops / (s + fade) ** 2
-            if not density:
-                return tails @ self._column * (1 + added) - self._mass * added / s - ramps
-            atoms = np.exp(-np.outer(s, list(self._atoms))) @ np.array(list(self._atoms.values()))
-            return densities @ self._column * (1 + added) + self._idle * (1 + added - atoms) + s * ramps
-
-        with np.errstate(all="ignore"):
-            since = np.maximum(t[:, None] - at, 0)
-            shape = (t[:, None] >= at) * (fade * since - 1 if density else since)
-            known = (shape * np.exp(np.minimum(rate * t[:, None] - fade * since, 700))) @ drops
-            # A density may be zero, so its error is weighed against the tail's own slope.
-            floor = self._inverted(t, False, effort)[0] * rate if density else np.zeros(len(t))
-            values, errors = inversion.invert(
-                transform,
-                t,
-                effort,
-                target=self._target,
-                frequency=shared.frequency,
-                known=known,
-                floor=floor,
-            )
-        return values, errors + self._roads.pole.blur * rate * t
+        return inverted(self._roads, self._column, self._rest, t, effort, self._target, density)
