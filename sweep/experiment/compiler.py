@@ -13,8 +13,9 @@ from typing import Any
 
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.data_files import DataFiles
-from sweep.experiment.document import MAX_DEPTH, MAX_VALUES, Switch, is_number, too_large
 from sweep.experiment.grid import GridAxis
+from sweep.experiment.limits import MAX_DEPTH, MAX_VALUES, too_large
+from sweep.experiment.scalars import Switch, is_number
 from sweep.experiment.spans import expand, is_span
 from sweep.experiment.targets import Slot, Target, find_target
 from sweep.experiment.tree import Call, Pick, Searched

@@ -8,8 +8,9 @@ from typing import Any
 
 from sweep.errors import SweepError, about
 from sweep.experiment.compose import Library, compose
-from sweep.experiment.document import check_size, dump
+from sweep.experiment.document import dump
 from sweep.experiment.interpolation import resolve
+from sweep.experiment.limits import check_size
 from sweep.experiment.locations import config_folders, find_experiment
 from sweep.experiment.overrides import TEXT_SETTINGS, Override, Overrides, apply, read_overrides
 from sweep.experiment.settings import cluster_kinds

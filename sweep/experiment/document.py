@@ -1,10 +1,5 @@
-"""Read YAML text into lists, dicts, numbers and strings, meaning what its author meant.
+"""YAML text to lists, dicts, numbers and strings, and back. PyYAML parses; `scalars` says what a word means."""
 
-PyYAML parses the text; the values are built here, because its own rules are those of YAML 1.1, where
-``010`` is 8, ``1:30`` is 90, ``no`` is false, and ``-.5`` and ``1e-6`` are text.
-"""
-
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,19 +9,8 @@ import yaml
 
 from sweep.errors import SweepError, log
 from sweep.experiment.formats.encoding import decode
-
-MAX_BYTES = 4 * 2**20
-MAX_VALUES = 1_000_000
-MAX_KEYS = 10_000
-MAX_DEPTH = 40
-
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
-_DIGITS = r"[0-9]+(?:_[0-9]+)*"
-_INTEGER = re.compile(rf"[-+]?{_DIGITS}")
-_REAL = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:e[-+]?[0-9]+)?")
-_INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?")
-_NAN = re.compile(r"[-+]?\.?nan")
+from sweep.experiment.limits import MAX_BYTES, MAX_DEPTH, MAX_KEYS, MAX_VALUES, check_size, too_large
+from sweep.experiment.scalars import Switch, as_key, needs_quotes, scalar
 
 # YAML would end `[${axis:a}, 1]` at the first brace, so an interpolation's punctuation is hidden from it
 # behind characters of a private-use plane.
@@ -35,46 +19,6 @@ _HIDE = {ord(mark): 0xF0000 + ord(mark) for mark in "{}[],:"}
 _REVEAL = {hidden: mark for mark, hidden in _HIDE.items()}
 # No-break spaces, as in text copied from a web page, where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
-
-
-class Switch(str):
-    """An unquoted yes, no, on or off: a truth value where one is expected, and a name elsewhere."""
-
-    @property
-    def truth(self) -> bool:
-        """The word as a truth value."""
-        return _SWITCHES[self.lower()]
-
-
-def scalar(text: str) -> Any:
-    """Return the value of unquoted text.
-
-    Examples
-    --------
-    >>> [scalar(text) for text in ("010", "-.5", "1e-6", "inf", "1:30", "no", "true")]
-    [10, -0.5, 1e-06, inf, '1:30', 'no', True]
-    """
-    word = text.lower().replace("\N{MINUS SIGN}", "-")
-    if word in _WORDS:
-        return _WORDS[word]
-    if word in _SWITCHES:
-        return Switch(text)
-    if _INTEGER.fullmatch(word) and len(word) <= 40:
-        return int(word)
-    if _REAL.fullmatch(word):
-        if math.isinf(float(word)):
-            raise SweepError(f"{text:.40} is too large for a floating-point number.")
-        return float(word)
-    if _INFINITY.fullmatch(word):
-        return float(word.replace(".", ""))
-    if _NAN.fullmatch(word):
-        raise SweepError(f"{text} (NaN) is not a number. Give a number, or put quotes round a name.")
-    return text
-
-
-def is_number(value: Any) -> bool:
-    """Tell whether `value` is an int or a float; a truth value is neither."""
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def hide_interpolations(text: str) -> str:
@@ -126,31 +70,6 @@ def parse(text: str) -> Any:
 def dump(data: Any) -> str:
     """Return YAML text that `parse` reads as `data`."""
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
-
-
-def check_size(data: Any) -> None:
-    """Refuse data that is too large once every alias is written out, without writing any out."""
-    values = keys = 0
-    waiting = [(data, 0)]
-    while waiting:
-        item, depth = waiting.pop()
-        if isinstance(item, str):
-            values += len(item) // 16
-        elif isinstance(item, list | dict):
-            children = [*item, *item.values()] if isinstance(item, dict) else item
-            keys += len(item) if isinstance(item, dict) else 0
-            values += len(children)
-            waiting += [(child, depth + 1) for child in children if not isinstance(child, int | float)]
-        if values > MAX_VALUES or keys > MAX_KEYS or depth > MAX_DEPTH:
-            raise too_large()
-
-
-def too_large() -> SweepError:
-    """Return the error for an experiment past the limits."""
-    return SweepError(
-        f"is too large once its aliases and references are expanded: the limits are {MAX_VALUES:,} values, "
-        f"{MAX_KEYS:,} keys and {MAX_DEPTH} levels of nesting."
-    )
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
@@ -210,8 +129,7 @@ class _Reader:
             if not isinstance(event, yaml.ScalarEvent):
                 raise _fault(event, path, 'a key must be a name or a number. Write a batch as "0,2".')
             key = event.value.translate(_REVEAL)
-            if not event.style and _REAL.fullmatch(key) and len(key) < 20 and math.isfinite(float(key)):
-                key = scalar(key)
+            key = key if event.style else as_key(key)
             if key in own:
                 raise _fault(event, (*path, key), "this is a duplicate key. Keep one of the two.")
             value = self.value(next(self.events), (*path, key))
@@ -241,10 +159,7 @@ class _Dumper(yaml.SafeDumper):
             return self.represent_scalar("tag:yaml.org,2002:bool", data.lower())
         if isinstance(data, dict):
             return self.represent_mapping("tag:yaml.org,2002:map", data, flow_style=False)
-        forms = (_REAL, _INFINITY, _NAN)
-        if isinstance(data, str) and (
-            data.lower() in _WORDS or any(f.fullmatch(data.lower()) for f in forms)
-        ):
+        if isinstance(data, str) and needs_quotes(data):
             return self.represent_scalar("tag:yaml.org,2002:str", data, style="'")
         return super().represent_data(data)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError, about
-from sweep.experiment.document import is_number
 from sweep.experiment.plan import Axis, Label
+from sweep.experiment.scalars import is_number
 from sweep.experiment.settings import mapping
 from sweep.experiment.spans import is_span, listed, span_length
 from sweep.variables import BOOKKEEPING, METHODS, QUANTITIES, TYPE

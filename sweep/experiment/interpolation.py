@@ -12,7 +12,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from sweep.errors import SweepError, suggestion
-from sweep.experiment.document import MAX_BYTES, MAX_DEPTH, check_size, too_large
+from sweep.experiment.limits import MAX_BYTES, MAX_DEPTH, check_size, too_large
 from sweep.experiment.spans import SPANS
 
 Key = tuple[Any, ...]

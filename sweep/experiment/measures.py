@@ -3,8 +3,8 @@
 from typing import Any
 
 from sweep.errors import SweepError, about, suggestion
-from sweep.experiment.document import is_number
 from sweep.experiment.plan import Measure
+from sweep.experiment.scalars import is_number
 from sweep.experiment.settings import flag, mapping
 from sweep.experiment.spans import listed
 from sweep.variables import METHODS, QUANTITIES, Argument

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError, about, suggestion
-from sweep.experiment.document import MAX_DEPTH, hide_interpolations, parse, scalar
+from sweep.experiment.document import hide_interpolations, parse
+from sweep.experiment.limits import MAX_DEPTH
+from sweep.experiment.scalars import scalar
 from sweep.experiment.spans import is_span
 
 Overrides = str | Iterable[str] | Mapping[str, Any]

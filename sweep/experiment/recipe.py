@@ -10,10 +10,10 @@ import solvers
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.compiler import Compiler, Place, outcomes
 from sweep.experiment.constants import check_constants
-from sweep.experiment.document import is_number
 from sweep.experiment.grid import GridAxis, check_name
 from sweep.experiment.interpolation import strings
 from sweep.experiment.plan import Recipe, Search
+from sweep.experiment.scalars import is_number
 from sweep.experiment.settings import mapping
 from sweep.experiment.targets import Slot, is_dotted_name
 from sweep.experiment.tree import Call

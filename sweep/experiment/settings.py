@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError, suggestion
-from sweep.experiment.document import Switch, is_number, parse, read_text
+from sweep.experiment.document import parse, read_text
 from sweep.experiment.locations import configs_in, packaged
+from sweep.experiment.scalars import Switch, is_number
 
 
 def mapping(value: Any, key: str, known: Collection[str] | None = None) -> dict[Any, Any]:

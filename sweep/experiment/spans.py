@@ -10,7 +10,8 @@ from fractions import Fraction
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.experiment.document import MAX_VALUES, is_number, scalar
+from sweep.experiment.limits import MAX_VALUES
+from sweep.experiment.scalars import is_number, scalar
 
 SPANS = {"linspace": "first,last,count", "geomspace": "first,last,count", "range": "start,stop,step"}
 _SPAN = re.compile(r"\$\{(linspace|geomspace|range):(.*)\}|(linspace|geomspace|range)\((.*)\)")

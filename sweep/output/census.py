@@ -11,6 +11,7 @@ import xarray as xr
 from sweep.errors import counted
 from sweep.output import contents
 from sweep.output.reading import TEXT_WIDTH, read, regions
+from sweep.output.spelling import printable
 
 MOST_REASONS = 5
 LONGEST_MESSAGE = 600
@@ -52,12 +53,12 @@ class Census:
     def solvers(self) -> str:
         """Return the methods that gave the results, as in `reduced (27 points), schur (1 point)`."""
         parts = (f"{method} ({counted(count, 'point')})" for method, count in self.methods.most_common())
-        return contents.printable(", ".join(parts))
+        return printable(", ".join(parts))
 
     def cautions(self) -> list[str]:
         """Return what a reader must know before using the numbers."""
         cautions = [
-            f"The results of {contents.printable(method)} are approximate ({counted(count, 'point')})."
+            f"The results of {printable(method)} are approximate ({counted(count, 'point')})."
             for method, count in self.approximate.items()
         ]
         if self.counts["pending"]:
@@ -112,5 +113,5 @@ def _gather(block: xr.Dataset, status: str, found: dict[str | None, Reason]) -> 
 
 
 def _brief(message: str) -> str:
-    text = contents.printable(message)
+    text = printable(message)
     return text if len(text) <= LONGEST_MESSAGE else text[:LONGEST_MESSAGE] + " ..."

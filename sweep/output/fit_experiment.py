@@ -8,6 +8,7 @@ import numpy as np
 
 import solvers
 from sweep.experiment.formats.encoding import decode
+from sweep.output.spelling import printable
 from sweep.output.writing import whole_file
 
 _TEMPLATE = """\
@@ -64,8 +65,7 @@ def _sealed(text: str) -> str:
 
 def _text(text: str) -> str:
     """Quote text for YAML, with nothing in it that Hydra would take for a reference."""
-    printable = "".join(character if character.isprintable() else "?" for character in text)
-    return json.dumps(printable.replace("${", "$ {"), ensure_ascii=False)
+    return json.dumps(printable(text).replace("${", "$ {"), ensure_ascii=False)
 
 
 def _number(value: float) -> str:

@@ -20,6 +20,7 @@ from sweep.output.census import Census, take_census
 from sweep.output.gallery import Plot, suitable_plots
 from sweep.output.reading import thinned
 from sweep.output.sheets import Sheet
+from sweep.output.spelling import printable
 from sweep.output.writing import whole_file
 from sweep.store import open_store
 
@@ -84,7 +85,7 @@ def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
 
 def _tag(name: str, text: object, attributes: str = "") -> str:
     """Escape text, and put it in an element if one is named."""
-    safe = escape(contents.printable(text))
+    safe = escape(printable(text))
     return f"<{name}{attributes}>{safe}</{name}>" if name else safe
 
 

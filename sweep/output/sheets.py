@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.output import contents
 from sweep.output.contents import Result
 from sweep.output.reading import read, regions, spread, width
+from sweep.output.spelling import labels, printable
 from sweep.variables import TYPE
 
 MOST_ARGUMENTS = 12
@@ -85,11 +86,11 @@ def axis_summary(dataset: xr.Dataset, name: str) -> str:
     """Describe the labels of an axis in a few words."""
     values = dataset[name].values
     if len(values) <= 8:
-        return ", ".join(contents.labels(values))
+        return ", ".join(labels(values))
     if values.dtype.kind in "iuf":
-        low, high = contents.labels([values.min(), values.max()])
+        low, high = labels([values.min(), values.max()])
         return f"{len(values):,} values from {low} to {high}"
-    return f"{len(values):,} values: {', '.join(contents.labels(values[:5]))}, ..."
+    return f"{len(values):,} values: {', '.join(labels(values[:5]))}, ..."
 
 
 def _results(dataset: xr.Dataset) -> list[Result]:
@@ -108,16 +109,16 @@ def _with_fewer_arguments(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _keys(dataset: xr.Dataset, dims: tuple[str, ...]) -> list[Column]:
-    cells = zip(*product(*(contents.labels(dataset[name].values) for name in dims)), strict=True)
+    cells = zip(*product(*(labels(dataset[name].values) for name in dims)), strict=True)
     return [
-        Column("", contents.printable(name), list(column), dataset[name].dtype.kind in "iuf")
+        Column("", printable(name), list(column), dataset[name].dtype.kind in "iuf")
         for name, column in zip(dims, cells, strict=True)
     ]
 
 
 def _titles(dataset: xr.Dataset, result: Result) -> list[str]:
-    method = HALFWIDTH if result.method == "mean_halfwidth" else contents.printable(result.method)
-    arguments = contents.labels(dataset[result.at].values) if result.at else [None]
+    method = HALFWIDTH if result.method == "mean_halfwidth" else printable(result.method)
+    arguments = labels(dataset[result.at].values) if result.at else [None]
     titles = [method if at is None else f"{method}({at})" for at in arguments]
     units = [contents.unit(dataset, result.name, at) for at in arguments]
     return [f"{title} [{unit}]" if unit else title for title, unit in zip(titles, units, strict=True)]

@@ -9,6 +9,7 @@ from sweep.errors import counted
 from sweep.output import contents, sheets
 from sweep.output.census import status_counts, take_census
 from sweep.output.sheets import Column, Sheet
+from sweep.output.spelling import printable
 from sweep.store import open_store
 
 __all__ = ["show", "status_counts"]
@@ -40,7 +41,7 @@ def show(path: str | Path, part: xr.Dataset | None = None) -> str:
         *([f"The store has {counted(others, 'other point')}, which `show` prints too."] if others else []),
         f"Store: {path}",
     ]
-    return "\n\n".join(filter(None, [contents.printable(title), *body, "\n".join(ending)]))
+    return "\n\n".join(filter(None, [printable(title), *body, "\n".join(ending)]))
 
 
 def _listing(dataset: xr.Dataset) -> list[str]:
@@ -54,10 +55,7 @@ def _listing(dataset: xr.Dataset) -> list[str]:
 
 
 def _summary(dataset: xr.Dataset) -> list[str]:
-    grid = [
-        f"  {contents.printable(name)}: {sheets.axis_summary(dataset, name)}"
-        for name in contents.axes(dataset)
-    ]
+    grid = [f"  {printable(name)}: {sheets.axis_summary(dataset, name)}" for name in contents.axes(dataset)]
     total = counted(dataset["status"].size, "point")
     opening = f"A summary of {total}; `python -m sweep export` writes them all."
     sheet = sheets.extremes(dataset)

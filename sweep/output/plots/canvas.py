@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from sweep.output import contents
 from sweep.output.plots.captions import dimension_label, literal
 from sweep.output.plots.facets import Facets, is_numeric
+from sweep.output.spelling import labels
 
 INK = "#444444"
 
@@ -65,7 +66,7 @@ def _write_titles(figure: Figure, title: str, note: str) -> None:
 
 def tick_labels(data: xr.Dataset, dim: str) -> list[str]:
     """Return a dimension's labels as they are written on a plot."""
-    texts = contents.labels(data[dim].values, digits=3)
+    texts = labels(data[dim].values, digits=3)
     return [literal(text if len(text) <= 36 else f"{text[:20]}…{text[-15:]}") for text in texts]
 
 

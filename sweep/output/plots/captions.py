@@ -6,6 +6,7 @@ import xarray as xr
 
 from sweep.output import contents
 from sweep.output.contents import Result
+from sweep.output.spelling import labels, printable
 from sweep.variables import METHODS, TYPE, Method
 
 
@@ -17,11 +18,11 @@ def letter(result: Result) -> str:
 def measure_name(dataset: xr.Dataset, result: Result) -> str:
     """Name a measure, with its argument's value if the dataset holds just one."""
     if result.searched:
-        return f"largest admissible {contents.printable(result.name)}"
+        return f"largest admissible {printable(result.name)}"
     if not result.quantity:
-        return {"cpu_seconds": "CPU time"}.get(result.name, contents.printable(result.method))
+        return {"cpu_seconds": "CPU time"}.get(result.name, printable(result.method))
     at = _single_argument(dataset, result)
-    value = None if at is None else f"{contents.labels([at])[0]} {_argument_unit(dataset, result)}".strip()
+    value = None if at is None else f"{labels([at])[0]} {_argument_unit(dataset, result)}".strip()
     return _method(result).name(result.quantity, value)
 
 
@@ -35,9 +36,7 @@ def dimension_label(dataset: xr.Dataset, name: str, result: Result) -> str:
     """Name a dimension, with its unit."""
     if name == result.at:
         return with_unit(letter(result), _argument_unit(dataset, result))
-    return (
-        "customer type" if name == TYPE else with_unit(contents.printable(name), contents.unit(dataset, name))
-    )
+    return "customer type" if name == TYPE else with_unit(printable(name), contents.unit(dataset, name))
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -52,7 +51,7 @@ def literal(text: str) -> str:
 
 def _method(result: Result) -> Method:
     """A dataset may hold a variable that its user has added."""
-    words = contents.printable(result.method).replace("{", "{{").replace("}", "}}")
+    words = printable(result.method).replace("{", "{{").replace("}", "}}")
     return METHODS.get(result.method) or Method(words + " of the {X}")
 
 

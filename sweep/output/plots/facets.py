@@ -12,6 +12,7 @@ from sweep.output import contents
 from sweep.output.contents import Result, method_axis
 from sweep.output.plots.captions import dimension_label
 from sweep.output.reading import read, spread
+from sweep.output.spelling import labels
 from sweep.variables import TYPE
 
 MOST_ALONG = 500
@@ -164,7 +165,7 @@ def _notes(dataset: xr.Dataset, data: xr.Dataset, result: Result) -> tuple[str, 
     for name, coordinate in data[result.name].coords.items():
         title = dimension_label(dataset, str(name), result)
         if not coordinate.dims and name != f"{result.quantity}_{result.method}_at":
-            notes.append(f"{title} = {contents.labels([coordinate.values.item()])[0]}")
+            notes.append(f"{title} = {labels([coordinate.values.item()])[0]}")
         elif coordinate.dims and coordinate.size < dataset[name].size:
             notes.append(f"{coordinate.size} of {dataset[name].size:,} values of {title}")
     return tuple(notes)

@@ -23,6 +23,7 @@ from sweep.output.plots.facets import (
     longest_axes,
     named_dimensions,
 )
+from sweep.output.spelling import labels
 
 MOST_WRITTEN = 120
 
@@ -59,6 +60,15 @@ def heat_map(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sweep, tempfile
+    >>> settings = ["grid.sources=8,16", "grid.erlang_order=1,5", "cluster=serial"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = sweep.run("voice_mux", [*settings, f"output={folder}/voice.zarr"], progress=False)
+    >>> heat_map(results, "waiting_mean").get_suptitle()
+    'Mean waiting time'
     """
     check_dataset(dataset)
     result = find_result(dataset, measure)
@@ -107,7 +117,7 @@ def _mark_axis(axis: Axis, data: xr.Dataset, dim: str) -> None:
         ticks = ticks[(values[0] <= ticks) & (ticks <= values[-1])]
         cells = np.interp(ticks, values, np.arange(len(values)))
         if len(ticks) >= 3 and np.diff(cells).min() > len(values) / 12:
-            axis.set_ticks(cells, contents.labels(ticks))
+            axis.set_ticks(cells, labels(ticks))
         else:
             canvas.name_ticks(axis, data, dim, 8)
     else:

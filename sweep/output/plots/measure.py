@@ -48,6 +48,15 @@ def curves(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sweep, tempfile
+    >>> settings = ["grid.sources=8,16", "grid.erlang_order=1,5", "cluster=serial"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = sweep.run("voice_mux", [*settings, f"output={folder}/voice.zarr"], progress=False)
+    >>> curves(results, "waiting_mean", x="sources").get_suptitle()
+    'Mean waiting time against sources'
     """
     check_dataset(dataset)
     result = find_result(dataset, measure)

@@ -26,8 +26,9 @@ def cpu_scaling(
 ) -> Figure:
     """Plot CPU time against a size on logarithmic scales, with the exponent of each line.
 
-    An exponent is the least-squares slope over the larger half of a line's sizes (three at least, where
-    there are three), since fixed costs flatten the small end. It is drawn as a dotted line.
+    An exponent is the least-squares slope over the larger half of a line's sizes, since fixed costs flatten
+    the small end; but over three sizes and a factor of two at least, where the line has them, since timings
+    are noisy. It is drawn as a dotted line.
 
     Parameters
     ----------
@@ -41,6 +42,15 @@ def cpu_scaling(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sweep, tempfile
+    >>> settings = ["grid.sources=8,16", "grid.erlang_order=1,5", "cluster=serial"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = sweep.run("voice_mux", [*settings, f"output={folder}/voice.zarr"], progress=False)
+    >>> cpu_scaling(results, "sources").get_suptitle()
+    'CPU time against sources, with fitted exponents'
     """
     check_dataset(dataset)
     sizes = [name for name in size_axes(dataset) if name not in named_dimensions(color, panels)]
@@ -81,7 +91,8 @@ def _draw_panel(axes: Axes, panel: xr.Dataset, facets: Facets, size: str) -> Non
         pens.draw(axes, x, y, line, pen)
         known = np.flatnonzero(timed.values)
         if len(known) >= 2:
-            fitted = known[-max(3, (len(known) + 1) // 2) :]
+            doubling = 1 + int((x[known] > x[known[-1]] / 2).sum())
+            fitted = known[-max(3, (len(known) + 1) // 2, doubling) :]
             slope, offset = np.polyfit(np.log(x[fitted]), np.log(y[fitted]), 1)
             ends = x[fitted[[0, -1]]]
             axes.plot(ends, np.exp(offset) * ends**slope, color=pen["color"], linestyle=":", linewidth=1.1)

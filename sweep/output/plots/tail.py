@@ -46,6 +46,15 @@ def tails(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sweep, tempfile
+    >>> settings = ["grid.sources=8,16", "measures.waiting.ccdf=0,0.01", "cluster=serial"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = sweep.run("voice_mux", [*settings, f"output={folder}/voice.zarr"], progress=False)
+    >>> tails(results, color="sources").get_suptitle()
+    'Tail of the waiting time'
     """
     check_dataset(dataset)
     result = tail_source(dataset, quantity, by_type)

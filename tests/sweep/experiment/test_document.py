@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep import SweepError
-from sweep.experiment.document import MAX_BYTES, dump, parse, read_text
+from sweep.experiment.document import dump, parse, read_text
+from sweep.experiment.limits import MAX_BYTES
 
 
 @pytest.mark.parametrize(

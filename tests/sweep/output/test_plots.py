@@ -159,6 +159,14 @@ def test_exponents_are_fitted_to_the_large_sizes_that_were_solved():
     assert texts(figure.legends[0]) == ["solver", "cubic", "linear"]
 
 
+def test_an_exponent_is_fitted_over_a_doubling_of_the_size():
+    sizes = np.array([8, 12, 16, 20, 24, 26, 28])
+    dataset = blank(size=sizes.tolist())
+    dataset["cpu_seconds"] = ("size", sizes**3 * np.array([9, 1, 1, 1, 1, 1, 1.3]))
+    (slope,) = texts(plots.cpu_scaling(dataset).axes[0].get_legend())
+    assert float(slope) == pytest.approx(3, abs=0.21)  # over 20 to 28 alone it is 3.6
+
+
 @pytest.mark.parametrize(
     ("plot", "words"),
     [
