@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sweep.execution.supervisor import ONE_THREAD
-from sweep.store import open_store
+from sweep import open_store
+from sweep.execution.spawning import ONE_THREAD
 
 ENVIRONMENT = os.environ | ONE_THREAD
 

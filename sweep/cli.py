@@ -12,15 +12,8 @@ from difflib import get_close_matches
 
 from sweep import commands, fit
 from sweep.errors import RunError, SweepError, log, suggestion
+from sweep.execution.spawning import ONE_THREAD
 from sweep.experiment.locations import config_folders, experiments
-
-_BLAS_THREADS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 _EXAMPLES = """\
 examples:
@@ -39,7 +32,7 @@ exit status:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     # BLAS reads these when numpy is first imported. Its threads only slow down matrices of our sizes.
-    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    os.environ.update(ONE_THREAD)
     # Importing Dask and pandas makes many objects and no garbage: collect seldom, and not at all at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sweep.errors import SweepError, about
-from sweep.experiment.locations import config_folders, configs_in, experiments
+from sweep.experiment.locations import config_folders, configs_in, experiments, packaged
 
 if TYPE_CHECKING:
     from sweep.experiment.plan import Plan
@@ -24,10 +24,8 @@ def sweep(args: Namespace) -> int:
     if args.version:
         from importlib.metadata import distributions
 
-        print(
-            "queuesweep",
-            next((found.version for found in distributions(name="queuesweep")), "(not installed)"),
-        )
+        installed = next(iter(distributions(name="queuesweep")), None)
+        print("queuesweep", installed.version if installed else "(not installed)")
         return 0
     experiment, overrides = _split(args.words)
     if args.cfg:
@@ -40,13 +38,19 @@ def sweep(args: Namespace) -> int:
     from sweep.experiment.load import load_plan
 
     plan = load_plan(experiment, overrides, args.config_dir)
-    from sweep.execution.run import dry_run, execute
-
     if args.dry_run:
+        from sweep.execution.estimate import dry_run
+
         print(dry_run(plan))
         return 0
+    return _run(plan, progress=not args.quiet)
+
+
+def _run(plan: "Plan", progress: bool) -> int:
+    from sweep.execution.run import execute
+
     try:
-        store = execute(plan, progress=not args.quiet)
+        store = execute(plan, progress=progress)
     except KeyboardInterrupt:
         again = "again without overwrite=true" if plan.overwrite else "again"
         print(
@@ -132,10 +136,9 @@ def report(args: Namespace) -> int:
 
 
 def sbatch(args: Namespace) -> int:
-    """Print the batch script."""
-    from sweep.execution.allocation import batch_script
-
-    print(batch_script(), end="")
+    """Print slurm/sweep.sbatch, set to use the Python that is running now."""
+    script = (packaged("slurm") / "sweep.sbatch").read_text(encoding="utf-8")
+    print(script.replace("\npython=\n", f"\npython={shlex.quote(sys.executable)}\n"), end="")
     return 0
 
 

@@ -3,45 +3,25 @@ starts the workers, so that an allocation of any number of tasks gives every one
 """
 
 import os
-import shlex
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sweep.errors import RunError, SweepError
 from sweep.execution.interrupts import postponed
-from sweep.experiment.locations import packaged
-
-if TYPE_CHECKING:
-    from sweep.execution.network import Hub
-    from sweep.execution.order import Order
-    from sweep.execution.pools import Pool
-    from sweep.execution.settings import Settings
+from sweep.execution.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT, Hub, hub, last_words
+from sweep.execution.order import Order
+from sweep.execution.pools import Pool, dask_pool
+from sweep.execution.settings import Settings
 
 _LEAVING_SECONDS = 3
 
 
-def batch_script() -> str:
-    """Return slurm/sweep.sbatch, set to use the Python that is running now.
-
-    Examples
-    --------
-    >>> "cluster=allocation" in batch_script()
-    True
-    """
-    script = (packaged("slurm") / "sweep.sbatch").read_text(encoding="utf-8")
-    return script.replace("\npython=\n", f"\npython={shlex.quote(sys.executable)}\n")
-
-
 @contextmanager
-def allocation_pool(settings: "Settings", order: "Order") -> Iterator["Pool"]:
+def allocation_pool(settings: Settings, order: Order) -> Iterator[Pool]:
     """Run tasks on the cores of the allocation that this process is in."""
-    from sweep.execution.network import hub
-    from sweep.execution.pools import dask_pool
-
     if "SLURM_JOB_ID" not in os.environ:
         raise SweepError(
             "cluster=allocation runs inside a SLURM job. Submit it with `sbatch sweep.sbatch ...` "
@@ -60,14 +40,12 @@ def allocation_pool(settings: "Settings", order: "Order") -> Iterator["Pool"]:
 class _Step:
     """The job step that holds the workers."""
 
-    def __init__(self, scheduler: "Hub", log: Path) -> None:
+    def __init__(self, scheduler: Hub, log: Path) -> None:
         self._scheduler, self._log = scheduler, log
         self._start()
 
     def keep(self, workers: int) -> str:
         """Start the step again if it has ended, unless it never gave a worker."""
-        from sweep.execution.network import last_words
-
         if self._process.poll() is None:
             self._proven |= workers > 0
         elif self._proven:
@@ -87,8 +65,6 @@ class _Step:
             self._process.wait()
 
     def _start(self) -> None:
-        from sweep.execution.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT
-
         cores = os.environ.get("SLURM_CPUS_PER_TASK", "1")
         # The loss of one task or one node must not end the others.
         command = [

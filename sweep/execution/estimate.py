@@ -1,4 +1,4 @@
-"""What a sweep has left to do, how to cut it into chunks, and what it will cost."""
+"""`--dry-run`: what a sweep has left to do, and what that will cost."""
 
 import math
 import os
@@ -7,45 +7,17 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from sweep.errors import counted
 from sweep.execution.order import Order
 from sweep.execution.record import Record, room_for
-from sweep.execution.sampling import sample
+from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import read_settings
-from sweep.execution.tasks import Task
+from sweep.execution.tasks import survey
 from sweep.experiment.plan import Plan
-from sweep.store.chunks import Tiling, points_per_chunk
-from sweep.store.layout import Layout, Room, Status
-from sweep.store.resume import Earlier, find_earlier, joint_labels, positions
+from sweep.store.layout import Status
+from sweep.store.resume import find_earlier, joint_layout
 
 _SAMPLING_SECONDS = 10.0
-
-
-def survey(plan: Plan, store: Earlier, mend: bool = False) -> list[Task]:
-    """Return a task for each chunk with points of `plan` to solve. `mend` erases damaged chunks."""
-    arrays = store.arrays
-    asked = {axis.name: axis.labels for axis in plan.axes}
-    places = [positions(store.labels[axis], asked[axis]) for axis in arrays.axes]
-    tasks = []
-    for chunk in arrays.tiling:
-        block = arrays.read(chunk)
-        if block is None and mend:
-            arrays.erase(chunk)
-        task = Task(
-            chunk,
-            tuple(axis[span] for axis, span in zip(places, arrays.tiling.region(chunk), strict=True)),
-            0,
-        )
-        if count := len(task.unfinished(None if block is None else block["status"])):
-            tasks.append(replace(task, count=count))
-    return tasks
-
-
-def choose_tiling(layout: Layout, workers: int, sampled: list[Record]) -> Tiling:
-    """Cut a store's grid by the cost of some of its points."""
-    seconds = [record.wall_seconds for record in sampled]
-    return Tiling.of(
-        layout.shape, points_per_chunk(math.prod(layout.shape), layout.point_bytes, workers, seconds)
-    )
 
 
 def dry_run(plan: Plan) -> str:
@@ -58,8 +30,7 @@ def dry_run(plan: Plan) -> str:
     """
     settings = read_settings(plan.cluster)
     store = find_earlier(plan, Path(os.path.realpath(plan.output)))
-    layout = Layout(plan, joint_labels(plan, store), store.arrays.room if store else Room())
-    layout.check_size()
+    layout = joint_layout(plan, store)
     with tempfile.TemporaryDirectory() as folder:
         sampled = sample(plan, Order.place(plan, Path(folder)), _SAMPLING_SECONDS)
     layout = replace(layout, room=layout.room | room_for(sampled))
@@ -75,7 +46,7 @@ def dry_run(plan: Plan) -> str:
         "points": f"{points:,}"
         + (f" ({axes})" if axes else "")
         + (f", {left:,} still to solve" if store else ""),
-        "chunks": f"{len(tiling):,} of up to {_counted(math.prod(tiling.chunk_shape), 'point')}",
+        "chunks": f"{len(tiling):,} of up to {counted(math.prod(tiling.chunk_shape), 'point')}",
         "store": f"{plan.output}, {_size(math.prod(layout.shape) * layout.point_bytes)} before compression",
         "CPU time": _cost(sampled, left, min(workers, len(tiling))),
         "sampled": _outcomes(sampled),
@@ -89,7 +60,7 @@ def _cost(sampled: list[Record], points: int, workers: int) -> str:
     each = statistics.fmean(record.values.get("cpu_seconds", record.wall_seconds) for record in sampled)
     return (
         f"{bound} {_duration(each * points)}, at {_duration(each)} a point; "
-        f"{_duration(each * points / workers)} on {_counted(workers, 'worker')}"
+        f"{_duration(each * points / workers)} on {counted(workers, 'worker')}"
     )
 
 
@@ -98,11 +69,7 @@ def _outcomes(sampled: list[Record]) -> str:
     counts = [f"{statuses.count(status)} {status.name.lower()}" for status in sorted(set(statuses))]
     if len(statuses) < len(sampled):
         counts.append(f"{len(sampled) - len(statuses)} cut short")
-    return f"{_counted(len(sampled), 'point')}: {', '.join(counts)}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{counted(len(sampled), 'point')}: {', '.join(counts)}"
 
 
 def _duration(seconds: float) -> str:

@@ -14,7 +14,7 @@ from distributed import Client, Security
 from sweep.errors import SweepError, suggestion
 from sweep.execution.local import LOOPBACK, WORKER_CONFIG, own_cluster
 from sweep.execution.settings import Settings
-from sweep.execution.supervisor import ONE_THREAD
+from sweep.execution.spawning import ONE_THREAD
 
 ORPHAN_SECONDS = 60
 """A worker that finds no scheduler for this long ends its job."""

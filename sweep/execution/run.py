@@ -12,23 +12,19 @@ from typing import Any
 from tqdm import tqdm
 
 from sweep.errors import RunError
-from sweep.execution.estimate import choose_tiling, dry_run, survey
 from sweep.execution.interrupts import stoppable
 from sweep.execution.order import Order
 from sweep.execution.pools import Pool, dask_pool, serial_pool
 from sweep.execution.record import Record, room_for
-from sweep.execution.sampling import sample
+from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import Settings, read_settings
 from sweep.execution.spawning import start_fork_server
-from sweep.execution.tasks import Job, Task
+from sweep.execution.tasks import Job, Task, survey
 from sweep.experiment.plan import Plan
 from sweep.store.chunks import SMALL_GRID
 from sweep.store.claim import Claim, claim
 from sweep.store.header import rewrite_header
-from sweep.store.layout import Layout, Room
-from sweep.store.resume import Earlier, find_earlier, joint_header, joint_labels, rebuild
-
-__all__ = ["dry_run", "execute"]
+from sweep.store.resume import Earlier, find_earlier, joint_header, joint_layout, rebuild
 
 _SAMPLING_SECONDS = 2.0
 
@@ -68,10 +64,7 @@ class _Run:
     def __init__(self, plan: Plan, held: Claim, settings: Settings) -> None:
         self.plan, self.held, self.settings = plan, held, settings
         self.store = find_earlier(plan, held.store)
-        self.layout = Layout(
-            plan, joint_labels(plan, self.store), self.store.arrays.room if self.store else Room()
-        )
-        self.layout.check_size()
+        self.layout = joint_layout(plan, self.store)
         self.order = Order.place(plan, held.folder)
 
     def complete(self, client: Any, progress: bool) -> None:

@@ -1,4 +1,4 @@
-"""Trying a few points, to learn what a sweep will cost before it is cut into chunks."""
+"""Trying a few points, to learn what a sweep will cost and so how to cut it into chunks."""
 
 import math
 import random
@@ -14,6 +14,8 @@ from sweep.execution.record import Record
 from sweep.execution.supervisor import Limits, Supervisor
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
+from sweep.store.chunks import Tiling, points_per_chunk
+from sweep.store.layout import Layout
 
 _POINTS = 24
 
@@ -37,6 +39,14 @@ def sample(
             if time.monotonic() > deadline:
                 break
     return records
+
+
+def choose_tiling(layout: Layout, workers: int, sampled: list[Record]) -> Tiling:
+    """Cut a store's grid by the cost of some of its points."""
+    seconds = [record.wall_seconds for record in sampled]
+    return Tiling.of(
+        layout.shape, points_per_chunk(math.prod(layout.shape), layout.point_bytes, workers, seconds)
+    )
 
 
 def _draw(shape: tuple[int, ...], held: Sequence[np.ndarray] | None) -> list[Index]:

@@ -3,12 +3,10 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
-from sweep.errors import SweepError, suggestion
-
-KINDS = ("local", "serial", "slurm", "allocation", "existing")
+from sweep.errors import SweepError
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Settings:
 
 
 def read_settings(cluster: dict[str, Any]) -> Settings:
-    """Check the config's `cluster` group. A null value stands for the default.
+    """Check the values of a plan's `cluster`, whose keys and kind are sound. Null stands for the default.
 
     Examples
     --------
@@ -59,21 +57,14 @@ def read_settings(cluster: dict[str, Any]) -> Settings:
     Traceback (most recent call last):
     sweep.errors.SweepError: cluster.workers is 0, but must be a whole number, 1 or more.
     """
-    known = [field.name for field in fields(Settings)]
     values: dict[str, Any] = {}
     for key, value in cluster.items():
-        if key not in known:
-            raise SweepError(f"cluster.{key} is not a setting. {suggestion(key, known)}")
         read, wanted = _READERS.get(key, (_text, "one line of text"))
         try:
             values |= {} if value is None else {key: read(value)}
         except (ValueError, TypeError, OverflowError):
             raise SweepError(f"cluster.{key} is {value!r}, but must be {wanted}.") from None
     settings = Settings(**values)
-    if settings.kind not in KINDS:
-        raise SweepError(
-            f"There is no kind of cluster called {settings.kind!r}. {suggestion(settings.kind, KINDS)}"
-        )
     if settings.memory is not None and settings.memory < _LEAST_MEMORY * settings.cores:
         raise SweepError(
             f"cluster.memory is {cluster['memory']!r}, but each worker needs at least "

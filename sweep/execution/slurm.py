@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sweep.errors import RunError, SweepError
+from sweep.errors import RunError, SweepError, log
 from sweep.execution.interrupts import postponed
 from sweep.execution.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT, Hub, hub, last_words
 from sweep.execution.order import Order
@@ -123,7 +123,7 @@ class Jobs:
                 time.sleep(0.2)
         except SweepError as error:
             if self._queue:
-                print(f"{error}\nCancel the workers with: scancel --name={self._name}", file=sys.stderr)
+                log.warning("%s\nCancel the workers with: scancel --name=%s", error, self._name)
 
     def _replace_ended(self) -> None:
         try:
@@ -147,8 +147,8 @@ class Jobs:
                 raise RunError(str(error)) from error
 
     def _submit(self) -> None:
-        log = str(self._logs).replace("%", "%%") + "/worker-%j.out"
-        options = ["--parsable", "--no-requeue", f"--job-name={self._name}", f"--output={log}"]
+        output = str(self._logs).replace("%", "%%") + "/worker-%j.out"
+        options = ["--parsable", "--no-requeue", f"--job-name={self._name}", f"--output={output}"]
         with postponed():  # a job that is submitted while the others are being cancelled would stay
             reply = _command("sbatch", *options, text=self._script)
         job = reply.splitlines()[-1].split(";")[0] if reply else ""

@@ -1,6 +1,5 @@
 """How local workers come into being: quickly, deaf to Ctrl-C, and without running the user's script again."""
 
-import multiprocessing
 import os
 import signal
 import sys
@@ -8,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 
-from sweep.execution.supervisor import ONE_THREAD
-
+_BLAS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
+ONE_THREAD = {f"{library}_THREADS": "1" for library in _BLAS}
 START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
 
 
@@ -18,7 +17,7 @@ def start_fork_server() -> None:
     if START_METHOD == "forkserver":
         from multiprocessing import forkserver
 
-        multiprocessing.set_forkserver_preload(["sweep.execution.preload"])
+        forkserver.set_forkserver_preload(["sweep.execution.preload"])
         with environment_restored(), deaf_offspring():
             os.environ.update(ONE_THREAD)
             forkserver.ensure_running()

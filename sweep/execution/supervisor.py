@@ -23,11 +23,9 @@ import psutil
 from sweep.errors import RunError
 from sweep.execution.order import Order
 from sweep.execution.record import Record, verdict
+from sweep.execution.spawning import ONE_THREAD
 from sweep.experiment.tree import Index
 from sweep.store.layout import Status
-
-_BLAS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
-ONE_THREAD = {f"{library}_THREADS": "1" for library in _BLAS}
 
 # Ctrl-C reaches every process of the terminal, and is for the driver to act on.
 _PROGRAM = (

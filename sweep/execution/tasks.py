@@ -14,10 +14,12 @@ from sweep.errors import RunError
 from sweep.execution.order import Order
 from sweep.execution.record import Record, room_for, verdict
 from sweep.execution.supervisor import Limits, Supervisor
+from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
 from sweep.store.arrays import Arrays, Block
 from sweep.store.chunks import Chunk
 from sweep.store.layout import UNFINISHED, Status
+from sweep.store.resume import Earlier, positions
 
 SLICE_SECONDS = 5.0
 """A task saves its work and hands back the rest after this long, however wrong the guess of its cost was."""
@@ -112,6 +114,26 @@ class Task:
             columns = (span[offset].tolist() for span, offset in zip(self.places, offsets, strict=True))
             indices = list(zip(*columns, strict=True))
         return list(solver.records(indices, 0 if self.losses else SLICE_SECONDS))
+
+
+def survey(plan: Plan, store: Earlier, mend: bool = False) -> list[Task]:
+    """Return a task for each chunk with points of `plan` to solve. `mend` erases damaged chunks."""
+    arrays = store.arrays
+    asked = {axis.name: axis.labels for axis in plan.axes}
+    places = [positions(store.labels[axis], asked[axis]) for axis in arrays.axes]
+    tasks = []
+    for chunk in arrays.tiling:
+        block = arrays.read(chunk)
+        if block is None and mend:
+            arrays.erase(chunk)
+        task = Task(
+            chunk,
+            tuple(axis[span] for axis, span in zip(places, arrays.tiling.region(chunk), strict=True)),
+            0,
+        )
+        if count := len(task.unfinished(None if block is None else block["status"])):
+            tasks.append(replace(task, count=count))
+    return tasks
 
 
 _supervisors: dict[tuple[str, int], Supervisor] = {}

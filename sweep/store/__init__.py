@@ -1,19 +1,18 @@
 """The zarr store that a sweep writes: its layout and chunks, and how it is locked, resumed and extended."""
 
-from os import PathLike
+import os
+from glob import escape, glob
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep.errors import SweepError
-from sweep.store.header import read_header
+from sweep.errors import SweepError, suggestion
+from sweep.store.header import ROOT_FILE, read_header
 
 if TYPE_CHECKING:
     import xarray
 
-__all__ = ["open_store"]
 
-
-def open_store(path: str | PathLike[str]) -> "xarray.Dataset":
+def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
     """Open a sweep's results, finished or not. Values are read when first used.
 
     Raises
@@ -28,7 +27,10 @@ def open_store(path: str | PathLike[str]) -> "xarray.Dataset":
     sweep.errors.SweepError: There is no store at nowhere.zarr. ...
     """
     folder = Path(path).expanduser()
-    read_header(folder)
+    try:
+        read_header(folder)
+    except SweepError as error:
+        raise SweepError(f"{error}{_hint(folder)}") from None
 
     import xarray
 
@@ -40,3 +42,13 @@ def open_store(path: str | PathLike[str]) -> "xarray.Dataset":
         raise SweepError(
             f"The store {folder} is damaged ({error}). Run its sweep again to mend it."
         ) from error
+
+
+def _hint(path: Path) -> str:
+    """Offer the stores that the user may have meant: those in this folder, beside it, or under results."""
+    if os.path.exists(path / ROOT_FILE):
+        return ""
+    for folder in (path, path.parent, Path("results")):
+        if found := glob(os.path.join(escape(str(folder)), "*.zarr")):
+            return " " + suggestion(path, sorted(map(os.path.normpath, found)))
+    return ""

@@ -13,7 +13,8 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from sweep.experiment.plan import Label
 from sweep.store.chunks import Chunk, Tiling
 from sweep.store.header import Header
-from sweep.store.layout import TYPE_DIMENSION, Layout, Room, Status
+from sweep.store.layout import Layout, Room, Status
+from sweep.variables import TYPE
 
 Block = dict[str, np.ndarray]
 """The values of every variable in one chunk."""
@@ -37,7 +38,7 @@ class Arrays:
         self.variables = {name: self.members[name] for name in names}
         self.axes = _dimensions(members["status"])
         self.tiling = Tiling(members["status"].shape, members["status"].chunks)
-        types = members[TYPE_DIMENSION].shape[0] if TYPE_DIMENSION in members else 1
+        types = members[TYPE].shape[0] if TYPE in members else 1
         self.room = Room(types, any(name.endswith("_mean_halfwidth") for name in names))
 
     @classmethod
@@ -53,14 +54,17 @@ class Arrays:
             values = _coordinate(labels)
             dtype = str if values.dtype == object else values.dtype
             fill = np.nan if dtype == np.float64 else None
-            shapes: dict[str, Any] = {
-                "shape": values.shape,
-                "chunks": values.shape,
-                "dimension_names": [name],
-            }
-            group.create_array(name, dtype=dtype, fill_value=fill, attributes=attrs, **shapes, **encoding)[
-                :
-            ] = values
+            array = group.create_array(
+                name,
+                shape=values.shape,
+                chunks=values.shape,
+                dimension_names=[name],
+                dtype=dtype,
+                fill_value=fill,
+                attributes=attrs,
+                **encoding,
+            )
+            array[:] = values
         for name, variable in layout.variables.items():
             inner = layout.inner_shape(variable)
             group.create_array(

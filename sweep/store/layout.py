@@ -9,8 +9,8 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.experiment.plan import Label, Measure, Plan
+from sweep.variables import METHODS, QUANTITIES, TYPE
 
-TYPE_DIMENSION = "customer_type"
 MOST_BYTES = 100 * 10**9
 
 
@@ -67,23 +67,6 @@ _OF_EVERY_POINT = {
     "residual": Variable({"long_name": "residual of the solve"}),
     "cpu_seconds": Variable({"long_name": "CPU time", "units": "s"}),
 }
-_NOUNS = {"waiting": "waiting time", "sojourn": "sojourn time", "queue_length": "queue length"}
-# A law's method: its long name, its units, and what its argument is. X is the quantity and T its unit.
-_METHODS = {
-    "mean": ("mean {X}", "{T}", ""),
-    "variance": ("variance of the {X}", "{T}^2", ""),
-    "moment": ("moment of the {X}", "", "order"),
-    "cdf": ("P({X} ≤ x)", "", "{X}"),
-    "ccdf": ("P({X} > x)", "", "{X}"),
-    "logccdf": ("ln P({X} > x)", "", "{X}"),
-    "pdf": ("density of the {X}", "1/{T}", "{X}"),
-    "pmf": ("P({X} = n)", "", "{X}"),
-    "icdf": ("quantile of the {X}", "{T}", "probability"),
-    "iccdf": ("{X} exceeded with probability p", "{T}", "probability"),
-    "decay_rate": ("decay rate of the {X}'s tail", "1/{T}", ""),
-    "tail_weight": ("weight of the {X}'s tail", "", ""),
-    "mean_halfwidth": ("95% half-width of the mean {X}", "{T}", ""),
-}
 # xarray takes a variable with one of these units for a timedelta, and rounds it or warns.
 _SYMBOLS = {"days": "d", "hours": "h", "minutes": "min", "seconds": "s"}
 _SYMBOLS |= {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
@@ -109,11 +92,11 @@ class Layout:
             axis: (values, {"long_name": axis.replace("_", " ")}) for axis, values in self.labels.items()
         }
         if self.plan.by_type:
-            found[TYPE_DIMENSION] = (range(self.room.types), {"long_name": "customer type"})
+            found[TYPE] = (range(self.room.types), {"long_name": "customer type"})
         for measure in self.plan.measures:
-            if measure.at is not None:
-                argument = _words(measure)[2]
-                attrs = self._attrs(measure, argument, "{T}" if argument == "{X}" else "")
+            if measure.at is not None and (argument := METHODS[measure.method].argument):
+                name, units = (argument.name, "") if argument.name else (QUANTITIES[measure.quantity], "{T}")
+                attrs = self._attrs(measure, name, units)
                 found[f"{measure.variable}_at"] = (measure.at, attrs)
         return found
 
@@ -125,14 +108,15 @@ class Layout:
             name = self.plan.search.name
             found[name] = Variable({"long_name": f"largest admissible {name.replace('_', ' ')}"})
         for measure in self._measures():
-            attrs = self._attrs(measure, *_words(measure)[:2])
+            method = METHODS[measure.method]
+            attrs = self._attrs(measure, method.name(measure.quantity), method.units)
             inner = () if measure.at is None else (f"{measure.variable}_at",)
             found[measure.variable] = Variable(attrs, inner)
             if self.plan.by_type and measure.method != "mean_halfwidth":
                 typed = attrs | {"long_name": f"{attrs['long_name']}, by type"}
-                found[f"{measure.variable}_by_type"] = Variable(typed, (TYPE_DIMENSION, *inner))
+                found[f"{measure.variable}_by_type"] = Variable(typed, (TYPE, *inner))
         if self.plan.by_type:
-            found["share_by_type"] = Variable({"long_name": "share of the customers"}, (TYPE_DIMENSION,))
+            found["share_by_type"] = Variable({"long_name": "share of the customers"}, (TYPE,))
         return found
 
     def inner_shape(self, variable: Variable) -> tuple[int, ...]:
@@ -161,11 +145,7 @@ class Layout:
                 yield Measure(measure.quantity, "mean_halfwidth")
 
     def _attrs(self, measure: Measure, long_name: str, units: str) -> dict[str, str]:
-        attrs = {"long_name": long_name.format(X=_NOUNS.get(measure.quantity, measure.quantity))}
+        attrs = {"long_name": long_name}
         if units and self.plan.time_unit and measure.quantity != "queue_length":
             attrs["units"] = units.format(T=_SYMBOLS.get(self.plan.time_unit, self.plan.time_unit))
         return attrs
-
-
-def _words(measure: Measure) -> tuple[str, str, str]:
-    return _METHODS.get(measure.method, (measure.method.replace("_", " ") + " of the {X}", "", "argument"))

@@ -17,7 +17,7 @@ from sweep.store.chunks import Tiling
 from sweep.store.claim import Claim
 from sweep.store.header import ROOT_FILE, Header, label_digest, make_header, read_header
 from sweep.store.identity import Identity, differences, united
-from sweep.store.layout import Layout, Status
+from sweep.store.layout import Layout, Room, Status
 
 Labels = dict[str, Sequence[Label]]
 
@@ -69,11 +69,14 @@ def find_earlier(plan: Plan, path: Path) -> Earlier | None:
         raise
 
 
-def joint_labels(plan: Plan, earlier: Earlier | None) -> Labels:
-    """Return, for each of the plan's axes, the labels that the store is to have."""
-    return {
+def joint_layout(plan: Plan, earlier: Earlier | None) -> Layout:
+    """Return the layout that holds the points of both, or raise `SweepError` if it is too large."""
+    labels = {
         axis.name: _joint(earlier.labels[axis.name] if earlier else (), axis.labels) for axis in plan.axes
     }
+    layout = Layout(plan, labels, earlier.arrays.room if earlier else Room())
+    layout.check_size()
+    return layout
 
 
 def joint_header(layout: Layout, earlier: Earlier | None) -> Header:

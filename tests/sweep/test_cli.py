@@ -203,3 +203,10 @@ def test_a_question_is_answered_and_nothing_is_written(cli, words, said):
     status, out, _ = cli(*words)
     assert (status, os.listdir()) == (0, ["mine.yaml"])
     assert said in out
+
+
+@pytest.mark.parametrize("name", ["results", "results/mine", "mine.zarr", "mine.yaml"])
+def test_a_near_miss_of_a_stores_name_is_answered_with_the_store(cli, name):
+    Path("results/mine.zarr").mkdir(parents=True)
+    status, _, err = cli("show", name)
+    assert (status, "results/mine.zarr" in err) == (2, True)

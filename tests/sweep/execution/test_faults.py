@@ -41,7 +41,7 @@ def sweep(tmp_path):
 
 @pytest.fixture
 def one_chunk(monkeypatch):
-    monkeypatch.setattr("sweep.execution.estimate.points_per_chunk", lambda points, *others: points)
+    monkeypatch.setattr("sweep.execution.sampling.points_per_chunk", lambda points, *others: points)
 
 
 @pytest.mark.usefixtures("one_chunk")
@@ -117,7 +117,7 @@ def test_an_existing_cluster_is_joined_and_left_running_with_none_of_our_process
 def test_a_larger_grid_is_cut_by_the_cost_of_sampled_points(sweep, client, monkeypatch):
     costs = []
     monkeypatch.setattr(
-        "sweep.execution.estimate.points_per_chunk", lambda *given: costs.extend(given[-1]) or 40
+        "sweep.execution.sampling.points_per_chunk", lambda *given: costs.extend(given[-1]) or 40
     )
     assert_is_mm1(sweep.run("grid.mean=range(1,41)", client=client))
     assert Arrays(sweep.store).tiling.chunk_shape == (1, 40)

@@ -12,7 +12,6 @@ from distributed import Client, Security
 from support.sweeps import Sweep
 
 from sweep.errors import SweepError
-from sweep.execution.allocation import batch_script
 from sweep.execution.existing import existing_pool
 from sweep.execution.network import Hub, hub, scheduler_host
 from sweep.execution.order import Order
@@ -100,10 +99,11 @@ def test_an_unknown_interface_is_refused_with_those_that_there_are():
 
 
 def test_the_printed_batch_script_finds_this_python_from_any_folder(tmp_path):
-    (tmp_path / "sweep.sbatch").write_text(batch_script())
+    script = subprocess.check_output([sys.executable, "-m", "sweep", "sbatch"], text=True)
+    (tmp_path / "sweep.sbatch").write_text(script)
     command = ["bash", "sweep.sbatch", "+experiment=voice_mux", "--cfg", "job"]
     done = subprocess.run(
         command, cwd=tmp_path, env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True
     )
-    assert sys.executable in batch_script()
+    assert sys.executable in script
     assert "kind: allocation" in done.stdout

@@ -9,8 +9,8 @@ from support.sweeps import Sweep, assert_is_mm1, statuses
 import solvers as sv
 from sweep import run
 from sweep.execution import tasks
+from sweep.execution.estimate import dry_run
 from sweep.execution.points import PointSolver
-from sweep.execution.run import dry_run
 from sweep.store.arrays import Arrays
 
 MM1 = """
@@ -150,7 +150,7 @@ def test_a_long_chunk_is_saved_in_slices_and_a_failure_is_tried_once(tmp_path, m
     sweep, write, saved = Sweep(tmp_path), Arrays.write, []
     sweep.order("raise", 0.2)
     monkeypatch.setattr(tasks, "SLICE_SECONDS", 0)
-    monkeypatch.setattr("sweep.execution.estimate.points_per_chunk", lambda *arguments: 4)
+    monkeypatch.setattr("sweep.execution.sampling.points_per_chunk", lambda *arguments: 4)
     monkeypatch.setattr(Arrays, "write", lambda *given: (write(*given), saved.append(sweep.solved_so_far())))
     assert statuses(sweep.run()) == ["failed", "solved", "solved", "solved"]
     assert saved == [0, 1, 2, 3]
