@@ -4,7 +4,7 @@ A tree is made of lists, dicts, arrays, constants and the three kinds of node be
 travels to the workers, each of which turns it into nested closures once.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -60,7 +60,7 @@ def builder(tree: Any, code: UserCode, *, reuse: bool = False) -> Builder:
     if isinstance(tree, dict):
         fields = [(key, builder(value, code, reuse=True)) for key, value in tree.items()]
         return lambda index, bound: {key: build(index, bound) for key, build in fields}
-    if isinstance(tree, list) and any(isinstance(item, _BRANCHES) for item in tree):
+    if isinstance(tree, list) and _branches(tree):
         items = [builder(item, code, reuse=True) for item in tree]
         return lambda index, bound: [build(index, bound) for build in items]
     if isinstance(tree, list | np.ndarray):
@@ -77,10 +77,11 @@ def nodes(tree: Any) -> Iterator[Call | Pick | Searched]:
         tree = [tree.args, tree.kwargs]
     elif isinstance(tree, Pick):
         tree = tree.choices
-    if isinstance(tree, list | tuple | dict):
-        for part in tree.values() if isinstance(tree, dict) else tree:
-            if isinstance(part, _BRANCHES):
-                yield from nodes(part)
+    elif isinstance(tree, dict):
+        tree = list(tree.values())
+    if isinstance(tree, list | tuple) and _branches(tree):
+        for part in tree:
+            yield from nodes(part)
 
 
 def varies(tree: Any) -> bool:
@@ -88,9 +89,14 @@ def varies(tree: Any) -> bool:
     return not all(isinstance(node, Call) for node in nodes(tree))
 
 
+def _branches(parts: Sequence[Any]) -> bool:
+    """Tell whether any part is more than a constant. An axis may have a million parts, of few types."""
+    return any(issubclass(kind, _BRANCHES) for kind in set(map(type, parts)))
+
+
 def _pick(pick: Pick, code: UserCode, reuse: bool) -> Builder:
     axis, choices = pick.axis, pick.choices
-    if not any(isinstance(choice, _BRANCHES) for choice in choices):
+    if not _branches(choices):
         return lambda index, bound: choices[index[axis]]
     builders = [builder(choice, code, reuse=reuse) for choice in choices]
     return lambda index, bound: builders[index[axis]](index, bound)
