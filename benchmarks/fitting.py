@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import solvers
-from sweep.experiment.traces import read_trace
+from sweep import read_trace
 from sweep.output.fit_comparison import compare, table
 
 SYNTHETIC = Path(__file__).parents[1] / "docs" / "data" / "synthetic_trace.csv"

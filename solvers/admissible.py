@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -66,7 +67,11 @@ def largest_admissible(
     def trial(x: float) -> _Trial:
         try:
             solution = solve(build(int(x) if whole else x), method, **options)
-            return _Trial(x, _log_tail(solution.waiting, delay) - math.log(probability), solution.utilization)
+            return _Trial(
+                x,
+                _log_tail(solution.waiting, delay, probability) - math.log(probability),
+                solution.utilization,
+            )
         except UnstableQueueError:
             return _Trial(x, math.inf, math.inf)
 
@@ -108,13 +113,17 @@ def _search(
     return max((t for t in trials if t.excess <= 0), key=lambda t: t.x)
 
 
-def _log_tail(waiting: Any, delay: float) -> float:
+def _log_tail(waiting: Any, delay: float, probability: float) -> float:
     try:
         return waiting.logccdf(delay)
     except ConvergenceError:
-        # Far inside the target, it is enough to know that the tail underflows.
-        tail = waiting.ccdf(delay)
-        return math.log(tail) if tail > 0 else -math.inf
+        # Far inside the target the tail may be out of reach. It is enough that an earlier point is inside too.
+        for halvings in range(12):
+            with suppress(ConvergenceError):
+                if (tail := waiting.ccdf(delay / 2**halvings)) <= probability:
+                    return math.log(tail) if tail > 0 else -math.inf
+                break
+        raise
 
 
 def _refusal(lowest: _Trial, delay: float, probability: float) -> Exception:
@@ -148,7 +157,9 @@ def _following(trials: list[_Trial], high: float, whole: bool, saturated: float)
     elif len(trials) > 12 and len(trials) % 2:
         x = (good + top) / 2
     x = math.floor(min(x, top)) if whole else x
-    return min(max(x, good + least), bad - least, high)
+    # A step back from `bad` is measured by its own size, as `good` may still be far below it.
+    back = least if whole else max(least, min(_TOLERANCE * abs(top) / 2, (bad - good) / 2))
+    return min(max(x, good + least), bad - back, high)
 
 
 def _supports(trials: list[_Trial], saturated: float) -> list[list[tuple[float, float]]]:

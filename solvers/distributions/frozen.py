@@ -22,8 +22,9 @@ class Frozen:
 
     def _set(self, **attributes: Any) -> None:
         for value in attributes.values():
-            if type(value) is np.ndarray:
-                value.flags.writeable = False
+            for item in value if type(value) is tuple else (value,):
+                if type(item) is np.ndarray:
+                    item.flags.writeable = False
         self.__dict__.update(attributes)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:

@@ -12,12 +12,12 @@ from solvers.linalg.mmatrix import positive_inverse
 class Resolvent:
     """T in triangular form: by reordering if that will do, else by a complex Schur form.
 
-    A Schur form blurs the slow rates of a stiff T. If T is a subgenerator, give `exits` = -T 1, and iterative
-    refinement restores them.
+    A Schur form blurs the slow rates of a stiff T, and the small entries of a result. If T is a subgenerator, give
+    `exits` = -T 1, and iterative refinement restores them.
     """
 
     def __init__(self, T: Array, exits: Array | None = None) -> None:
-        self._T, self._exits = T, None
+        self._T, self._exits, self._stiff = T, None, False
         if not np.tril(T, -1).any():
             self._S, self._U = T, identity(len(T))
         elif not np.triu(T, 1).any():
@@ -25,7 +25,7 @@ class Resolvent:
         else:
             self._S, self._U = scipy.linalg.schur(T, output="complex")
             sizes = np.abs(self._S.diagonal())
-            self._exits = exits if sizes.max() > 1e3 * sizes.min() else None
+            self._exits, self._stiff = exits, bool(sizes.max() > 1e3 * sizes.min())
 
     def at_points(self, column: Array, z: Array) -> Array:
         """(-T - zI)⁻¹ column, as a column for each z."""
@@ -34,7 +34,10 @@ class Resolvent:
             Y = self.at_points(column, z.real)
             return Y + 1j * z.imag * self.at_points(Y, z.real)
         Y = self._solve(
-            column.reshape(len(column), -1) * np.ones(len(z)), lambda B, s: B / (-z - s), lambda Y: Y * z
+            column.reshape(len(column), -1) * np.ones(len(z)),
+            lambda B, s: B / (-z - s),
+            lambda Y: Y * z,
+            2 * self._stiff,
         )
         return Y if z.dtype.kind == "c" else Y.real
 
@@ -46,14 +49,18 @@ class Resolvent:
             A = -X - s * unit
             return np.linalg.solve(A, B) if A.dtype.kind == "c" else positive_inverse(A).dot(B)
 
-        return self._solve(column[:, None, None] * unit, divide, X.__matmul__).real
+        return self._solve(column[:, None, None] * unit, divide, X.__matmul__, 1 + self._stiff).real
 
     def _solve(
-        self, B: Array, divide: Callable[[Array, complex], Array], times: Callable[[Array], Array]
+        self,
+        B: Array,
+        divide: Callable[[Array, complex], Array],
+        times: Callable[[Array], Array],
+        refinements: int,
     ) -> Array:
         Y = self._substituted(B, divide)
         if self._exits is not None:
-            for _ in range(2):
+            for _ in range(refinements):
                 # T Y by differences, in which the fast rates cancel exactly.
                 moved = [
                     np.tensordot(row, Y - y, 1) - out * y

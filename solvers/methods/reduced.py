@@ -38,7 +38,7 @@ def reduced(form: MarkovianWork) -> Outcome:
         "waiting": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=False),
         "sojourn": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=True),
     }
-    return Outcome(laws, roads.workload.residual, iterations)
+    return Outcome(laws, roads.solved.residual, iterations)
 
 
 def _stable(X: Array) -> Array:

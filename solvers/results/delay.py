@@ -24,7 +24,7 @@ class Delay(Law):
     _quantile_tolerance = 1e-11
 
     def __init__(self, roads: Roads, places: list[tuple[Array, Place]], served: bool) -> None:
-        workload = self._workload = roads.workload
+        workload = self._workload = roads.solved
         self._roads, self._served, self.signed = roads, served, workload.signed
         rate = sum(workload.u.dot(column) for column, _ in places)
         self._places = [(column / rate, place) for column, place in places if np.count_nonzero(column)]

@@ -107,28 +107,26 @@ class Lattice:
         return np.exp(k * math.log(max(x, 1e-300)) - x - np.append(0, np.log(k[1:]).cumsum()))
 
     def _set_moves(self) -> int:
-        """The matrices of a step, by the units that it brings. Returns the count of their entries."""
-        scale, most = self._unit / self._pace, max(self._marks)
-        moves = {
-            a: np.exp(np.log(D * scale, where=D > 0, out=np.full(D.shape, -np.inf)) + self._tilt * a)
-            for a, D in self._marks.items()
-        }
-        moves[0] = shifted(self._quiet * scale, 1)
-        self._kernel, by_size = np.zeros(most + 1), np.zeros((most + 1, self._n))
+        """The matrices of a step, by the units that it brings. Returns what a row costs to move."""
+        n, scale, most = self._n, self._unit / self._pace, max(self._marks)
+        by_size, moves = np.zeros((most + 1, n)), {0: shifted(self._quiet * scale, 1)}
         for a, D in self._marks.items():
-            self._kernel[a], by_size[a] = moves[a].flat[0], self._workload.u @ D * scale
-        self._kernel[0] = moves[0].flat[0]
-        self._kernel = self._kernel[: np.flatnonzero(self._kernel > 1e-30 * self._kernel.max()).max() + 1]
+            # In halves, as the tilt of a rare, long batch may overflow alone.
+            half = math.exp(self._tilt * a / 2)
+            by_size[a], moves[a] = self._workload.u @ D * scale, D * scale * half * half
         larger = by_size[:0:-1].cumsum(axis=0)[::-1]
         self._from_below = larger * np.exp(np.minimum(self._tilt * np.arange(most), 700))[:, None]
-        entries = sum(int(np.count_nonzero(D)) for D in moves.values())
         self._moves: dict[int, Any] = moves
-        if 20 * entries < len(moves) * self._n**2:
+        if n == 1:
+            kernel = np.bincount(list(moves), [D.item() for D in moves.values()])
+            self._kernel = kernel[: np.flatnonzero(kernel > 1e-30 * kernel.max()).max() + 1]
+            return len(self._kernel)
+        entries = sum(int(np.count_nonzero(D)) for D in moves.values())
+        if 20 * entries < len(moves) * n * n:
             from scipy.sparse import csr_array
 
             self._moves = {a: csr_array(D) for a, D in moves.items()}
-            return 20 * entries
-        return len(self._kernel) if self._n == 1 else len(moves) * self._n**2
+        return min(20 * entries, len(moves) * n * n)
 
     def _prepare(self) -> None:
         """Ramaswami's recursion, from the matrices A[a] of a units arriving in one unit of time."""

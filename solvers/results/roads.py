@@ -2,21 +2,43 @@
 
 from functools import cached_property
 
-from solvers.errors import UnsupportedError
+from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.results.lattice import Lattice, lattice_of
 from solvers.results.workload import Workload
 from solvers.results.workload_phases import WorkloadPhases
-from solvers.results.workload_pole import Pole, dominant_pole
+from solvers.results.workload_pole import Pole, dominant_pole, residue
 from solvers.results.workload_transform import WorkloadTransform
 
 
 class Roads:
     def __init__(self, workload: Workload) -> None:
-        self.workload = workload
+        self.solved = workload
+
+    @cached_property
+    def workload(self) -> Workload:
+        """The workload for tails. If its rarest states decide them, the smallest entries of X matter too."""
+        solved = self.solved
+        if solved.narrow or solved.signed:
+            return solved
+        rate, weights, *_ = self._first_pole
+        if weights is None or weights @ solved.u > 1e-10:
+            return solved
+        for _ in range(40):
+            solved, before = solved.swept(), weights @ solved.u
+            weights = residue(solved, rate, careful=False)
+            if weights is None:
+                break
+            if abs(weights @ solved.u / before - 1) < 3e-8:
+                return solved
+        raise ConvergenceError("The states that decide this tail are too rare for it to be certified.")
+
+    @cached_property
+    def _first_pole(self) -> Pole:
+        return dominant_pole(self.solved)
 
     @cached_property
     def pole(self) -> Pole:
-        return dominant_pole(self.workload)
+        return self._first_pole if self.workload is self.solved else dominant_pole(self.workload)
 
     @cached_property
     def transform(self) -> WorkloadTransform:

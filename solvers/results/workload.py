@@ -27,11 +27,13 @@ class Workload:
         X: Array,
         utilization: float,
         signed: bool,
+        swept: bool = False,
     ) -> None:
         self.D0, self.jobs, self.u, self.utilization, self.signed = D0, jobs, u, utilization, signed
         # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
         self.narrow = not signed and smallest(u) > 1e-12
-        self.X = X if self.narrow else X * (np.abs(X) > 1e-15 * np.abs(X.diagonal())[:, None])
+        noise = 0 if self.narrow or swept else 1e-15 * np.abs(X.diagonal())[:, None]
+        self.X = X if self.narrow else X * (np.abs(X) > noise)
         self.idle = self._idle_states() * (1 - utilization)
         stack = self._stack(3)
         self._ladder = stack[1:]
@@ -43,6 +45,13 @@ class Workload:
             )
         self._factors = self._factored(1e-9 + 1e3 * EPS / (1 - utilization))
         self._rows = [u]
+
+    def swept(self) -> "Workload":
+        """The same, after plain steps of X's equation, which restore the entries that were dropped as noise."""
+        X = self.X
+        for _ in range(12):
+            X = self.D0 + sum(D @ work.matrix_transform(X, 0)[0] for D, work in self.jobs)
+        return Workload(self.D0, self.jobs, self.u, X, self.utilization, self.signed, swept=True)
 
     def _idle_states(self) -> Array:
         """X's stationary vector."""

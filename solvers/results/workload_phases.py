@@ -21,7 +21,7 @@ from solvers.results.age import dual_chain
 from solvers.results.workload import Workload
 
 _DENSE_ORDER = 4000
-_MOST_WORK = 1e11
+_MOST_WORK = 6e10
 
 
 class WorkloadPhases:
@@ -31,7 +31,6 @@ class WorkloadPhases:
         self.order = n * sum(len(form.v) for _, form in self._jobs)
         self._markovian = all(form.is_phase_type() for _, form in self._jobs)
         self._outputs: list[Array] = []
-        self._settled = False
 
     @cached_property
     def _parts(self) -> tuple[Array, Array]:
@@ -75,42 +74,42 @@ class WorkloadPhases:
 
     def prefers_steps(self, t: float) -> bool:
         """Whether uniformised steps on a vector reach t sooner than the squares of T, if T can be formed at all."""
-        cheaper = self._pace * t * self._step_work < 2 * self.order**3
+        cheaper = self._pace * t * self._step_work < min(2 * self.order**3, _MOST_WORK / 2)
         return self._markovian and self.order > 200 and (cheaper or self.order > _DENSE_ORDER)
 
     def stepped(self, t: Array, column: Array, rest: Total, rate: float, density: bool) -> Scaled:
         """The tail or the density by uniformisation, in which each step is scaled up by the decay `rate`."""
         pace, shrink = self._pace, 1 - rate / self._pace
         spreads = 9 * np.sqrt(pace * t) + 30
-        self._step_to(int((pace * t * shrink + spreads).max()), shrink)
+        self._step_to(int(min((pace * t * shrink + spreads).max(), 1e18)), shrink)
         tails = _delayed(
             np.array(self._outputs) @ column, float(self._workload.u @ column), rest, pace, shrink
         )
         if density:
-            tails = pace * (tails - shrink * np.append(tails[1:], tails[-1]))
-        values = np.full(len(t), tails[-1])
-        for i in np.flatnonzero(pace * t * shrink - spreads < len(tails)):
+            tails = pace * (tails - shrink * np.roll(tails, -1))
+        values = np.empty(len(t))
+        for i in range(len(t)):
             mean = pace * t[i] * shrink
             k = np.arange(max(int(mean - spreads[i]), 0), int(mean + spreads[i]))
             logs = np.append(0, np.log(mean / k[1:]).cumsum())
             weights = np.exp(logs - logs.max())
-            values[i] = weights @ tails[np.minimum(k, len(tails) - 1)] / weights.sum()
+            values[i] = weights @ tails[k] / weights.sum()
         return values, -rate * t
 
     def _step_to(self, count: int, shrink: float) -> None:
-        """θ Pᵏ Y / shrinkᵏ, up to k = count or until it has stopped changing."""
+        """θ Pᵏ Y / shrinkᵏ, up to k = count + 1."""
+        if count * self._step_work > _MOST_WORK:
+            raise UnsupportedError(
+                f"The matrix-exponential form of order {self.order:,} would take {count:,} steps."
+            )
         (Y, theta), outputs, n = self._parts, self._outputs, len(self._workload.u)
         stay = shifted(block_diagonal([form.T for _, form in self._jobs]) / self._pace, 1) / shrink
         if not outputs:
             self._state = theta
-        while len(outputs) <= count + 1 and not self._settled:
-            if len(outputs) * self._step_work > _MOST_WORK:
-                raise UnsupportedError("The matrix-exponential form would take too many steps.")
+        while len(outputs) <= count + 1:
             outputs.append(row := self._state @ Y)
             starts = np.concatenate([np.outer(form.v, row @ D) for D, form in self._jobs])
             self._state = (stay.T @ self._state.reshape(-1, n) + starts / (self._pace * shrink)).ravel()
-            earlier = outputs[len(outputs) * 3 // 4]
-            self._settled = len(outputs) > 50 * len(stay) and abs(earlier.sum() / row.sum() - 1) < 1e-8
 
 
 def _delayed(tails: Array, mass: float, rest: Total, pace: float, shrink: float) -> Array:

@@ -37,7 +37,7 @@ def dominant_pole(workload: Workload) -> Pole:
         if careful:
             rate, blur = _root(workload, limit, careful=True), 0.0
         gap = limit / rate - 1
-        return Pole(rate, _residue(workload, rate, careful) if gap > 1e-8 else None, blur, careful, gap)
+        return Pole(rate, residue(workload, rate, careful) if gap > 1e-8 else None, blur, careful, gap)
 
 
 def _root(workload: Workload, limit: float, careful: bool) -> float:
@@ -73,7 +73,8 @@ def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) 
     return LU(shifted(A, shift * max(np.abs(A).max(), rate))), drift
 
 
-def _residue(workload: Workload, rate: float, careful: bool) -> Array | None:
+def residue(workload: Workload, rate: float, careful: bool) -> Array | None:
+    """The weights of the pole at -rate, or None if rounding hides them."""
     u = workload.u
     try:
         factors = _tilted(
@@ -87,11 +88,11 @@ def _residue(workload: Workload, rate: float, careful: bool) -> Array | None:
         left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
     if careful:
         left, right = left / u, right * u
-    A = workload.tilted_work(rate) + shifted(workload.generator, -rate)
-    if not abs(left @ A @ right) < 1e-9 * (left @ np.abs(A) @ right + rate * left @ right):
-        raise ConvergenceError("Rounding errors hide the decay rate of the tail.")
     # A complex step gives the derivative of a transform with no cancellation.
     z = np.array([rate * (1 + 1e-30j)])
     slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in workload.jobs) / z[0].imag
+    A = workload.tilted_work(rate) + shifted(workload.generator, -rate)
+    if not abs(left @ A @ right) < 1e-9 * (left @ np.abs(A) @ right + rate * (slope + left @ right)):
+        raise ConvergenceError("Rounding errors hide the decay rate of the tail.")
     weights = left * ((workload.idle @ right) / (slope - left @ right))
     return weights if np.isfinite(weights).all() and weights @ u > 0 else None

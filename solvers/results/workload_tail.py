@@ -65,6 +65,8 @@ class Part:
         if residue is not None and (self._roads.pole.gap > 1e-4 or not self._roads.few_phases):
             return residue
         try:
+            if not self._workload.signed and self._rest.decay_rate() < self._roads.pole.rate * (1 + 1e-6):
+                raise UnsupportedError("The added time's own pole is as close.")
             weight = self.rational._tail_weight()
         except UnsupportedError:
             raise ConvergenceError("At so low a load, rounding hides the weight of the tail.") from None

@@ -23,7 +23,7 @@ class WorkloadTransform:
         self._band = scipy.linalg.bandwidth(np.abs(self._matrices).sum(axis=0).T)
         self._banded = 4 * sum(self._band) < n and not pole.careful
         cost = n * (sum(self._band) + 1) ** 2 * 30 if self._banded else n**3
-        self.most_terms = int(np.clip(2e10 / cost, 1200, 80_000))
+        self.most_terms = int(np.clip(1e9 / cost, 1200, 80_000))
         # The mean work of each job, under the tilt that the far tail gives it.
         z = np.array([self._rate * (1 - 1e-9 + 1e-30j)])
         tilted = [work.transform(z)[0] for _, work in workload.jobs]

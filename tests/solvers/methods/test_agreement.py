@@ -64,7 +64,7 @@ def test_the_exact_laws_lie_within_the_simulations_intervals(seed):
                 assert abs(law.cdf(x) - sample.cdf(x)) <= 2.5 * sample.cdf_halfwidth(x), name
 
 
-@pytest.mark.parametrize("seed", [9, 24, 44, 119, 127, 144, 186, 349])
+@pytest.mark.parametrize("seed", [9, 24, 44, 119, 127, 144, 186, 349, 721, 1027, 1161, 1399, 1494])
 def test_no_method_is_wrong_on_a_hard_model(seed):
     found = verdicts(Drawer(seed).model())
     assert "auto" in found

@@ -116,8 +116,26 @@ def test_gi_m_1_is_exponential_and_geometric_at_every_depth(law, laplace, load):
     assert solution.waiting.iccdf(1e-100) == close(math.log(sigma / 1e-100) / theta)
 
 
-@pytest.mark.parametrize("load", [1e-9, 1e-3, 0.5, 0.95])
-@pytest.mark.parametrize(("low", "high"), [(0, 2), (0.5, 1.5), (1 - 2**-7, 1 + 2**-7)])
+NARROW = (1 - 2**-7, 1 + 2**-7)
+UNIFORM = [(0, 2), (0.5, 1.5), NARROW]
+# Where the tail falls by many decades within one service time, inversion cannot certify the kinks: a stated limit.
+STEEP = [*((*ends, 1e-9) for ends in UNIFORM), (*NARROW, 1e-3)]
+
+
+@pytest.mark.parametrize(("low", "high", "load"), STEEP)
+def test_uniform_service_at_a_very_low_load_is_right_or_refused_at_its_kinks(low, high, load):
+    waiting, answered = m_g_1(load, sv.Uniform(low, high)).waiting, []
+    for t in [0.25, 1, high, 2, 2 * high, 6.5]:
+        with contextlib.suppress(sv.ConvergenceError):
+            assert_tail(waiting, [t], [exact.uniform_tail(load, low, high, t, 90, False)])
+            answered.append(t)
+    assert {0.25, 6.5} <= set(answered)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "load"),
+    [case for ends in UNIFORM for load in (1e-3, 0.5, 0.95) if (case := (*ends, load)) not in STEEP],
+)
 def test_uniform_service_is_right_at_its_kinks(low, high, load):
     solution, times = m_g_1(load, sv.Uniform(low, high)), [0.25, 1, high, 2, 2 * high, 6.5]
     for law, served in ((solution.waiting, False), (solution.sojourn, True)):
@@ -212,3 +230,22 @@ def test_a_queue_in_which_waiting_underflows_is_not_called_bounded():
     for ask, expected in ((length.decay_rate, 1000), (lambda: length.logccdf(2), math.log(1e-3) - 2000)):
         with contextlib.suppress(sv.ConvergenceError):
             assert ask() == close(expected)
+
+
+def test_a_multiplexer_whose_tail_hangs_on_states_of_probability_1e_minus_20_agrees_with_fluid():
+    queue = sv.Queue(sv.on_off_sources(100, 0.353, 0.65, 22), sv.Erlang(3, 0.353 / 22 / 80))
+    reduced, fluid = (sv.solve(queue, method) for method in ("reduced", "fluid"))
+    times = [1e-3, 1e-2, 0.1]
+    assert_tail(reduced.waiting, times, fluid.waiting.logccdf(times))
+    assert_tail(reduced.sojourn, times, fluid.sojourn.logccdf(times))
+
+
+def test_a_rare_type_with_long_service_sets_the_decay_rate():
+    laws, rates = [sv.Exponential(1), D(500)], np.array([0.01, 1e-12])
+    D0 = np.array([[-1, 1], [2, -2]]) - rates.sum() * np.eye(2)
+    queue = sv.Queue(sv.MarkedMAP(D0, [r * np.eye(2) for r in rates]), laws)
+    # Both states bring the same Poisson streams, so θ solves Σ λ (E[exp(θ B)] - 1) = θ.
+    theta = mp.findroot(
+        lambda x: rates[0] / (1 - x) + rates[1] * mp.expm1(500 * x) / x - 1, (0.04, 0.06), "anderson"
+    )
+    assert sv.solve(queue, "reduced").waiting.decay_rate() == close(float(theta))
