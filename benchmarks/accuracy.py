@@ -1,6 +1,6 @@
 """Hard random models through every exact method, with disagreements settled in 100-digit arithmetic.
 
-    python -m benchmarks.accuracy [--models 3000] [--first 0]
+    python -m benchmarks.accuracy [--models 3000] [--first 10000]
 
 A number is right if it is within 1e-8 of the truth (a tail, within 1e-6), widened by what rounding in the load alone
 would do. Methods may refuse; they may not be wrong.
@@ -56,7 +56,7 @@ def excess(values: np.ndarray, truth: np.ndarray, load: float) -> float:
 
 
 def verdicts(model: Model, methods: tuple[str, ...] = METHODS) -> dict[str, str]:
-    """For each method that accepts the model: right, refused, unchecked or wrong."""
+    """For each method that accepts the model: right, unchecked, partial (a tail was refused), refused or wrong."""
     found, verdict, times = {}, {}, {}
     for method in methods:
         try:
@@ -65,7 +65,7 @@ def verdicts(model: Model, methods: tuple[str, ...] = METHODS) -> dict[str, str]
                 scales = {k: _scale(c.waiting) for k, c in enumerate(solution.by_type) if c.share}
                 times = {k: [0.3 * scale, 3 * scale, 100 * scale] for k, scale in scales.items()}
             found[method] = measures(solution, times)
-            verdict[method] = "right" if np.isfinite(found[method]).all() else "refused"
+            verdict[method] = "right" if np.isfinite(found[method]).all() else "partial"
         except sv.ConvergenceError:
             verdict[method] = "refused"
         except sv.UnsupportedError:
@@ -91,19 +91,23 @@ def _scale(law: sv.Law) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=3000)
-    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--first", type=int, default=10_000)
     arguments = parser.parse_args()
     warnings.simplefilter("error")
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for seed in range(arguments.first, arguments.first + arguments.models):
-        drawer = Drawer(seed)
+        drawer = Drawer(seed, phases=2 + seed % 2)
         for method, word in verdicts(drawer.model()).items():
             counts[method][word.split()[0]] += 1
-            if word.startswith("wrong") or (method, word) == ("auto", "refused"):
+            if word.startswith("wrong") or (method == "auto" and word in ("partial", "refused")):
                 print(f"seed {seed} ({drawer.shape}, load {drawer.load:.9g}): {method} {word}", flush=True)
-    print("| Method | Right | Solved, with no referee | Refused | Wrong |\n|---|---|---|---|---|")
+    print(
+        "| Method | Right | Solved, with no referee | A tail refused | Refused | Wrong |\n|---|---|---|---|---|---|"
+    )
     for method, c in counts.items():
-        print(f"| `{method}` | {c['right']} | {c['unchecked']} | {c['refused']} | {c['wrong']} |")
+        print(
+            f"| `{method}` | {c['right']} | {c['unchecked']} | {c['partial']} | {c['refused']} | {c['wrong']} |"
+        )
 
 
 if __name__ == "__main__":

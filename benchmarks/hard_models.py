@@ -10,11 +10,14 @@ SHAPES = ("plain", "stiff", "nearly reducible", "periodic", "sparse")
 
 
 class Drawer:
-    """Draws the parts of one model. A mild model has rates within a factor of ten and a middling load."""
+    """Draws the parts of one model. A mild model has rates within a factor of ten and a middling load.
 
-    def __init__(self, seed: int, mild: bool = False) -> None:
+    A general phase-type law has `phases` phases; from 3 on, its eigenvalues may be complex.
+    """
+
+    def __init__(self, seed: int, mild: bool = False, phases: int = 2) -> None:
         self.rng = rng = np.random.default_rng(seed)
-        self.mild = mild
+        self.mild, self.phases = mild, phases
         self.shape = str(rng.choice(["plain", "periodic", "sparse"] if mild else SHAPES))
         self.unit = 1.0 if mild else float(rng.choice([1e-9, 1, 1, 3e7]))
         self.load = float(rng.uniform(0.3, 0.8) if mild else rng.choice(LOADS))
@@ -47,8 +50,8 @@ class Drawer:
             case 2:
                 return sv.Hyperexponential(rng.dirichlet([1, 1]), self.rates(2))
             case 3:
-                S = self.links(2)
-                return sv.PhaseType(rng.dirichlet([1, 1]), S - np.diag(S.sum(axis=1) + self.rates(2)))
+                S, n = self.links(self.phases), self.phases
+                return sv.PhaseType(rng.dirichlet([1] * n), S - np.diag(S.sum(axis=1) + self.rates(n)))
             case 4:
                 return sv.Mixture([0.2, 0.8], [sv.Deterministic(0), sv.Exponential(mean)])
             case 5:

@@ -23,7 +23,7 @@ def number(value: Any, name: str) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating | Fraction):
         raise InvalidModelError(f"{name} must be a number, but it is {value!r}.")
-    if not (math.isfinite(value) if isinstance(value, np.floating) else abs(value) < 1e308):
+    if not (-(10**308) < value < 10**308 if isinstance(value, int | Fraction) else math.isfinite(value)):
         raise InvalidModelError(f"{name} is {'NaN' if value != value else 'infinite'}, but must be finite.")
     return float(value)
 

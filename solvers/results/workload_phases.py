@@ -42,7 +42,7 @@ class WorkloadPhases:
             chain = Absorption(form.T, form.h, self._markovian)
             Y.append(chain.resolvent.at_matrix(form.h, X).reshape(-1, len(u)))
             theta.append(np.kron(chain.factors.left(form.v), u @ D))
-        return np.concatenate(Y).clip(0 if self._markovian else None), np.concatenate(theta)
+        return np.concatenate(Y).clip(0 if self._markovian else -np.inf), np.concatenate(theta)
 
     @cached_property
     def _dense(self) -> tuple[Absorption, Array]:
@@ -118,7 +118,8 @@ def _delayed(tails: Array, mass: float, rest: Total, pace: float, shrink: float)
         return tails
     row, T, h, d = rest.phases()
     stay = shifted(T / pace, 1) / shrink
-    ending, lasting = [d], []
+    ending = [d]
+    lasting: list[float] = []
     while len(lasting) < len(tails) and row.sum() > 1e-60:
         lasting.append(row.sum())
         ending.append(row @ h / (pace * shrink))
