@@ -23,13 +23,19 @@ def perron(A: Array) -> tuple[float, Array, Array]:
         P /= P.max()
         P = P @ P
         left, right = P.sum(axis=0), P.sum(axis=1)
-        if not left @ right > 0:
+        if left.min() > 0 and right.min() > 0:
+            # Kept in balance, the squares of a graded matrix do not underflow.
+            tilt = np.exp2(((np.log2(right) - np.log2(left)) / 2).round())
+            P, B, scale = P * tilt / tilt[:, None], B * tilt / tilt[:, None], scale * tilt
+            left, right = left * tilt, right / tilt
+        if not left.max() > 0 or not (left := left / left.max()) @ (right := right / right.max()) > 0:
             break
         radius = float(left @ B @ right / (left @ right))
         if all(
             (np.abs(moved - radius * x) <= 1e-13 * moved + 1e-290).all()
             for x, moved in ((left, left @ B), (right, B @ right))
         ):
+            P /= P.max()
             left, right = left @ P, P @ right
             return radius, left / scale / (left @ right), right * scale
     raise ConvergenceError("The dominant eigenvalue lies too close to the next one to be resolved.")

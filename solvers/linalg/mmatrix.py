@@ -5,7 +5,7 @@ the sum of what is left in its row, so nothing is ever subtracted.
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import LU, Array, largest, off_diagonal, smallest
@@ -53,6 +53,39 @@ def positive_inverse(A: Array) -> Array:
         if smallest(weights) > 0:
             return LU(A.T * weights).inverse().T * weights
     return lapack.dgetri(lu, pivots, lwork=64 * len(A))[0]
+
+
+class Unswapped(LU):
+    """The factors of an M-matrix, or of one just past singular, with no row swaps.
+
+    Solves with these keep their small entries' digits however the matrix is graded. Raises `ConvergenceError` if
+    a pivot before the last is not positive.
+    """
+
+    def __init__(self, A: Array) -> None:
+        n = len(A)
+        self._transposed = 1
+        self._lu, self._pivots, _ = lapack.dgetrf(A.T)
+        if (self._pivots != np.arange(n)).any():
+            self._lu, self._pivots = np.array(A.T, order="F"), np.arange(n, dtype=np.int32)
+            _factor_in_place(self._lu)
+        pivots = self._lu.diagonal()
+        if not ((pivots[:-1] > 0).all() and abs(pivots[-1]) > 0):
+            raise ConvergenceError("A linear system is singular to working precision.")
+
+
+def _factor_in_place(A: Array) -> None:
+    if len(A) <= 32:
+        for k in range(len(A) - 1):
+            A[k + 1 :, k] /= A[k, k]
+            A[k + 1 :, k + 1 :] -= A[k + 1 :, k, None] * A[k, k + 1 :]
+        return
+    h = len(A) // 2
+    _factor_in_place(A[:h, :h])
+    A[:h, h:] = blas.dtrsm(1, A[:h, :h], A[:h, h:], lower=1, diag=1)
+    A[h:, :h] = blas.dtrsm(1, A[:h, :h], A[h:, :h], side=1)
+    A[h:, h:] -= A[h:, :h] @ A[:h, h:]
+    _factor_in_place(A[h:, h:])
 
 
 class MMatrix(LU):

@@ -9,7 +9,7 @@ from solvers.results.age import AgeLaws
 from solvers.results.factors import Factors
 from solvers.results.outcome import Outcome
 
-# Up to this order refinement is cheap, and any inaccurate entry calls for it.
+# Up to this order refinement is cheap, and any inaccurate entry calls for it. Above, one that the tail feels.
 _SMALL = 150
 
 
@@ -22,14 +22,14 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
     residual = equation.relative_residual(Psi)
     if not residual < 1e-8:
         raise ConvergenceError("The solution of the Riccati equation has a large residual.")
-    Psi, laws, defect, rough = _checked(blocks, Psi)
+    Psi, laws, defect, rough = _checked(blocks, Psi, entrywise)
     allowed = 1e-11 if sum(Psi.shape) <= _SMALL else 3e-9
     if not entrywise and (defect > 1e-11 or rough or max(residual, EPS) * laws.stiffness() > allowed):
         for _ in range(4):
             before = laws.dual[0].column(1) @ laws.dual[2]
             Psi = Psi + equation.newton_step(Psi, deflate=True)
             # A Newton step leaves noise in the smallest entries, which sweeps of positive terms wash out.
-            for _ in range(len(Psi) * rough):
+            for _ in range(sum(Psi.shape) * rough):
                 Psi = (Psi + equation.jacobi_step(Psi)).clip(0)
             Psi, laws, defect, rough = _checked(blocks, Psi)
             change = abs(laws.dual[0].column(1) @ laws.dual[2] / before - 1)
@@ -47,8 +47,8 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
     return laws.outcome(residual, iterations, factors=lambda: Factors(blocks, Psi))
 
 
-def _checked(blocks: UpDown, Psi: Array) -> tuple[Array, AgeLaws, float, bool]:
-    """Ψ tidied, its laws, the largest relative error that the checks find, and whether a small Ψ has rough entries."""
+def _checked(blocks: UpDown, Psi: Array, entrywise: bool = False) -> tuple[Array, AgeLaws, float, bool]:
+    """Ψ tidied, its laws, the largest relative error that the checks find, and whether it has rough entries."""
     age, equation, A = blocks.age, blocks.riccati, blocks.intervals
     if age.markovian:
         Psi = Psi.clip(0)
@@ -59,6 +59,25 @@ def _checked(blocks: UpDown, Psi: Array) -> tuple[Array, AgeLaws, float, bool]:
         return Psi, laws, laws.imbalance(), False
     # One Jacobi sweep shows whether the probability of waiting is more than noise.
     sweep = np.abs(equation.jacobi_step(Psi))
-    noise = age.theta @ blocks.landing(sweep, linear=True) @ age.types
+    doubt = blocks.landing(sweep, linear=True)
+    noise = age.theta @ doubt @ age.types
     defect = max(laws.imbalance(), (noise / np.maximum(age.theta @ laws.Y @ age.types, 1e-2000)).max())
-    return Psi, laws, defect, sum(Psi.shape) <= _SMALL and bool((sweep > 1e-11 * Psi + 1e-30).any())
+    worst = 0.0 if entrywise else float((sweep - 1e-11 * Psi).max())
+    rough = (worst > 1e-30 and sum(Psi.shape) <= _SMALL) or (worst > 1e-300 and _reaches_tail(laws, doubt))
+    return Psi, laws, defect, rough
+
+
+def _reaches_tail(laws: AgeLaws, doubt: Array) -> bool:
+    """Whether errors of this size in Y may move the far tail, as weighed by T's dominant vectors."""
+    chain, live, scale = laws.dual
+    left = right = np.ones(len(live))
+    for _ in range(20):
+        left, right, before = (
+            chain.factors.left(left / left.max()),
+            chain.factors.right(right / right.max()),
+            right,
+        )
+        if np.ptp(np.log(right / before)) < 1e-2:
+            row, column = right * scale, laws.form.service.V[:, live] @ (left / scale)
+            return not row @ doubt[live] @ column < 1e-10 * (row @ laws.Y[live] @ column)
+    return True

@@ -30,7 +30,7 @@ class Lattice:
         self._quiet = workload.D0 + marks.pop(0, 0)
         self._pace = max(float(-self._quiet.diagonal().min()) * unit, self._tilt)
         self._levels = np.zeros((0, self._n))
-        self._counts: Array | None = None
+        self._prepared = False
 
     def takes(self, atoms: dict[float, float]) -> bool:
         """Whether a time with these atoms has no other mass."""
@@ -43,13 +43,19 @@ class Lattice:
 
     def evaluate(self, t: Array, column: Array, atoms: dict[float, float], density: bool) -> Scaled:
         """The tail or the density of the workload plus a time with these atoms, by a column."""
-        if self._counts is None:
-            self._prepare()
         values, masses = np.array(list(atoms)), np.array(list(atoms.values()))
         x = (t[:, None] - values) / self._unit
         # Rounding must not put a time on the wrong side of a jump.
         x = np.where(np.abs(x - x.round()) < 1e-14 * t[:, None] / self._unit, x.round(), x)
-        found = ((self._density if density else self._tails)(x.ravel()) @ column).reshape(x.shape)
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                if not self._prepared:
+                    self._prepare()
+                found = ((self._density if density else self._tails)(x.ravel()) @ column).reshape(x.shape)
+        except (FloatingPointError, OverflowError):
+            found = np.array(np.inf)
+        if not np.isfinite(found).all():
+            raise UnsupportedError("The tail falls too far in one service time for floating point.")
         return scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
 
     def _density(self, x: Array) -> Array:
@@ -139,6 +145,7 @@ class Lattice:
         for weight in steps:
             A[: len(power)] += weight * power
             power = self._step(np.pad(power, ((0, min(most, length - len(power))), (0, 0), (0, 0))))
+            power = power[: np.flatnonzero(power.any(axis=(1, 2))).max(initial=0) + 1]
         sizes = np.abs(A).max(axis=(1, 2))
         A = A[: max(np.flatnonzero(sizes > 1e-22 * sizes[1:].max()).max() + 2, 3)]
         if len(A) >= length:
@@ -153,10 +160,10 @@ class Lattice:
             star[a] += star[a + 1] @ G
             later[a] = (later[a + 1] + star[a + 1]) * shrink
         later[0] = (later[1] + star[1]) * shrink
-        self._star, self._later, self._counts = star, later, A
+        self._star, self._later = star, later
         self._level = LU(shifted(-star[1] * shrink, 1))
         self._all = LU(shifted(-later[0], 1))
-        self._levels = self._workload.idle[None]
+        self._levels, self._prepared = self._workload.idle[None], True
 
     def _extend(self, count: int) -> None:
         """levels[l] = P(L = l, state) and beyond[l] = P(L > l, state), both tilted by l."""

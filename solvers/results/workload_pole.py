@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, LU, Array, shifted
-from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted
+from solvers.linalg.mmatrix import MMatrix, Unswapped
 from solvers.linalg.roots import crossing
 from solvers.results.workload import Workload
 
@@ -32,12 +32,18 @@ def dominant_pole(workload: Workload) -> Pole:
     limit = min(work.decay_rate() for _, work in workload.jobs)
     with np.errstate(all="ignore"):
         rate = _root(workload, limit, careful=False)
-        blur = EPS * float(np.abs(workload.generator.diagonal()).max()) / rate / (1 - workload.utilization)
-        careful = blur > 1e-11 and workload.narrow and len(workload.u) <= 150
+        blur = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
+        careful = blur > 1e-11 and workload.narrow and len(workload.u) <= 150 and _sums_serve(workload, rate)
         if careful:
             rate, blur = _root(workload, limit, careful=True), 0.0
         gap = limit / rate - 1
         return Pole(rate, residue(workload, rate, careful) if gap > 1e-8 else None, blur, careful, gap)
+
+
+def _sums_serve(workload: Workload, rate: float) -> bool:
+    """Whether row sums beat the diagonal. They do not where the tilt has made jumps far larger than it."""
+    jumps = off_diagonal(workload.tilted_work(rate)) @ workload.u / workload.u
+    return bool(jumps.max() < 100 * largest(workload.generator.diagonal()))
 
 
 def _root(workload: Workload, limit: float, careful: bool) -> float:
@@ -52,14 +58,20 @@ def _root(workload: Workload, limit: float, careful: bool) -> float:
         x = factors.left(np.ones(len(drift)))
         if careful:
             return 1 / float(x.sum())
-        x = x / x[np.abs(x).argmax()]
-        return float(x @ drift) if x.min() >= 0 else -math.inf
+        # After one step alone, x of a graded matrix is so large that its product with the drift is all rounding.
+        x = _normalised(x)
+        y = _normalised(factors.left(x))
+        return float(y @ drift) if min(x.min(), y.min()) >= 0 else -math.inf
 
     first, second = np.dot(workload.moments(2)[1:], workload.u)
     low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
     while (high := (x, margin(x)))[1] > 0:
         low, x = high, min(2 * x, limit)
     return crossing(margin, low, high, 2 * EPS)
+
+
+def _normalised(x: Array) -> Array:
+    return x / x[np.abs(x).argmax()]
 
 
 def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) -> tuple[LU, Array]:
@@ -70,7 +82,7 @@ def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) 
     if careful:
         return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
     A = shifted(-workload.generator - gained, rate)
-    return LU(shifted(A, shift * max(np.abs(A).max(), rate))), drift
+    return Unswapped(shifted(A, shift * max(largest(A.diagonal()), rate))), drift
 
 
 def residue(workload: Workload, rate: float, careful: bool) -> Array | None:
@@ -84,15 +96,14 @@ def residue(workload: Workload, rate: float, careful: bool) -> Array | None:
         return None
     left = right = np.ones(len(u))
     for _ in range(12):
-        left, right = factors.left(left), factors.right(right)
-        left, right = left / left[np.abs(left).argmax()], right / right[np.abs(right).argmax()]
+        left, right = _normalised(factors.left(left)), _normalised(factors.right(right))
     if careful:
         left, right = left / u, right * u
     # A complex step gives the derivative of a transform with no cancellation.
     z = np.array([rate * (1 + 1e-30j)])
     slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in workload.jobs) / z[0].imag
     A = workload.tilted_work(rate) + shifted(workload.generator, -rate)
-    if not abs(left @ A @ right) < 1e-9 * (left @ np.abs(A) @ right + rate * (slope + left @ right)):
+    if not np.abs(left @ A) @ right < 1e-9 * (left @ np.abs(A) @ right + rate * (slope + left @ right)):
         raise ConvergenceError("Rounding errors hide the decay rate of the tail.")
     weights = left * ((workload.idle @ right) / (slope - left @ right))
     return weights if np.isfinite(weights).all() and weights @ u > 0 else None

@@ -24,6 +24,9 @@ class WorkloadTransform:
         self._banded = 4 * sum(self._band) < n and not pole.careful
         cost = n * (sum(self._band) + 1) ** 2 * 30 if self._banded else n**3
         self.most_terms = int(np.clip(1e9 / cost, 1200, 80_000))
+        # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
+        brought = sum(workload.u @ D @ workload.u * work.series(1)[1] for D, work in workload.jobs)
+        self._busy = workload.busy * (brought / (workload.busy @ workload.u))
         # The mean work of each job, under the tilt that the far tail gives it.
         z = np.array([self._rate * (1 - 1e-9 + 1e-30j)])
         tilted = [work.transform(z)[0] for _, work in workload.jobs]
@@ -64,7 +67,7 @@ class WorkloadTransform:
     def _solved(self, s: Array) -> Array:
         workload, n = self._workload, len(self._workload.u)
         factors = np.column_stack((s, np.ones(len(s)), *(work.transform(-s) for _, work in workload.jobs)))
-        tail = workload.busy + factors[:, 2:] / s[:, None] @ (workload.u @ self._matrices[2:])
+        tail = self._busy + factors[:, 2:] / s[:, None] @ (workload.u @ self._matrices[2:])
         density = -factors[:, 1:] @ (workload.idle @ self._matrices[1:])
         sides = np.stack((tail, density), axis=-1)
         if self._careful:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import gammaln, logsumexp
+from scipy.stats import poisson
 
 
 def close(expected, rel=1e-8):
@@ -89,6 +90,21 @@ def erlang_tails(load, order, times, served=False):
         more = np.log(tilted[np.minimum(index, len(tilted) - 1)]) - log_z * (index - order)
         logs.append(logsumexp(more + j * math.log(order * t) - order * t - gammaln(j + 1)))
     return np.array(logs)
+
+
+def erlang_constant_tails(order, load, times):
+    """P(W > t) of E_k/D/1 with service 1, whose wait is that of M/D/k: from the queue seen once a service time.
+
+    One waits beyond m + u if those queued 1 - u earlier and those who came since are (m + 1) k or more.
+    """
+    counts, rate = np.arange(40 * order), order * load
+    queued, coming = (counts == 0) * 1.0, poisson.pmf(counts, rate)
+    for _ in range(300):
+        present = np.convolve(queued, coming)[: len(counts) + order]
+        queued = np.append(present[: order + 1].sum(), present[order + 1 :])
+    return np.array(
+        [queued @ poisson.sf((t // 1 + 1) * order - 1 - counts, rate * (1 - t % 1)) for t in times]
+    )
 
 
 def gi_m_1_root(laplace):

@@ -71,6 +71,11 @@ def test_no_method_is_wrong_on_a_hard_model(seed):
     assert not {method: word for method, word in found.items() if word.startswith("wrong")}
 
 
+@pytest.mark.parametrize("seed", [10442, 10941])
+def test_a_stiff_tail_near_load_one_has_no_offset(seed):
+    assert verdicts(Drawer(seed, phases=2 + seed % 2).model(), ("reduced",)) == {"reduced": "right"}
+
+
 @pytest.mark.parametrize("seed", [85, 132, 335, 341])
 def test_auto_does_not_refuse_a_hard_model(seed):
     assert verdicts(Drawer(seed).model(), ("auto",))["auto"] in ("right", "unchecked")

@@ -6,6 +6,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from support import closed_forms as exact
 from support.closed_forms import close
 
@@ -249,3 +250,45 @@ def test_a_rare_type_with_long_service_sets_the_decay_rate():
         lambda x: rates[0] / (1 - x) + rates[1] * mp.expm1(500 * x) / x - 1, (0.04, 0.06), "anderson"
     )
     assert sv.solve(queue, "reduced").waiting.decay_rate() == close(float(theta))
+
+
+def erlang_pair_decay(arrivals, service, load):
+    """θ with A*(θ) B*(-θ) = 1, for Erlang laws of these orders. None is a constant, and service has the mean 1."""
+
+    def cumulant(order, z):
+        return z if order is None else -order * math.log1p(-z / order)
+
+    top = (service or 1e4) * (1 - 1e-15)
+    return brentq(lambda z: cumulant(arrivals, -z / load) + cumulant(service, z), 1e-3, top, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("order", "load"), [(5, 0.2), (20, 0.5), (20, 0.2), (20, 0.05), (50, 0.5), (50, 0.2)]
+)
+def test_regular_arrivals_with_constant_service_have_the_tail_of_m_d_k(order, load):
+    waiting = sv.solve(sv.Queue(sv.Erlang(order, 1 / load), D(1))).waiting
+    times = [0, 0.01, 0.4, 1, 1.3]
+    assert waiting.decay_rate() == close(erlang_pair_decay(order, None, load), 1e-12)
+    assert waiting.ccdf(times) == close(exact.erlang_constant_tails(order, load, times), 1e-6)
+
+
+def test_a_tail_too_steep_for_floating_point_is_refused():
+    waiting = sv.solve(sv.Queue(sv.Erlang(60, 50), D(1))).waiting
+    with pytest.raises(sv.ConvergenceError, match="floating point"):
+        waiting.logccdf(0.09)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "service", "load", "method"),
+    [
+        (60, 100, 0.5, "schur"),
+        (15, 100, 0.02, "fluid_newton"),
+        (60, 30, 0.02, "fluid"),
+        (None, 30, 0.2, "auto"),
+        (None, 100, 0.2, "auto"),
+    ],
+)
+def test_the_decay_rate_of_two_nearly_constant_times_solves_cramers_equation(arrivals, service, load, method):
+    intervals = sv.Erlang(arrivals, 1 / load) if arrivals else D(1 / load)
+    waiting = sv.solve(sv.Queue(intervals, sv.Erlang(service, 1)), method).waiting
+    assert waiting.decay_rate() == close(erlang_pair_decay(arrivals, service, load), 1e-9)
