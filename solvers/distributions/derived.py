@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from solvers.distributions.distribution import Distribution, distribution
 from solvers.distributions.law import Law, Scaled
 from solvers.errors import ConvergenceError, QueueError, UnsupportedError
 from solvers.linalg.dense import Array
@@ -63,6 +64,12 @@ class FirstAble(Law):
 
     def _tail_weight(self) -> float | None:
         return self._ask(lambda law: law._tail_weight())
+
+    def _for_models(self) -> Law:
+        return next((law for law in self._others() if isinstance(law, Distribution)), self)
+
+    def __add__(self, other: Law) -> Distribution:
+        return distribution(self, "A term of a sum") + other
 
     def __getattr__(self, name: str) -> Any:
         """What only some forms of the law have, such as a matrix-exponential law's `T`."""

@@ -90,16 +90,20 @@ class Distribution(Frozen, Law):
         steps = np.array([checks.whole(lag, "A lag", 0) for lag in np.ravel(np.array(lags, dtype=object))])
         return (steps == 0).astype(float).reshape(np.shape(lags))[()]
 
-    def __add__(self, other: "Distribution") -> "Distribution":
+    def __add__(self, other: Law) -> "Distribution":
         """The law of the sum of two independent matrix-exponential times."""
         # The result's class derives from this one.
         from solvers.distributions.algebra import added
 
-        return added(self, other) if isinstance(other, Distribution) else NotImplemented
+        return (
+            added(self, distribution(other, "A term of a sum")) if isinstance(other, Law) else NotImplemented
+        )
 
 
 def distribution(value: Any, name: str) -> Distribution:
     """Check that an argument is a distribution."""
+    if isinstance(value, Law):
+        value = value._for_models()
     if not isinstance(value, Distribution):
         mend = f"Deterministic(value={value})" if isinstance(value, int | float) else "Exponential(mean=1)"
         raise InvalidModelError(f"{name} must be a distribution, such as {mend}, but it is {value!r:.80}.")

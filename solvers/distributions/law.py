@@ -66,6 +66,13 @@ class Law(ABC):
     def _upper_end(self) -> float:
         return math.inf
 
+    def _for_models(self) -> "Law":
+        """The same law as a `Distribution`, if it has such a form; otherwise itself."""
+        return self
+
+    def __repr__(self) -> str:
+        return f"<computed {'discrete' if self.discrete else 'continuous'} law>"
+
     def mean(self) -> float:
         """E[X]."""
         return self.moment(1)
@@ -137,6 +144,8 @@ class Law(ABC):
                 "This tail is bounded, periodic, or not a pure exponential in the limit, so it has no weight. "
                 "Use decay_rate or ccdf."
             )
+        if not math.isfinite(weight):
+            raise ConvergenceError("The weight of this tail is beyond floating point. Use logccdf.")
         return float(weight)
 
     def _on_support(self, x: ArrayLike, f: Callable[[Array], Array], below: float, beyond: float) -> Any:

@@ -62,7 +62,7 @@ def dominant_term(x: Array, A: Array, y: Array, *, reduce: bool = True) -> tuple
     if rest.any():
         detour = LU(shifted(-A[np.ix_(rest, rest)], radius))
         x, y = x + detour.left(x[rest]) @ A[rest], y + A[:, rest] @ detour.right(y[rest])
-    return radius, float(sum((x[C] @ right) * (left @ y[C]) for C, _, left, right in top))
+    return radius, sum(float(x[C] @ right) * float(left @ y[C]) for C, _, left, right in top)
 
 
 def _of_any_signs(row: Array, A: Array, column: Array) -> tuple[float, float | None]:

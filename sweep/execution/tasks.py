@@ -92,25 +92,25 @@ class Task:
         job.check()
         arrays = _open(job.store, job.ticket)
         block = arrays.read(self.chunk)
-        todo = self.unfinished(None if block is None else block["status"])
-        if not len(todo):
+        unsolved = self.unfinished(None if block is None else block["status"])
+        if not len(unsolved):
             return None
-        solved = self.solved or tuple(zip(todo.tolist(), self._solve(todo, solver), strict=False))
+        solved = self.solved or tuple(zip(unsolved.tolist(), self._solve(unsolved, solver), strict=False))
         if not arrays.room.holds(room_for([record for _, record in solved])):
             return replace(self, solved=solved)
         block = block or arrays.blank(self.chunk)
         _fill(block, solved)
         arrays.write(self.chunk, block, job.check)
         start = solved[-1][0] + 1
-        left = int(np.count_nonzero(todo >= start))
+        left = int(np.count_nonzero(unsolved >= start))
         return Task(self.chunk, self.places, left, start, min(self.losses, 1)) if left else None
 
-    def _solve(self, todo: np.ndarray, solver: Solver) -> list[Record]:
+    def _solve(self, unsolved: np.ndarray, solver: Solver) -> list[Record]:
         if self.losses > 1:
             return [Record(verdict(Status.FAILED, _KILLED_WORKERS))]
         indices: list[Index] = [()]
         if self.places:
-            offsets = np.unravel_index(todo, tuple(map(len, self.places)))
+            offsets = np.unravel_index(unsolved, tuple(map(len, self.places)))
             columns = (span[offset].tolist() for span, offset in zip(self.places, offsets, strict=True))
             indices = list(zip(*columns, strict=True))
         return list(solver.records(indices, 0 if self.losses else SLICE_SECONDS))

@@ -108,3 +108,18 @@ def test_the_density_of_m_g_1_balances_level_crossings_at_round_numbers(service)
     solution, t = sv.solve(sv.Queue(sv.Poisson(0.5), service)), np.arange(0, 4, 0.5)
     upward = 0.5 * (solution.sojourn.ccdf(t) - solution.waiting.ccdf(t))
     assert solution.waiting.pdf(t) == close(upward, 1e-5)
+
+
+def test_a_wait_from_auto_obeys_lindleys_recursion_in_the_algebra():
+    intervals, service = sv.Erlang(2, 1.5), sv.Erlang(3, 1)
+    solution = sv.solve(sv.Queue(intervals, service))
+    waiting, t = solution.waiting, [0, 0.5, 4]
+    assert (service + waiting).ccdf(t) == close(solution.sojourn.ccdf(t))
+    assert sv.positive_part(waiting + service, intervals).ccdf(t) == close(waiting.ccdf(t))
+    assert sv.positive_part(solution.sojourn, intervals).ccdf(t) == close(waiting.ccdf(t))
+
+
+def test_a_wait_that_is_not_matrix_exponential_is_refused_in_a_sum():
+    waiting = sv.solve(sv.Queue(sv.Poisson(0.5), sv.Deterministic(1))).waiting
+    with pytest.raises(sv.InvalidModelError, match="computed continuous law"):
+        waiting + sv.Exponential(1)

@@ -292,3 +292,10 @@ def test_the_decay_rate_of_two_nearly_constant_times_solves_cramers_equation(arr
     intervals = sv.Erlang(arrivals, 1 / load) if arrivals else D(1 / load)
     waiting = sv.solve(sv.Queue(intervals, sv.Erlang(service, 1)), method).waiting
     assert waiting.decay_rate() == close(erlang_pair_decay(arrivals, service, load), 1e-9)
+
+
+def test_a_weight_beyond_floating_point_is_refused():
+    sojourn = sv.solve(sv.Queue(D(20), sv.Erlang(40, 1))).sojourn
+    assert sojourn.decay_rate() == close(erlang_pair_decay(None, 40, 0.05))
+    with pytest.raises(sv.ConvergenceError, match="beyond floating point"):
+        sojourn.tail_weight()
