@@ -1,6 +1,6 @@
-"""What the pipeline adds to the solving: start-up, throughput, balance and memory.
+"""What the pipeline adds to the solving: imports, start-up, throughput, balance and memory.
 
-    python -m benchmarks.pipeline [startup] [throughput] [balance] [memory] [--points N] [--workers N]
+    python -m benchmarks.pipeline [imports] [startup] [throughput] [balance] [memory] [--points N] [--workers N]
 
 Every sweep is the real command in a process of its own, timed from its start to its exit.
 """
@@ -61,6 +61,15 @@ for point in itertools.product(*axes):
     mean_wait(*point)
 print(100 * {rows} / (time.perf_counter() - start))
 """
+
+
+def imports(folder: Path, args: argparse.Namespace) -> None:
+    """Importing the library, and asking for help, beside importing scipy.linalg."""
+    commands = [["-c", "import scipy.linalg"], ["-c", "import solvers"], ["-m", "sweep", "--help"]]
+    rounds = [[timed([sys.executable, *words]) for words in commands] for _ in range(args.repeats)]
+    floor, library, usage = map(statistics.median, zip(*rounds, strict=True))
+    print(f"imports: solvers {library:.2f} s, scipy.linalg {floor:.2f} s: {library / floor:.2f} times")
+    print(f"  --help: {usage:.2f} s; target: at most 0.5")
 
 
 def startup(folder: Path, args: argparse.Namespace) -> None:
@@ -152,14 +161,18 @@ def timed(command: list[str]) -> float:
 
 
 def main() -> None:
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (startup, throughput, balance, memory)}
+    benchmarks = {
+        benchmark.__name__: benchmark for benchmark in (imports, startup, throughput, balance, memory)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
     parser.add_argument("--points", type=int, help="default: 10^5 for throughput, 10^6 for memory")
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=5, help="of startup, whose median is shown")
+    parser.add_argument(
+        "--repeats", type=int, default=5, help="of imports and startup, whose median is shown"
+    )
     args = parser.parse_args()
     if unknown := set(args.names) - set(benchmarks):
         parser.error(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(benchmarks)}")

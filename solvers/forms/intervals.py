@@ -130,22 +130,19 @@ class LawIntervals:
         return moved, lacking
 
     def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
-        return sum_stepper(
-            [(law.matrix_transform(age.T, 0)[0], P) for P, law in self.terms], skipped, counted
-        )
+        terms = [(law.matrix_transform(age.T, 0)[0], P) for P, law in self.terms]
+        return iterated_stepper(lambda Z: np.sum([F.T @ Z @ P for F, P in terms], axis=0), skipped, counted)
 
 
-def sum_stepper(terms: list[tuple[Array, Array]], skipped: Array, counted: Array) -> Step:
-    """`Counting.stepper` for the map Z ↦ Σ Fᵀ Z P over the terms (F, P)."""
-
-    def landed(Z: Array) -> Array:
-        return np.sum([F.T @ Z @ P for F, P in terms], axis=0)
+def iterated_stepper(landed: Step, skipped: Array, counted: Array) -> Step:
+    """`Counting.stepper`, given only the map that carries Z over one interval."""
 
     def step(Z: Array) -> Array:
         if skipped.any():
+            size = np.abs(Z).max()
             Z, done = gmres(lambda Y: Y - landed(Y) @ skipped, Z, 1e-13, 2000)
-            if not done:
-                raise ConvergenceError("The linear system for this queue length did not converge.")
+            if not done or np.abs(Z).max() > 1e8 * size:
+                raise ConvergenceError("The linear system for this queue length is too ill-conditioned.")
         return landed(Z) @ counted
 
     return step

@@ -12,7 +12,11 @@ from solvers.linalg.mmatrix import MMatrix, eliminate
 
 def recurrent_states(A: Array, name: str = "The chain") -> Array:
     """The one closed class of a generator or a stochastic matrix."""
-    found = closed_classes(A)
+    return only_class(closed_classes(A), name)
+
+
+def only_class(found: list[Array], name: str) -> Array:
+    """The one of a chain's closed classes. A chain with more is refused."""
     if len(found) > 1:
         first, second = (C[:8].tolist() for C in found[:2])
         raise InvalidModelError(

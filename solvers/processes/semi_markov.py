@@ -142,5 +142,5 @@ def _holding(holding: Any, P: Array) -> tuple[Any, ...]:
                 distribution(law, f"holding[{i}][{j}]") if P[i, j] else None for j, law in enumerate(row)
             )
         else:
-            distribution(row, f"holding[{i}]")
+            rows[i] = distribution(row, f"holding[{i}]")
     return tuple(rows)

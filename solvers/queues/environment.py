@@ -12,6 +12,7 @@ from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.forms.environment import DenseEnvironment, Environment
 from solvers.forms.traffic import Edges, Opportunities, Walk
 from solvers.linalg.dense import Array, check_order
+from solvers.linalg.stationary import only_class
 from solvers.queues.model import Model
 
 _MOST_EXACT_STATES = 3000
@@ -149,10 +150,5 @@ def _recurrent_states(rates: Any) -> Array:
     count, labels = csgraph.connected_components(rates, connection="strong")
     sources, targets = (labels[ends] for ends in rates.nonzero())
     closed = np.setdiff1d(np.arange(count), sources[sources != targets])
-    if len(closed) > 1:
-        first, second = sorted(np.flatnonzero(labels == label)[:8].tolist() for label in closed[:2])
-        raise InvalidModelError(
-            f"generator is reducible: it has {len(closed)} closed classes of states, such as {first} and "
-            f"{second}, so its long run depends on where it starts. Link the classes, or solve each alone."
-        )
-    return np.flatnonzero(labels == closed[0])
+    members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    return only_class(sorted((members[label] for label in closed), key=lambda states: states[0]), "generator")

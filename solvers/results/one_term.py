@@ -60,6 +60,4 @@ class OneTerm(Law):
         return self._rate
 
     def _tail_weight(self) -> float:
-        if self._log_weight > 700:
-            raise ConvergenceError("The tail's weight is beyond floating point. Use logccdf.")
-        return math.exp(self._log_weight)
+        return math.exp(self._log_weight) if self._log_weight < 700 else math.inf

@@ -12,10 +12,9 @@ import numpy as np
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.forms.intervals import Step
+from solvers.forms.intervals import Step, iterated_stepper
 from solvers.forms.slotted import Lag
 from solvers.linalg.dense import LU, Array, check_order, kron, off_diagonal, shifted, two_by_two
-from solvers.linalg.krylov import gmres
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.power_sums import TwoSidedSum, polynomial
 from solvers.linalg.powers import Powers
@@ -90,15 +89,7 @@ class SlottedIntervals:
         def landed(Z: Array) -> Array:
             return sum((rows[:, :-1].T @ Z @ P for rows, P in lags), K.T @ total(Z @ V) @ H)
 
-        def step(Z: Array) -> Array:
-            if skipped.any():
-                size = np.abs(Z).max()
-                Z, done = gmres(lambda Y: Y - landed(Y) @ skipped, Z, 1e-13, 2000)
-                if not done or np.abs(Z).max() > 1e8 * size:
-                    raise ConvergenceError("The linear system for this queue length is too ill-conditioned.")
-            return landed(Z) @ counted
-
-        return step
+        return iterated_stepper(landed, skipped, counted)
 
     def _slot(self, age: Absorption) -> Array:
         # Adding 1 back would lose a small diagonal.
