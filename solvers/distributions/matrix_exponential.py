@@ -14,7 +14,7 @@ from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.law import Scaled, unscaled
 from solvers.distributions.paths import absorption_times
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, off_diagonal, shifted
+from solvers.linalg.dense import Array, eigenpairs, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
 from solvers.linalg.realisation import minimal
@@ -83,7 +83,7 @@ class MatrixExponential(Distribution):
         Raises `UnsupportedError` where roots repeat, or nearly so.
         """
         v, T, h, _ = self.phases()
-        values, vectors = np.linalg.eig(T)
+        values, vectors = eigenpairs(T)
         if np.linalg.cond(vectors) < 1e13:
             weights = (v @ vectors) * np.linalg.solve(vectors, h) / -values
             order = np.lexsort((values.imag, -values.real))

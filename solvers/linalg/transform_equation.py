@@ -65,6 +65,14 @@ def solve_transform_equation(equation: TransformEquation, certified: Solver) -> 
         return certified(X), iterations
 
 
+def polished(equation: TransformEquation, X: Array, finer: float) -> tuple[Array, int]:
+    """More Newton steps, until entries `finer` times smaller than before have their digits too."""
+    try:
+        return _newton(equation, X, _in_eigenbasis, finer)
+    except (ConvergenceError, np.linalg.LinAlgError):
+        return _newton(equation, X, _without_basis, finer)
+
+
 def _start(equation: TransformEquation) -> Array:
     """X for exponential times that bring the same two moments of work: a QBD, solved to a few digits."""
     A, terms, u = equation
@@ -105,6 +113,7 @@ def _newton(
     equation: TransformEquation,
     X: Array,
     linearise: Callable[[TransformEquation, Array], tuple[Solver, float]],
+    finer: float = 1.0,
 ) -> tuple[Array, int]:
     A, terms, u = equation
     # A row's sum gives its diagonal with no cancellation, unless its state is so rare that noise would swamp it.
@@ -122,7 +131,7 @@ def _newton(
         X += step
         X -= by_sum * X.dot(u)
         # Entries are weighed against the slowest rate, which in a nearly reducible chain is far below the norm.
-        error = largest(step / (np.abs(X) + slowest))
+        error = largest(step / (np.abs(X) + slowest / finer))
         if error * min(error / last if iteration > 1 else 1, 1) < 1e-13 or (
             stale and last / 2 < error < 1e-10
         ):

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.errors import ConvergenceError
 from solvers.forms.workload import MarkovianWork
 from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
-from solvers.linalg.transform_equation import TransformEquation, solve_transform_equation
+from solvers.linalg.transform_equation import TransformEquation, polished, solve_transform_equation
 from solvers.results.delay import Delay
 from solvers.results.outcome import Outcome
 from solvers.results.roads import Roads
@@ -31,8 +31,16 @@ def reduced(form: MarkovianWork) -> Outcome:
     D0 = scaled(form.D0)
     jobs = [(C, work) for D, work in form.jobs if np.count_nonzero(C := scaled(D))]
     certified = _stable if form.signed else partial(_generator, rates=D0.diagonal())
-    X, iterations = solve_transform_equation(TransformEquation(D0, [*jobs], u), certified)
-    roads = Roads(Workload(D0, jobs, u, X, form.utilization, form.signed))
+    equation = TransformEquation(D0, [*jobs], u)
+    X, iterations = solve_transform_equation(equation, certified)
+    workload = Workload(D0, jobs, u, X, form.utilization, form.signed)
+    if len(u) > 1 and (amplification := workload.amplification()) > 1e3:
+        X, more = polished(equation, X, amplification / 30)
+        workload, iterations = (
+            Workload(D0, jobs, u, certified(X), form.utilization, form.signed),
+            iterations + more,
+        )
+    roads = Roads(workload)
     places = [(scaled(place.D).dot(u), place) for place in form.places]
     laws = {
         "waiting": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=False),

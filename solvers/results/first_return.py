@@ -5,6 +5,7 @@ import numpy as np
 from solvers.errors import ConvergenceError
 from solvers.forms.age import UpDown
 from solvers.linalg.dense import EPS, Array
+from solvers.linalg.riccati import Riccati
 from solvers.results.age import AgeLaws
 from solvers.results.factors import Factors
 from solvers.results.outcome import Outcome
@@ -28,10 +29,7 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
         for _ in range(4):
             before = laws.dual[0].column(1) @ laws.dual[2]
             Psi = Psi + equation.newton_step(Psi, deflate=True)
-            # A Newton step leaves noise in the smallest entries, which sweeps of positive terms wash out.
-            for _ in range(sum(Psi.shape) * rough):
-                Psi = (Psi + equation.jacobi_step(Psi)).clip(0)
-            Psi, laws, defect, rough = _checked(blocks, Psi)
+            Psi, laws, defect, rough = _checked(blocks, _swept(equation, Psi) if rough else Psi)
             change = abs(laws.dual[0].column(1) @ laws.dual[2] / before - 1)
             if max(defect, change) < 1e-11 and not rough:
                 break
@@ -45,6 +43,16 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
             "Rounding errors spoil the answer: the rates span too wide a range, or too few wait."
         )
     return laws.outcome(residual, iterations, factors=lambda: Factors(blocks, Psi))
+
+
+def _swept(equation: Riccati, Psi: Array) -> Array:
+    """A Newton step leaves noise in the smallest entries, which sweeps of positive terms wash out."""
+    for _ in range(max(sum(Psi.shape), 300)):
+        step = equation.jacobi_step(Psi)
+        Psi = (Psi + step).clip(0)
+        if (np.abs(step) <= 1e-13 * Psi + 1e-300).all():
+            break
+    return Psi
 
 
 def _checked(blocks: UpDown, Psi: Array, entrywise: bool = False) -> tuple[Array, AgeLaws, float, bool]:
@@ -63,7 +71,7 @@ def _checked(blocks: UpDown, Psi: Array, entrywise: bool = False) -> tuple[Array
     noise = age.theta @ doubt @ age.types
     defect = max(laws.imbalance(), (noise / np.maximum(age.theta @ laws.Y @ age.types, 1e-2000)).max())
     worst = 0.0 if entrywise else float((sweep - 1e-11 * Psi).max())
-    rough = (worst > 1e-30 and sum(Psi.shape) <= _SMALL) or (worst > 1e-300 and _reaches_tail(laws, doubt))
+    rough = (worst > 1e-100 and sum(Psi.shape) <= _SMALL) or (worst > 1e-300 and _reaches_tail(laws, doubt))
     return Psi, laws, defect, rough
 
 

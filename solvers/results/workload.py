@@ -91,6 +91,10 @@ class Workload:
         """row (I - R(0))⁻¹."""
         return self._factors.right(row / self.u) * self.u if self.narrow else self._factors.left(row)
 
+    def amplification(self) -> float:
+        """How much more than in M/G/1 an error in X may move the moments, as it does with long spells of overload."""
+        return largest(self._renewed(self.u) / np.maximum(self.u, 1e-7)) * (1 - self.utilization)
+
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
         if count >= len(self._ladder):

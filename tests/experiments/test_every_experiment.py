@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
+from support.written_stores import exact_csv
 
 from sweep.cli import main
 from sweep.output.table import status_counts
@@ -38,7 +38,7 @@ def test_show_prints_the_description_and_the_count(name, results_of, store, caps
 
 def test_export_has_a_row_for_each_point_with_every_digit(name, results_of, store, tmp_path):
     assert main(["export", store, str(tmp_path / "table.csv")]) == 0
-    table, results = pd.read_csv(tmp_path / "table.csv", float_precision="round_trip"), results_of(name)
+    table, results = exact_csv(tmp_path / "table.csv"), results_of(name)
     mean = next(variable for variable in results if variable.endswith("_mean"))
     assert table[mean].tolist() == results[mean].values.ravel().tolist()
 

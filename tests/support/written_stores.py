@@ -4,6 +4,7 @@ import json
 import warnings
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 STATUSES = ["pending", "solved", "partial", "unstable", "invalid", "unsupported", "failed"]
@@ -88,3 +89,9 @@ def write(dataset, folder, name="sample.zarr", chunk=None):
         warnings.filterwarnings("ignore", "Consolidated metadata")
         dataset.to_zarr(path, consolidated=True, encoding=encoding)
     return path
+
+
+def exact_csv(file):
+    """A table with every digit, which pandas before 3.1 keeps only on request."""
+    rounds = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    return pd.read_csv(file, **({"float_precision": "round_trip"} if rounds else {}))

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.written_stores import blank, mark, mm1, with_types, write
+from support.written_stores import blank, exact_csv, mark, mm1, with_types, write
 
 from sweep.errors import SweepError
 from sweep.output import export as module
 from sweep.output import netcdf, reading
 from sweep.output.export import export
 
-READERS = {".csv": lambda file: pd.read_csv(file, float_precision="round_trip"), ".parquet": pd.read_parquet}
+READERS = {".csv": exact_csv, ".parquet": pd.read_parquet}
 
 
 @pytest.fixture(scope="module")
