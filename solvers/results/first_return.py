@@ -29,7 +29,9 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
         for _ in range(4):
             before = laws.dual[0].column(1) @ laws.dual[2]
             Psi = Psi + equation.newton_step(Psi, deflate=True)
-            Psi, laws, defect, rough = _checked(blocks, _swept(equation, Psi) if rough else Psi)
+            Psi, laws, defect, rough = _checked(blocks, Psi)
+            if rough:
+                Psi, laws, defect, rough = _checked(blocks, _swept(equation, Psi))
             change = abs(laws.dual[0].column(1) @ laws.dual[2] / before - 1)
             if max(defect, change) < 1e-11 and not rough:
                 break

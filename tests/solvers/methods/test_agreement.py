@@ -71,7 +71,7 @@ def test_no_method_is_wrong_on_a_hard_model(seed):
     assert not {method: word for method, word in found.items() if word.startswith("wrong")}
 
 
-@pytest.mark.parametrize("seed", [10442, 10941, 11786, 12058, 12244])
+@pytest.mark.parametrize("seed", [10442, 10740, 10941, 11786, 12058, 12244, 13367])
 def test_stiff_tails_long_overloads_and_tiny_entries_keep_their_digits(seed):
     found = verdicts(Drawer(seed, phases=2 + seed % 2).model(), ("reduced", "schur"))
     assert found == {"reduced": "right", "schur": "right"}
