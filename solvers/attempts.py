@@ -10,7 +10,7 @@ from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.methods.method import Method
 from solvers.methods.table import METHODS
 from solvers.queues.model import Model
-from solvers.queues.offers import offers
+from solvers.queues.offers import NARROWS, offers
 from solvers.results.outcome import Outcome
 
 
@@ -68,7 +68,9 @@ class Attempts:
 
     def _form(self, kind: type) -> Any:
         if kind not in self._forms:
-            self._forms[kind] = self._offers[kind](self.model)
+            self._forms[kind] = self._offers[kind](
+                self._form(NARROWS[kind]) if kind in NARROWS else self.model
+            )
         return self._forms[kind]
 
     def _failure(self) -> Exception:

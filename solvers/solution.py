@@ -51,7 +51,10 @@ class Customers:
         if "queue_length" in self._attempts.first.laws or not self._attempts.method.exact:
             return self._law("queue_length")
         reason = self._attempts.refusal("queue_length")
-        return self._backed(MeanOnly(self._rate * self.sojourn.mean(), reason), "queue_length")
+        return self._backed(MeanOnly(self._by_little, reason), "queue_length")
+
+    def _by_little(self) -> float:
+        return self._rate * self.sojourn.mean()
 
     def _law(self, quantity: str) -> Law:
         if not self._rate:
@@ -67,7 +70,7 @@ class Customers:
             for law in self._others(quantity):
                 return law
             if quantity == "queue_length" and self._attempts.method.exact:
-                return MeanOnly(self._rate * self.sojourn.mean(), str(refusal))
+                return MeanOnly(self._by_little, str(refusal))
             raise
         return law if isinstance(law, Distribution) else self._backed(law, quantity)
 

@@ -14,14 +14,14 @@ class MeanOnly(Law):
 
     discrete = True
 
-    def __init__(self, mean: float, reason: str) -> None:
+    def __init__(self, mean: Callable[[], float], reason: str) -> None:
         self._mean, self._reason = mean, reason
 
     def _refuse(self, x: object = None) -> Any:
         raise UnsupportedError(f"Only the mean of this queue length is known. {self._reason}")
 
     def _moment(self, k: int) -> float:
-        return self._mean if k == 1 else self._refuse()
+        return self._mean() if k == 1 else self._refuse()
 
     _tail = _decay_rate = _tail_weight = _refuse
 

@@ -109,7 +109,7 @@ class MMatrix(LU):
             not info
             and unswapped
             and smallest(self._lu.diagonal()) > 0
-            and largest(self.right(slack) - 1) < min(4e-15 * (n + 1), 1e-13)
+            and largest(self.right(slack) - 1) < min(3e-15 * n * n, 1e-13)
         ):
             return
         work, pivots = eliminate(rates, slack)

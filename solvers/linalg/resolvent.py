@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
-from solvers.linalg.dense import Array, identity
+from solvers.linalg.dense import Array, identity, shifted
 from solvers.linalg.mmatrix import positive_inverse
 
 
@@ -33,6 +34,10 @@ class Resolvent:
             # A complex step, which the rounding of a complex Schur form would drown.
             Y = self.at_points(column, z.real)
             return Y + 1j * z.imag * self.at_points(Y, z.real)
+        if len(z) == 1 and z.dtype.kind == self._S.dtype.kind == "f":
+            Y, singular = lapack.dtrtrs(shifted(-self._S, -z[0]), self._U.dot(column.reshape(len(column), 1)))
+            if not singular:
+                return self._U.dot(Y)
         Y = self._solve(
             column.reshape(len(column), -1) * np.ones(len(z)),
             lambda B, s: B / (-z - s),

@@ -29,8 +29,7 @@ def up_down(model: Continuous) -> UpDown:
     return UpDown(age, age.intervals)
 
 
-def markovian_up_down(model: Continuous) -> MarkovianUpDown:
-    blocks = up_down(model)
+def markovian_up_down(blocks: UpDown) -> MarkovianUpDown:
     if not blocks.age.markovian:
         raise UnsupportedError(
             "It needs Markovian intervals and phase-type service, not matrix-exponential ones."
@@ -38,8 +37,7 @@ def markovian_up_down(model: Continuous) -> MarkovianUpDown:
     return MarkovianUpDown(blocks.age, blocks.intervals)
 
 
-def one_down_phase(model: Continuous) -> OneDownPhase:
-    blocks = up_down(model)
+def one_down_phase(blocks: UpDown) -> OneDownPhase:
     if (count := len(blocks.intervals.T)) != 1:
         raise UnsupportedError(
             f"It needs the interval's modes times the service's states to be 1, not {count}."

@@ -25,6 +25,9 @@ from solvers.queues.work_form import markovian_work
 
 Builders = dict[type, Callable[[Any], Any]]
 
+# These are special cases of another form, and their builders take that in place of the model.
+NARROWS: dict[type, type] = {MarkovianUpDown: UpDown, OneDownPhase: UpDown}
+
 _CONTINUOUS: Builders = {
     AgeProcess: age_forms.age_process,
     UpDown: age_forms.up_down,

@@ -81,13 +81,11 @@ def _reaches_tail(laws: AgeLaws, doubt: Array) -> bool:
     """Whether errors of this size in Y may move the far tail, as weighed by T's dominant vectors."""
     chain, live, scale = laws.dual
     left = right = np.ones(len(live))
-    for _ in range(20):
-        left, right, before = (
-            chain.factors.left(left / left.max()),
-            chain.factors.right(right / right.max()),
-            right,
-        )
-        if np.ptp(np.log(right / before)) < 1e-2:
+    for _ in range(40):
+        before = np.append(left, right)
+        left, right = chain.factors.left(left), chain.factors.right(right)
+        left, right = left / left.max(), right / right.max()
+        if np.abs(np.append(left, right) / before - 1).max() < 1e-2:
             row, column = right * scale, laws.form.service.V[:, live] @ (left / scale)
             return not row @ doubt[live] @ column < 1e-10 * (row @ laws.Y[live] @ column)
     return True
