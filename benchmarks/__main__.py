@@ -71,7 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--seconds", type=float, default=1.5, help="CPU time for each routine")
+    parser.add_argument("--seconds", type=float, default=3.0, help="CPU time for each routine")
     arguments = parser.parse_args()
     print(
         "| Workload | `auto` | In `schur` solves | Peer ÷ `auto` | Named methods ÷ `auto` | Peak MB, ours / peer |"

@@ -20,7 +20,8 @@ import psutil
 from sweep import open_store
 from sweep.execution.spawning import ONE_THREAD
 
-ENVIRONMENT = os.environ | ONE_THREAD
+# An installed package has its bytecode, so ours may write it too.
+ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONDONTWRITEBYTECODE": ""}
 
 BARE_CLUSTER = """
 import numpy, scipy.linalg, distributed, hydra, xarray, zarr
@@ -35,6 +36,10 @@ ARRIVALS = {
     "MAP/M/1": (
         "solvers.correlated_arrivals, mean: 1, scv: 4, decay: '${axis:x}'",
         "correlated_arrivals(mean=1, scv=4, decay=x)",
+    ),
+    "8 sources": (
+        "solvers.on_off_sources, count: 8, mean_on: 1, mean_off: 7, burst: '${axis:x}'",
+        "on_off_sources(count=8, mean_on=1, mean_off=7, burst=x)",
     ),
 }
 
@@ -85,20 +90,27 @@ def startup(folder: Path, args: argparse.Namespace) -> None:
 
 
 def throughput(folder: Path, args: argparse.Namespace) -> None:
-    """Quick points on the workers, beside one bare loop over `solve` before the sweep and one after it."""
+    """Quick points on the workers, beside bare loops over `solve`: one alone, and one for each worker at once."""
     rows = max(2, (args.points or 10**5) // 100)
     fixed = timed(sweep(quick_points(folder, "M/M/1", 2), folder / "few.zarr", args))
     print(f"throughput on {100 * rows:,} points (target: at least 80%); start-up alone takes {fixed:.1f} s")
     for turn, (model, (_, arrivals)) in enumerate(ARRIVALS.items()):
-        loop = [sys.executable, "-c", BARE_LOOP.format(arrivals=arrivals, rows=max(2, rows // 20))]
-        before = float(subprocess.check_output(loop, env=ENVIRONMENT))
+        loop = [sys.executable, "-c", BARE_LOOP.format(arrivals=arrivals, rows=max(2, rows // 5))]
+        before = [rate(loop, copies) for copies in (1, args.workers)]
         seconds = timed(sweep(quick_points(folder, model, rows), folder / f"{turn}.zarr", args))
-        bare = (before + float(subprocess.check_output(loop, env=ENVIRONMENT))) / 2
+        bare, together = np.mean([before, [rate(loop, copies) for copies in (1, args.workers)]], axis=0)
         ideal = 100 * rows / (args.workers * bare)
         print(
             f"  {model}: {seconds:.1f} s, a bare loop at {bare:,.0f}/s: {ideal / seconds:.0%} of "
-            f"{args.workers} loops; without start-up, {ideal / max(seconds - fixed, 1e-9):.0%}"
+            f"{args.workers} loops; without start-up, {ideal / max(seconds - fixed, 1e-9):.0%}; "
+            f"bare loops at once, {together / (args.workers * bare):.0%}"
         )
+
+
+def rate(loop: list[str], copies: int) -> float:
+    """The points a second of so many bare loops that run at once."""
+    processes = [subprocess.Popen(loop, env=ENVIRONMENT, stdout=subprocess.PIPE) for _ in range(copies)]
+    return sum(float(process.communicate()[0]) for process in processes)
 
 
 def balance(folder: Path, args: argparse.Namespace) -> None:

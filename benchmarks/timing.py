@@ -17,7 +17,7 @@ def race(routines: dict[str, Routine], seconds: float) -> dict[str, tuple[float,
         while due := [name for name in routines if spent[name] < seconds]:
             for name in due:
                 # A quick routine runs in short bursts, so that its data stays in the cache as it would in a sweep.
-                burst = spent[name] + seconds / 10
+                burst = spent[name] + seconds / 100
                 while spent[name] < burst:
                     start = time.process_time()
                     answers[name] = np.asarray(routines[name](), dtype=float).ravel()

@@ -1,8 +1,8 @@
 """The process in which a worker's points are solved. `supervisor` holds the other end of its pipes.
 
 It reads pickles: first an `Order`, then (indices, seconds) again and again. To the first it answers None,
-or the text of what went wrong. To each of the others it answers a `Record` a point, True where a point's
-clock is to start over, and None at the end.
+or the text of what went wrong. To each of the others it answers a `Record` a point (as a plain tuple, which
+pickles faster), True where a point's clock is to start over, and None at the end.
 """
 
 import contextlib
@@ -48,7 +48,7 @@ def serve() -> None:
         while True:
             indices, seconds = inbox.get(timeout=_IDLE_SECONDS)
             for record in solver.records(indices, seconds, repeating=lambda: reply(True)):
-                reply(record)
+                reply(tuple(record))
             reply(None)
     os._exit(0)
 

@@ -132,7 +132,7 @@ class _Child:
             while (message := self.receive()) is not None:
                 self.waited = 0.0
                 if message is not True:
-                    into.append(message)
+                    into.append(Record(*message))
 
     def end(self) -> str:
         """Kill the process if it lives, and say how it ended."""
