@@ -59,10 +59,11 @@ class Workload:
         if len(u) == 1:
             return u
         if self.narrow:
-            rates, g = X * u / u[:, None], np.ones(len(u))
-            # The last state is the reference, unless rounding has left it out of reach.
+            order, g = u.argsort(), np.ones(len(u))
+            rates = (X * u / u[:, None]).take(order, 0).take(order, 1)
+            # The commonest state is the reference, unless rounding has left it out of reach.
             with suppress(ConvergenceError):
-                g[:-1] = MMatrix(rates[:-1, :-1], rates[:-1, -1]).left(rates[-1, :-1])
+                g[order[:-1]] = MMatrix(rates[:-1, :-1], rates[:-1, -1]).left(rates[-1, :-1])
                 return g / (u * np.add.reduce(g))
         # Solving from the likeliest state outward keeps the small entries accurate.
         likeliest = int((LU(X - np.outer(u, u) * np.abs(X).max()).left(-u) * u).argmax())
