@@ -1,6 +1,6 @@
 """Hard random models through every exact method, with disagreements settled in 100-digit arithmetic.
 
-    python -m benchmarks.accuracy [--models 3000] [--first 10000]
+    python -m benchmarks.accuracy [--models 6000] [--first 30000]
 
 A number is right if it is within 1e-8 of the truth (a tail, within 1e-6), widened by what rounding in the load alone
 would do. Methods may refuse; they may not be wrong.
@@ -90,8 +90,8 @@ def _scale(law: sv.Law) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=3000)
-    parser.add_argument("--first", type=int, default=10_000)
+    parser.add_argument("--models", type=int, default=6000)
+    parser.add_argument("--first", type=int, default=30_000)
     arguments = parser.parse_args()
     warnings.simplefilter("error")
     counts: dict[str, Counter[str]] = defaultdict(Counter)
