@@ -44,27 +44,30 @@ def row(workload: Workload, seconds: float) -> list[str]:
     ours = {method: workload.ours(method) for method in ("auto", *workload.methods)}
     peers = peer_routines(workload)
     results = race({**ours, **peers, "yardstick": WORKLOADS[0].ours("schur")}, seconds)
-    time, answer = results["auto"]
+    auto = results["auto"]
     for method in workload.methods:
-        if (difference := disagreement(results[method][1], answer)) > 1e-8:
+        if (difference := disagreement(results[method].answer, auto.answer)) > 1e-8:
             raise SystemExit(f"{workload.name}: {method} and auto differ by {difference:.1e}.")
-    right = [name for name in peers if disagreement(results[name][1], answer) < 1e-4]
-    best = min(right, key=lambda name: results[name][0], default=None)
-    versus = f"{results[best][0] / time:,.1f} (`{best}`, {duration(results[best][0])})" if best else ""
+    right = [name for name in peers if disagreement(results[name].answer, auto.answer) < 1e-4]
+    best = min(right, key=lambda name: results[name].over(auto), default=None)
+    versus = f"{figure(results[best].over(auto))} (`{best}`, {duration(results[best].time)})" if best else ""
     wrong = [f"`{name}` disagrees" for name in peers if name not in right]
-    named = [f"`{method}` {results[method][0] / time:,.3g}" for method in workload.methods]
+    named = [f"`{method}` {figure(results[method].over(auto))}" for method in workload.methods]
     memory = f"{peak_megabytes(ours['auto']):,.1f}" + (
         f" / {peak_megabytes(peers[best]):,.1f}" if best else ""
     )
-    solves = f"{time / results['yardstick'][0]:.2g}"
     return [
         workload.name,
-        duration(time),
-        solves,
+        duration(auto.time),
+        f"{auto.over(results['yardstick']):.2g}",
         "; ".join(filter(None, [versus, *wrong])),
         ", ".join(named),
         memory,
     ]
+
+
+def figure(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 9.95 else f"{ratio:.1f}"
 
 
 def main() -> None:
@@ -87,10 +90,10 @@ def main() -> None:
     results = race(
         {"schur": WORKLOADS[0].ours("schur"), "plain": lambda: table_one(*given)}, 2 * arguments.seconds
     )
-    (ours, answer), (plain, other) = results.values()
+    ours, plain = results.values()
     print(
-        f"\n`schur` at N = 28: {duration(ours)}, {ours / plain:.2f} times a plain transcription of the paper, "
-        f"from which it differs by {disagreement(other, answer):.0e}."
+        f"\n`schur` at N = 28: {duration(ours.time)}, {ours.over(plain):.2f} times a plain transcription of the "
+        f"paper, from which it differs by {disagreement(plain.answer, ours.answer):.0e}."
     )
 
 

@@ -1,8 +1,10 @@
-"""Timing several routines fairly: interleaved, on one thread, by the least CPU time of each."""
+"""Timing several routines fairly: interleaved, on one thread, by CPU time."""
 
 import time
 import tracemalloc
 from collections.abc import Callable
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,20 +12,36 @@ from threadpoolctl import threadpool_limits
 Routine = Callable[[], np.ndarray]
 
 
-def race(routines: dict[str, Routine], seconds: float) -> dict[str, tuple[float, np.ndarray]]:
-    """Each routine's best time and its answer. Each runs at least once, and until it has had `seconds` in all."""
-    best, spent, answers = dict.fromkeys(routines, np.inf), dict.fromkeys(routines, 0.0), {}
+class Laps(NamedTuple):
+    """A routine's best CPU time in each round, and its answer."""
+
+    times: list[float]
+    answer: np.ndarray
+
+    @property
+    def time(self) -> float:
+        return median(self.times)
+
+    def over(self, other: "Laps") -> float:
+        """The median ratio within a round. A machine's speed drifts, so times from different rounds are not compared."""
+        return median(ours / theirs for ours, theirs in zip(self.times, other.times, strict=False))
+
+
+def race(routines: dict[str, Routine], seconds: float) -> dict[str, Laps]:
+    """Run the routines in turn. Each gets at least three rounds, and stays in until it has had `seconds` in all."""
+    laps, spent = dict.fromkeys(routines, Laps([], np.zeros(0))), dict.fromkeys(routines, 0.0)
     with threadpool_limits(1):
-        while due := [name for name in routines if spent[name] < seconds]:
+        while due := [name for name in routines if spent[name] < seconds or len(laps[name].times) < 3]:
             for name in due:
                 # A quick routine runs in short bursts, so that its data stays in the cache as it would in a sweep.
-                burst = spent[name] + seconds / 100
-                while spent[name] < burst:
+                burst: list[float] = []
+                while sum(burst) <= seconds / 100:
                     start = time.process_time()
-                    answers[name] = np.asarray(routines[name](), dtype=float).ravel()
-                    taken = time.process_time() - start
-                    best[name], spent[name] = min(best[name], taken), spent[name] + taken
-    return {name: (best[name], answers[name]) for name in routines}
+                    answer = np.asarray(routines[name](), dtype=float).ravel()
+                    burst.append(time.process_time() - start)
+                laps[name] = Laps([*laps[name].times, min(burst)], answer)
+                spent[name] += sum(burst)
+    return laps
 
 
 def peak_megabytes(routine: Routine) -> float:
