@@ -78,7 +78,8 @@ def _newton(form: AgeProcess) -> tuple[Array, int]:
 def _to_every_entry(form: AgeProcess, Y: Array) -> Array:
     """Give the smallest entries their digits: they decide the answer where few wait, or where a state is rare."""
     last = np.inf
-    for _ in range(12):
+    # A round takes about ten decades off the noise in an entry that truly underflows.
+    for _ in range(40):
         # Plain steps have only positive terms, and wash out noise; Newton's mend what plain steps mend slowly.
         for _ in range(3):
             Y = _integrals(form, Y.clip(0)).landed

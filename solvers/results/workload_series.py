@@ -28,7 +28,8 @@ def inverted(
     busy, idle = float(roads.workload.busy @ column), float(roads.workload.idle @ column)
     by_series = 0.0 if own else idle
     at, drops = shared.drops(column * atoms.get(0.0, 0.0))
-    fade = rate + 1 / max(shared.lengths)
+    # Ramps that outlived their atoms would swamp the faint far tail that a rare, slow job leaves.
+    fade = rate + 1 / at.max() if len(at) else rate
 
     def transform(line: inversion.Line) -> Array:
         s, tails, densities = shared.rows(line)

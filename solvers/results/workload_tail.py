@@ -19,8 +19,9 @@ from solvers.results.roads import Roads
 from solvers.results.workload_series import inverted, single_law
 
 _QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
-# Against kinks, then rounding, then the aliasing that the tilt causes early in the tail at a low load.
-_THOROUGH = ((12, 0), (24, 2), (24, 1), (48, 1), (96, 1))
+# Against kinks, then rounding, then the aliasing that the tilt causes early in the tail at a low load, and last
+# against rounding again, where a rare job leaves a far tail that is faint beside the start.
+_THOROUGH = ((12, 0), (24, 2), (24, 1), (48, 1), (96, 1), (16, 4), (16, 6))
 
 
 class Part:

@@ -82,3 +82,13 @@ def test_a_map_starts_its_interval_in_the_phase_that_ended_the_service():
     expected = [measures(part) for part in sv.solve(by_laws, "sengupta").by_type]
     for method, solution in solutions(by_map, least=6).items():
         assert [measures(part) for part in solution.by_type] == [close(row) for row in expected], method
+
+
+def test_a_constant_pause_that_always_empties_the_queue_acts_like_any_other_such_pause():
+    def waiting(pause, method):
+        arrivals = sv.SemiMarkov([[0.7, 0.3], [0.2, 0.8]], [sv.Erlang(2, 2), pause], types=[0, 1])
+        services = [sv.Erlang(2, 1), sv.Hyperexponential([0.5, 0.5], [1, 3])]
+        return sv.solve(sv.Queue(arrivals, services), method).waiting
+
+    ours, rational = waiting(sv.Deterministic(1e4), "sengupta"), waiting(sv.Erlang(3, 1e9), "fluid")
+    assert ours.moment([1, 2]) == pytest.approx(rational.moment([1, 2]), rel=1e-10)

@@ -299,3 +299,22 @@ def test_a_weight_beyond_floating_point_is_refused():
     assert sojourn.decay_rate() == close(erlang_pair_decay(None, 40, 0.05))
     with pytest.raises(sv.ConvergenceError, match="beyond floating point"):
         sojourn.tail_weight()
+
+
+@pytest.mark.parametrize("rare", [1e-6, 1e-9])
+@pytest.mark.parametrize(
+    ("common", "laplace"),
+    [(D(0.25), lambda s: mp.exp(-s / 4)), (sv.Uniform(0, 0.5), lambda s: -mp.expm1(-s / 2) * 2 / s)],
+    ids=["constant", "uniform"],
+)
+def test_a_rare_slow_job_decides_the_far_tail(common, laplace, rare):
+    service = sv.Mixture([1 - rare, rare], [common, sv.Exponential(1)])
+    times, load = np.array([12.0, 60.0]), 0.4 * service.mean()
+    with mp.workdps(50):
+        # Pollaczek-Khinchine's denominator, times 1 + s. Its other zeros lie left of -14.
+        def cleared(s):
+            return (1 + s) * (s - 0.4 + 0.4 * (1 - mp.mpf(rare)) * laplace(s)) + 0.4 * mp.mpf(rare)
+
+        pole = mp.findroot(cleared, -1)
+        logs = [float(mp.log(-(1 - load) * (1 + pole) / mp.diff(cleared, pole)) + pole * t) for t in times]
+    assert_tail(sv.solve(sv.Queue(sv.Poisson(0.4), service)).waiting, times, logs)
