@@ -85,7 +85,8 @@ def startup(folder: Path, args: argparse.Namespace) -> None:
         for turn in range(args.repeats)
     ]
     floor, ours = map(statistics.median, zip(*pairs, strict=True))
-    print(f"startup: voice_mux {ours:.2f} s, imports and a cluster {floor:.2f} s: {ours / floor:.2f} times")
+    ratio = statistics.median(job / cluster for cluster, job in pairs)
+    print(f"startup: voice_mux {ours:.2f} s, imports and a cluster {floor:.2f} s: {ratio:.2f} times")
     print("  target: at most 1.5")
 
 
@@ -183,7 +184,7 @@ def main() -> None:
     parser.add_argument("--points", type=int, help="default: 10^5 for throughput, 10^6 for memory")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument(
-        "--repeats", type=int, default=5, help="of imports and startup, whose median is shown"
+        "--repeats", type=int, default=9, help="of imports and startup, whose median is shown"
     )
     args = parser.parse_args()
     if unknown := set(args.names) - set(benchmarks):

@@ -14,7 +14,7 @@ from solvers.forms.age import AgeProcess
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.stationary import fixed_vector
 from solvers.results.counts import QueueLength
-from solvers.results.outcome import Outcome, Types
+from solvers.results.outcome import Outcome, Types, among
 
 
 class AgeLaws:
@@ -61,19 +61,20 @@ class AgeLaws:
 
     def sojourn(self, types: Types) -> Law:
         _, _, H, D, phase_types, state_types = self.form.service
-        at_once = D.sum(axis=1) * np.isin(state_types, types)
+        at_once = D.sum(axis=1) * among(state_types, types)
         return self._law(
-            H.sum(axis=1) * np.isin(phase_types, types) + self.Y @ at_once, self.idle @ at_once, types
+            H.sum(axis=1) * among(phase_types, types) + self.Y @ at_once, self.idle @ at_once, types
         )
 
     def queue_length(self, types: Types) -> Law:
         form, (chain, live, scale) = self.form, self.dual
         V, _, H, D, phase_types, state_types = form.service
         ends, moves = [], []
-        for invert in (False, True):
-            ending = form.chain.factors.right(H * np.isin(phase_types, types, invert=invert)[:, None])
+        phases, states = among(phase_types, types)[:, None], among(state_types, types)[:, None]
+        for counted in (True, False):
+            ending = form.chain.factors.right(H * (phases == counted))
             ends.append(ending[live])
-            moves.append(V @ ending + D * np.isin(state_types, types, invert=invert)[:, None])
+            moves.append(V @ ending + D * (states == counted))
         starts = None if D.any() else V[:, live]
         return QueueLength(chain, form.intervals, scale * form.rate, (*ends,), (*moves,), starts, form.signed)
 

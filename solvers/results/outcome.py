@@ -4,10 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from solvers.distributions.law import Law
+from solvers.linalg.dense import Array
 
 # A sorted set of customer types, at least one of which arrives.
 Types = tuple[int, ...]
+
+
+def among(labels: Array, types: Types) -> Array:
+    """Which labels are of these types. On short arrays `np.isin` costs ten times as much."""
+    return np.array([k in types for k in labels.tolist()], dtype=bool)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,9 @@
 """The laws of a single server in discrete time, from the solution of its age process."""
 
-import numpy as np
-
 from solvers.distributions.law import Law
 from solvers.forms.slotted import SlottedKernel
 from solvers.linalg.dense import Array
-from solvers.results.outcome import Outcome, Types
+from solvers.results.outcome import Outcome, Types, among
 from solvers.results.slotted_ages import reversed_ages
 from solvers.results.slotted_counts import SlottedIntervals, SlottedQueueLength
 
@@ -35,8 +33,8 @@ class SingleServerLaws:
 
     def queue_length(self, types: Types) -> Law:
         """A customer counts if the state in which its service will end is of these types."""
-        form, among, live = self._form, self._among(types), self._ages.live
-        starts, fates = form.server.starts, (self._fates * among, self._fates * (1 - among))
+        form, counted, live = self._form, self._among(types), self._ages.live
+        starts, fates = form.server.starts, (self._fates * counted, self._fates * (1 - counted))
         ends, moves = tuple(B[live] for B in fates), tuple(starts @ B for B in fates)
         law = SlottedQueueLength(
             SlottedIntervals(self._ages, form.chain, form.lags), ends, moves, starts[:, live]
@@ -51,4 +49,4 @@ class SingleServerLaws:
         return Outcome(laws, residual, iterations, {"R": self._R.copy})
 
     def _among(self, types: Types) -> Array:
-        return np.array([k in types for k in self._form.chain.types.tolist()], dtype=float)
+        return among(self._form.chain.types, types).astype(float)

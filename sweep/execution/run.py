@@ -6,6 +6,7 @@ import sys
 from collections import deque
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -121,6 +122,7 @@ class _Run:
                 while tasks and running < pool.capacity and room == self.layout.room:
                     pool.submit(job, tasks.popleft())
                     running += 1
+                _load_xarray()
                 if finished := pool.wait():
                     running -= 1
                     task, rest = finished
@@ -157,6 +159,14 @@ class _Run:
         from sweep.execution.local import local_pool
 
         return local_pool(settings, order, chunks)
+
+
+@cache
+def _load_xarray() -> None:
+    """Do, while the workers start, the half second of imports that reading the results will need."""
+    import xarray
+
+    xarray.Variable((), 0)
 
 
 def _progress_bar(plan: Plan, tasks: list[Task], shown: bool) -> tqdm:
