@@ -15,7 +15,7 @@ import numpy as np
 import solvers as sv
 from benchmarks.hard_models import Drawer
 from benchmarks.many_digits import Referee
-from solvers.queues.model import Model
+from solvers.models.model import Model
 
 METHODS = (
     "auto",

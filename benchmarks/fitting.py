@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import solvers
 from sweep import read_trace
-from sweep.output.fit_comparison import compare, table
+from sweep.fit.comparison import compare, table
 
 SYNTHETIC = Path(__file__).parents[1] / "docs" / "data" / "synthetic_trace.csv"
 LOADS = (0.2, 0.4, 0.6, 0.8)

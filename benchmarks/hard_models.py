@@ -3,7 +3,7 @@
 import numpy as np
 
 import solvers as sv
-from solvers.queues.model import Model
+from solvers.models.model import Model
 
 LOADS = (1e-9, 1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4, 1 - 1e-6, 1 - 1e-8)
 SHAPES = ("plain", "stiff", "nearly reducible", "periodic", "sparse")

@@ -3,16 +3,16 @@
 import mpmath as mp
 import numpy as np
 
-from solvers.forms.age import UpDown
-from solvers.queues.model import Model
-from solvers.queues.offers import offers
+from solvers.methods.age.form import UpDown
+from solvers.models.model import Model
+from solvers.registry import Forms
 
 
 class Referee:
     """The waits of a model with Markovian intervals and phase-type service, from its rates alone."""
 
     def __init__(self, model: Model) -> None:
-        blocks = offers(model)[UpDown](model)
+        blocks = Forms(model)[UpDown]
         self._context = c = mp.mp.clone()
         c.dps = 100
         up, down = blocks.riccati.Fpm.shape

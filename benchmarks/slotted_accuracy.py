@@ -12,8 +12,8 @@ import numpy as np
 
 import solvers as sv
 from benchmarks.slotted_models import hard_model
-from solvers.methods.slotted_two_servers import pair_blocks
-from solvers.queues.slotted import slotted_blocks, two_servers
+from solvers.methods.discrete.builder import slotted_blocks, two_servers
+from solvers.methods.discrete.two_servers import pair_blocks
 
 LARGEST_ORDER = 20
 _exact = np.vectorize(lambda x: decimal.Decimal(float(x)), otypes=[object])

@@ -1,12 +1,11 @@
 """Exact delay and queue-length distributions of queues whose traffic is bursty and correlated."""
 
 from solvers import catalog
-from solvers.admissible import largest_admissible
+from solvers.core.law import Law
 from solvers.distributions.algebra import positive_part
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.discrete import Discrete, DiscretePhaseType, Geometric
 from solvers.distributions.gamma import Erlang, Exponential, Gamma
-from solvers.distributions.law import Law
 from solvers.distributions.matrix_exponential import MatrixExponential, PhaseType
 from solvers.distributions.mixture import Hyperexponential, Mixture
 from solvers.distributions.stand_ins import pade_deterministic, two_moment
@@ -17,18 +16,19 @@ from solvers.errors import (
     UnstableQueueError,
     UnsupportedError,
 )
+from solvers.fitting.arrivals import fit_arrivals
+from solvers.models.autoregressive import AutoregressiveQueue
+from solvers.models.environment import EnvironmentQueue
+from solvers.models.queue import Queue
+from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.batch_poisson import BatchPoisson
-from solvers.processes.fitting import fit_arrivals
 from solvers.processes.markov_renewal import RAP, MarkovRenewal
 from solvers.processes.markovian import BMAP, MAP, DiscreteMAP, DiscreteMarkedMAP, MarkedMAP, Poisson
 from solvers.processes.semi_markov import SemiMarkov
 from solvers.processes.sources import correlated_arrivals, on_off_sources, slotted_sources
 from solvers.processes.trace import Trace
 from solvers.processes.typed import with_types
-from solvers.queues.autoregressive import AutoregressiveQueue
-from solvers.queues.environment import EnvironmentQueue
-from solvers.queues.queue import Queue
-from solvers.queues.semi_markov_queue import SemiMarkovQueue
+from solvers.sizing import largest_admissible
 from solvers.solution import Solution
 from solvers.solve import method_options, solve
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from solvers.attempts import Attempts
+from solvers.dispatch import Attempts
 from solvers.errors import InvalidModelError, UnsupportedError, suggestion
-from solvers.methods.table import METHODS
-from solvers.queues.model import Model
+from solvers.models.model import Model
+from solvers.registry import METHODS
 from solvers.solution import Solution
 
 _OPTIONS: dict[str, tuple[str, ...]] = {"auto": ()}

@@ -16,16 +16,16 @@ __all__ = ["SweepError", "open_store", "read_matrix", "read_trace", "run"]
 # Imported when first used, so that the command line starts without NumPy.
 _HOMES = {
     "open_store": "sweep.store",
-    "read_matrix": "sweep.experiment.matrices",
-    "read_trace": "sweep.experiment.traces",
+    "read_matrix": "sweep.readers.matrices",
+    "read_trace": "sweep.readers.traces",
 }
 
 if TYPE_CHECKING:
     import distributed
     import xarray
 
-    from sweep.experiment.matrices import read_matrix
-    from sweep.experiment.traces import read_trace
+    from sweep.readers.matrices import read_matrix
+    from sweep.readers.traces import read_trace
     from sweep.store import open_store
 else:
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.linalg.dense import check_order
 from solvers.processes.markovian import MAP
 

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.bounded import Uniform
 from solvers.distributions.gamma import Exponential
 from solvers.distributions.matrix_exponential import PhaseType
 from solvers.distributions.mixture import Mixture
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import check_order
+from solvers.models.queue import Queue
+from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.semi_markov import SemiMarkov
-from solvers.queues.queue import Queue
-from solvers.queues.semi_markov_queue import SemiMarkovQueue
 
 
 def modulated_arrivals(rates: ArrayLike, run: float) -> SemiMarkov:

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.bounded import Deterministic
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import block_diagonal, check_order, kron
+from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.markovian import DiscreteMAP
 from solvers.processes.semi_markov import SemiMarkov
-from solvers.queues.semi_markov_queue import SemiMarkovQueue
 
 
 def alternating_types(s: float, r: float) -> SemiMarkovQueue:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.queues.environment import EnvironmentQueue
+from solvers.models.environment import EnvironmentQueue
 
 _MOST_CIRCUITS = 10**7
 

@@ -1,7 +1,7 @@
 """One video telephone on a link (Addie and Zukerman, §5.2, with the source model of Maglaris and others)."""
 
-from solvers.distributions import checks
-from solvers.queues.autoregressive import AutoregressiveQueue
+from solvers.core import checks
+from solvers.models.autoregressive import AutoregressiveQueue
 
 # The cells of a frame at one bit a pixel: 250,000 pixels, in cells of 44 bytes.
 _CELLS = 250_000 / (44 * 8)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.law import Scaled
 from solvers.distributions.distribution import Distribution, Phases
-from solvers.distributions.law import Scaled
 from solvers.errors import InvalidModelError
 from solvers.linalg import series
 from solvers.linalg.dense import Array, check_order

@@ -3,22 +3,20 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from solvers.core.law import Law, Scaled
 from solvers.distributions.distribution import Distribution, distribution
-from solvers.distributions.law import Law, Scaled
 from solvers.errors import ConvergenceError, QueueError, UnsupportedError
 from solvers.linalg.dense import Array
 
 
 class MeanOnly(Law):
-    """A queue length of which only the mean is known, by Little's law."""
+    """A law of which only the mean is known, as by Little's law."""
 
-    discrete = True
-
-    def __init__(self, mean: Callable[[], float], reason: str) -> None:
-        self._mean, self._reason = mean, reason
+    def __init__(self, mean: Callable[[], float], reason: str, discrete: bool = True) -> None:
+        self._mean, self._reason, self.discrete = mean, reason, discrete
 
     def _refuse(self, x: object = None) -> Any:
-        raise UnsupportedError(f"Only the mean of this queue length is known. {self._reason}")
+        raise UnsupportedError(f"Only the mean of this law is known. {self._reason}")
 
     def _moment(self, k: int) -> float:
         return self._mean() if k == 1 else self._refuse()
@@ -26,7 +24,7 @@ class MeanOnly(Law):
     _tail = _decay_rate = _tail_weight = _refuse
 
 
-class FirstAble(Law):
+class FallbackLaw(Law):
     """One law as several methods compute it: a question goes to the first of them that can answer it."""
 
     def __init__(self, first: Law, others: Callable[[], Iterator[Law]]) -> None:
@@ -81,3 +79,34 @@ class FirstAble(Law):
                     if hasattr(law, name):
                         return getattr(law, name)
         raise AttributeError(f"This law has no attribute {name!r}.")
+
+
+class ScaledLaw(Law):
+    """The law of factor · X, for a continuous law of X."""
+
+    def __init__(self, law: Law, factor: float) -> None:
+        self._law, self._factor, self.signed = law, factor, law.signed
+
+    def _moment(self, k: int) -> float:
+        return self._law._moment(k) * self._factor**k
+
+    def _tail(self, x: Array) -> Scaled:
+        return self._law._tail(x / self._factor)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._law._cdf(x / self._factor)
+
+    def _density(self, x: Array) -> Array:
+        return self._law._density(x / self._factor) / self._factor
+
+    def _upper_quantile(self, p: float) -> float:
+        return self._law._upper_quantile(p) * self._factor
+
+    def _lower_quantile(self, p: float) -> float:
+        return self._law._lower_quantile(p) * self._factor
+
+    def _decay_rate(self) -> float:
+        return self._law._decay_rate() / self._factor
+
+    def _tail_weight(self) -> float | None:
+        return self._law._tail_weight()

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.law import Scaled
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.geometric_tail import GeometricTail
-from solvers.distributions.law import Scaled
 from solvers.distributions.paths import absorption_times
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import Array, check_order, off_diagonal

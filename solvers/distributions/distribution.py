@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
-from solvers.distributions.frozen import Frozen
-from solvers.distributions.law import Law
+from solvers.core import checks
+from solvers.core.frozen import Frozen
+from solvers.core.law import Law
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.series import factorials

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.law import Scaled
 from solvers.distributions.distribution import Distribution, Phases
-from solvers.distributions.law import Scaled
 from solvers.linalg import series
 from solvers.linalg.dense import Array, check_order, identity, norm, shifted
 from solvers.linalg.mmatrix import positive_inverse

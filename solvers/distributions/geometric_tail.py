@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.distributions.law import Law, Scaled, unscaled
+from solvers.core.law import Law, Scaled, unscaled
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import classes

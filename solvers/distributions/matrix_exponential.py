@@ -8,10 +8,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.law import Scaled, unscaled
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.distribution import Distribution, Phases
-from solvers.distributions.law import Scaled, unscaled
 from solvers.distributions.paths import absorption_times
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, eigenpairs, off_diagonal, shifted

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.law import Scaled, scaled_sum
 from solvers.distributions.distribution import Distribution, Phases, check_time_base, distributions
 from solvers.distributions.gamma import Exponential
-from solvers.distributions.law import Scaled, scaled_sum
 from solvers.linalg.dense import Array, block_diagonal, check_order
 
 

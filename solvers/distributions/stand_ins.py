@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.algebra import law_of
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.gamma import Erlang

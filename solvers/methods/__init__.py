@@ -1,1 +1,1 @@
-"""One algorithm a file: a form goes in, and laws come out."""
+"""One folder for each family of methods: its form, its builder, its algorithms and its laws."""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.discrete import Discrete
 from solvers.distributions.distribution import Distribution
 from solvers.errors import InvalidModelError, UnsupportedError
@@ -39,6 +39,9 @@ class BatchPoisson(Process):
     @cached_property
     def rates(self) -> Array:
         return checks.locked(np.array([self.rate * self.sizes.mean()]))
+
+    def batched(self) -> bool:
+        return self.sizes.mean() > 1
 
     def stretched(self, factor: float) -> Process:
         return BatchPoisson(self.rate / factor, self.sizes)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential, tidied
 from solvers.errors import InvalidModelError

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import Array
 from solvers.processes.process import Process
@@ -77,6 +77,9 @@ class MarkedMAP(Process):
             for k in batch:
                 rates[k] += rate
         return checks.locked(rates)
+
+    def batched(self) -> bool:
+        return self._view.batched()
 
     def stretched(self, factor: float) -> Process:
         D0, marks = self._view

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
+from solvers.core.frozen import Frozen
 from solvers.distributions.distribution import Distribution, is_markovian
-from solvers.distributions.frozen import Frozen
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import LU, Array
 from solvers.linalg.mmatrix import MMatrix
@@ -42,6 +42,10 @@ class Process(Frozen, ABC):
         if view.D.any() or not (self.discrete or is_markovian(view.V, view.T, view.H)):
             raise UnsupportedError("The intervals are not Markovian: some are zero, or are not phase-type.")
         return view.markovian(self.type_count)
+
+    def batched(self) -> bool:
+        """Whether the process is stated with batches of several customers."""
+        return False
 
     def laws(self) -> tuple[Distribution, ...]:
         """The laws by which the intervals are stated, if they are."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.distribution import Distribution, check_time_base, distribution
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.stand_ins import balanced_branches
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import check_order

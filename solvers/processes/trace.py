@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.processes.process import Process

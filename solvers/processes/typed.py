@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.distributions import checks
+from solvers.core import checks
 from solvers.distributions.distribution import Distribution
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, check_order, kron
@@ -44,6 +44,9 @@ class Typed(Process):
 
     def _covariance(self, lag: int) -> float:
         return self.arrivals._covariance(lag)
+
+    def batched(self) -> bool:
+        return self.arrivals.batched()
 
     def laws(self) -> tuple[Distribution, ...]:
         return self.arrivals.laws()

@@ -12,8 +12,8 @@ from uuid import uuid4
 
 from sweep.errors import RunError
 from sweep.execution.interrupts import postponed
+from sweep.execution.isolation.supervisor import Limits, Supervisor
 from sweep.execution.order import Order
-from sweep.execution.supervisor import Limits, Supervisor
 from sweep.execution.tasks import Job, Solver, Task, dismiss, solve_chunk
 from sweep.experiment.plan import Plan
 

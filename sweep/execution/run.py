@@ -145,18 +145,18 @@ class _Run:
         if settings.kind == "serial":
             return serial_pool(self.plan, order)
         if settings.kind == "slurm":
-            from sweep.execution.slurm import slurm_pool
+            from sweep.execution.clusters.slurm import slurm_pool
 
             return slurm_pool(settings, order, chunks)
         if settings.kind == "allocation":
-            from sweep.execution.allocation import allocation_pool
+            from sweep.execution.clusters.allocation import allocation_pool
 
             return allocation_pool(settings, order)
         if settings.kind == "existing":
-            from sweep.execution.existing import existing_pool
+            from sweep.execution.clusters.existing import existing_pool
 
             return existing_pool(settings, order)
-        from sweep.execution.local import local_pool
+        from sweep.execution.clusters.local import local_pool
 
         return local_pool(settings, order, chunks)
 

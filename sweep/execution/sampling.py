@@ -9,9 +9,9 @@ from contextlib import closing
 import numpy as np
 import psutil
 
+from sweep.execution.isolation.supervisor import Limits, Supervisor
 from sweep.execution.order import Order
 from sweep.execution.record import Record
-from sweep.execution.supervisor import Limits, Supervisor
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
 from sweep.store.chunks import Tiling, points_per_chunk

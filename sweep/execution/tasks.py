@@ -11,9 +11,9 @@ from typing import Protocol
 import numpy as np
 
 from sweep.errors import RunError
+from sweep.execution.isolation.supervisor import Limits, Supervisor
 from sweep.execution.order import Order
 from sweep.execution.record import Record, room_for, verdict
-from sweep.execution.supervisor import Limits, Supervisor
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
 from sweep.store.arrays import Arrays, Block

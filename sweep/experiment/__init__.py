@@ -1,1 +1,1 @@
-"""From a user's files to a checked plan: config, grid, model tree, measures, matrices and traces."""
+"""From a config to a checked plan: the grid, the model tree and the measures."""

@@ -11,12 +11,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from sweep.config.limits import MAX_DEPTH, MAX_VALUES, too_large
+from sweep.config.scalars import Switch, is_number
+from sweep.config.spans import expand, is_span
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.data_files import DataFiles
 from sweep.experiment.grid import GridAxis
-from sweep.experiment.limits import MAX_DEPTH, MAX_VALUES, too_large
-from sweep.experiment.scalars import Switch, is_number
-from sweep.experiment.spans import expand, is_span
 from sweep.experiment.targets import Slot, Target, find_target
 from sweep.experiment.tree import Call, Pick, Searched
 from sweep.experiment.user_code import UserCode

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sweep.config.settings import flag
 from sweep.errors import SweepError, suggestion
-from sweep.experiment.formats.array_files import SeveralArraysError
-from sweep.experiment.settings import flag
 from sweep.experiment.targets import Slot
+from sweep.readers.array_files import SeveralArraysError
 
 _SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat", ".gz")
 _KINDS = ("matrix", "trace", "path")
@@ -100,11 +100,11 @@ def _load(path: Path, kind: str, options: dict[Any, Any]) -> tuple[Any, str]:
 def _reader(kind: str) -> Callable[..., Any]:
     # Imported here, as most experiments read no file.
     if kind == "matrix":
-        from sweep.experiment.matrices import read_matrix
+        from sweep.readers.matrices import read_matrix
 
         return read_matrix
     if kind == "trace":
-        from sweep.experiment.traces import read_trace
+        from sweep.readers.traces import read_trace
 
         return read_trace
     return lambda path: str(path.absolute())

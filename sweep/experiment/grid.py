@@ -7,11 +7,11 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from sweep.config.scalars import is_number
+from sweep.config.settings import mapping
+from sweep.config.spans import is_span, listed, span_length
 from sweep.errors import SweepError, about
 from sweep.experiment.plan import Axis, Label
-from sweep.experiment.scalars import is_number
-from sweep.experiment.settings import mapping
-from sweep.experiment.spans import is_span, listed, span_length
 from sweep.variables import BOOKKEEPING, METHODS, QUANTITIES, TYPE
 
 MAX_POINTS = 10**8

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sweep.config import settings
+from sweep.config.config import Config, PathLike, load_config
+from sweep.config.document import parse, read_text
+from sweep.config.interpolation import referenced_keys, resolve, strings
+from sweep.config.locations import config_folders, experiments, packaged
+from sweep.config.overrides import Overrides
 from sweep.errors import SweepError, about, log, suggestion
-from sweep.experiment import settings
 from sweep.experiment.compiler import AXIS, outcomes
-from sweep.experiment.config import Config, PathLike, load_config
-from sweep.experiment.document import parse, read_text
 from sweep.experiment.grid import GridAxis, read_grid
-from sweep.experiment.interpolation import referenced_keys, resolve, strings
-from sweep.experiment.locations import config_folders, experiments, packaged
 from sweep.experiment.measures import read_measures
-from sweep.experiment.overrides import Overrides
 from sweep.experiment.plan import Axis, Plan, Recipe
 from sweep.experiment.recipe import read_recipe
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from sweep.config.scalars import is_number
+from sweep.config.settings import flag, mapping
+from sweep.config.spans import listed
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.plan import Measure
-from sweep.experiment.scalars import is_number
-from sweep.experiment.settings import flag, mapping
-from sweep.experiment.spans import listed
 from sweep.variables import METHODS, QUANTITIES, Argument
 
 MAX_ARGUMENTS = 100_000

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import solvers
+from sweep.config.interpolation import strings
+from sweep.config.scalars import is_number
+from sweep.config.settings import mapping
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.compiler import Compiler, Place, outcomes
 from sweep.experiment.constants import check_constants
 from sweep.experiment.grid import GridAxis, check_name
-from sweep.experiment.interpolation import strings
 from sweep.experiment.plan import Recipe, Search
-from sweep.experiment.scalars import is_number
-from sweep.experiment.settings import mapping
 from sweep.experiment.targets import Slot, is_dotted_name
 from sweep.experiment.tree import Call
 from sweep.experiment.user_code import collect

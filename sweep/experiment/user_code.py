@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any
 
 from sweep.errors import SweepError, about
-from sweep.experiment.formats.encoding import decode
+from sweep.readers.encoding import decode
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def test_it_opens_whole(store):
     assert statuses(results) == ["solved"] * 4 + ["unstable", "pending"]
     solved = results.sel(service=[0.5, 1])
     simulated = solved.sel(solver="simulation")
-    assert [name for name in simulated.data_vars if simulated[name].isnull().any()] == ["residual"]
+    assert all(np.isfinite(v).all() for v in simulated.data_vars.values() if v.dtype.kind == "f")
     exact = solved.sel(solver="auto")
     load = admissible_load(exact.service.values)
     np.testing.assert_allclose(exact.rate * exact.service, load, rtol=1e-8)

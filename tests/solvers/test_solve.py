@@ -10,7 +10,7 @@ from support import paper_models as papers
 from support.closed_forms import close
 
 import solvers as sv
-from solvers import attempts
+from solvers import dispatch as attempts
 
 D, E = sv.Deterministic, sv.Exponential
 MM1 = sv.Queue(sv.Poisson(0.5), E(1))

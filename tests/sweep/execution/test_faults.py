@@ -12,7 +12,8 @@ from distributed import Client, KilledWorker, LocalCluster
 from support.sweeps import Sweep, assert_is_mm1, is_running, statuses, wait_until
 
 from sweep.errors import RunError, SweepError
-from sweep.execution import existing, pools
+from sweep.execution import pools
+from sweep.execution.clusters import existing
 from sweep.execution.order import Order
 from sweep.execution.run import execute
 from sweep.execution.tasks import Task

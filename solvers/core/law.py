@@ -1,0 +1,267 @@
+"""The interface of every law, given or computed. The method names are those of SciPy's random variables."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.core import checks
+from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
+from solvers.linalg.dense import Array, smallest
+from solvers.linalg.roots import crossing
+
+# value · exp(log), so that a tail goes on past underflow.
+Scaled = tuple[Array, Array]
+_ROUNDING = 1e-7
+
+
+class Law(ABC):
+    """The law of a non-negative time or count.
+
+    A method takes a number or an array, and returns the same. A subclass gives the underscored
+    methods, which see only flat arrays of finite, non-negative (and, if `discrete`, whole) numbers.
+
+    Examples
+    --------
+    >>> import solvers as sv
+    >>> law = sv.Exponential(mean=2)
+    >>> law.ccdf([0, 2]).round(4)
+    array([1.    , 0.3679])
+    >>> round(law.iccdf(1e-9), 3), law.decay_rate()
+    (41.447, 0.5)
+    """
+
+    discrete = False
+    # True of a Padé stand-in and of what is built on it: its "probabilities" may leave [0, 1].
+    signed = False
+    _quantile_tolerance = 1e-13
+
+    @abstractmethod
+    def _moment(self, k: int) -> float:
+        """E[X^k], for k ≥ 1."""
+
+    @abstractmethod
+    def _tail(self, x: Array) -> Scaled:
+        """P(X > x)."""
+
+    @abstractmethod
+    def _decay_rate(self) -> float: ...
+
+    @abstractmethod
+    def _tail_weight(self) -> float | None:
+        """C, or None where there is none."""
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - unscaled(self._tail(x))
+
+    def _density(self, x: Array) -> Array:
+        """The pdf, or the pmf, which by default comes from the tail."""
+        if not self.discrete:
+            raise UnsupportedError("This law has no density. Use cdf or ccdf.")
+        return np.where(x > 0, self.ccdf(x - 1) - self.ccdf(x), self._cdf(np.zeros(1)))
+
+    def _upper_end(self) -> float:
+        return math.inf
+
+    def _for_models(self) -> "Law":
+        """The same law as a `Distribution`, if it has such a form; otherwise itself."""
+        return self
+
+    def _times(self, factor: float) -> "Law | None":
+        """The law of factor · X, where the law has a better way to it than `ScaledLaw`."""
+        return None
+
+    def __repr__(self) -> str:
+        return f"<computed {'discrete' if self.discrete else 'continuous'} law>"
+
+    def mean(self) -> float:
+        """E[X]."""
+        return self.moment(1)
+
+    def variance(self) -> float:
+        """E[X²] - E[X]²."""
+        variance = self.moment(2) - self.mean() ** 2
+        return variance if self.signed else max(variance, 0.0)
+
+    def moment(self, k: ArrayLike) -> Any:
+        """E[X^k], for whole k ≥ 0."""
+        if type(k) is not int:
+            return _each(
+                k, "The order", lambda ks: np.array([self.moment(checks.whole(j, "k", 0)) for j in ks])
+            )
+        if not 0 <= k <= 100:
+            raise InvalidModelError(f"A moment's order must be from 0 to 100, but it is {k}.")
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                value = float(self._moment(k)) if k else 1.0
+        except OverflowError:
+            value = math.inf
+        if not math.isfinite(value) or (value < 0 and not self.signed):
+            raise ConvergenceError(f"Moment {k} came out as {value:g}: it is beyond floating point here.")
+        return value
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X ≤ x)."""
+        return self._on_support(x, lambda x: self._probability(self._cdf(x)), 0, 1)
+
+    def ccdf(self, x: ArrayLike) -> Any:
+        """P(X > x), computed for itself and not as 1 - cdf."""
+        return self._on_support(x, lambda x: self._probability(unscaled(self._tail(x))), 1, 0)
+
+    def logccdf(self, x: ArrayLike) -> Any:
+        """log P(X > x), which goes on where `ccdf` underflows."""
+        return self._on_support(x, self._log_tail, 0, -math.inf)
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density of a continuous law, its atoms left out."""
+        if self.discrete:
+            raise UnsupportedError("A discrete law has no density. Use pmf.")
+        return self._on_support(x, lambda x: self._probability(self._density(x), math.inf), 0, 0)
+
+    def pmf(self, n: ArrayLike) -> Any:
+        """P(X = n), of a discrete law."""
+        if not self.discrete:
+            raise UnsupportedError("A continuous law has no pmf. Use pdf, or cdf(0) for its atom at zero.")
+        mass = self._on_support(n, lambda n: self._probability(self._density(n)), 0, 0)
+        return _plain(mass * (np.floor(n) == n))
+
+    def icdf(self, p: ArrayLike) -> Any:
+        """The least x ≥ 0 with P(X ≤ x) ≥ p."""
+        return _quantiles(p, lambda p: self._upper_quantile(1 - p) if p > 0.5 else self._lower_quantile(p))
+
+    def iccdf(self, p: ArrayLike) -> Any:
+        """The least x ≥ 0 with P(X > x) ≤ p."""
+        return _quantiles(p, self._upper_quantile)
+
+    def decay_rate(self) -> float:
+        """θ in P(X > x) ~ C exp(-θ x). It is infinite for a bounded law."""
+        return float(self._decay_rate())
+
+    def tail_weight(self) -> float:
+        """C in P(X > x) ~ C exp(-θ x). Raises `UnsupportedError` where the tail has no such form."""
+        weight = self._tail_weight()
+        if weight is None:
+            raise UnsupportedError(
+                "This tail is bounded, periodic, or not a pure exponential in the limit, so it has no weight. "
+                "Use decay_rate or ccdf."
+            )
+        if not math.isfinite(weight):
+            raise ConvergenceError("The weight of this tail is beyond floating point. Use logccdf.")
+        return float(weight)
+
+    def _on_support(self, x: ArrayLike, f: Callable[[Array], Array], below: float, beyond: float) -> Any:
+        if isinstance(x, int | float) and 0 <= x < 1e308:
+            return f(np.array([x // 1 if self.discrete else x], dtype=float)).item()
+
+        def everywhere(x: Array) -> Array:
+            inside = (x >= 0) & (x < math.inf)
+            values = np.where(x < 0, float(below), float(beyond))
+            if inside.any():
+                values[inside] = f(np.floor(x[inside]) if self.discrete else x[inside])
+            return values
+
+        return _each(x, "The argument", everywhere)
+
+    def _probability(self, p: Array, most: float = 1.0) -> Array:
+        low, high = smallest(p), p.item(p.argmax())
+        if low >= 0 and high <= most:
+            return p
+        if self.signed and np.isfinite(p).all():
+            return p
+        slack = _ROUNDING * (1 if most == 1 else max(high, 1 / (self.mean() or 1)))
+        if not (low >= -slack and high <= most + slack):
+            raise ConvergenceError(
+                f"A probability came out as {low if low < 0 else high:g}. If the model has matrix-exponential "
+                "parts, check that they are true distributions; otherwise try another method."
+            )
+        return p.clip(0, most)
+
+    def _log_tail(self, x: Array) -> Array:
+        value, log = self._tail(x)
+        self._probability(unscaled((value, log)))
+        if self.signed and value.min() < 0:
+            raise UnsupportedError("This law is built on a Padé stand-in, and its tail is negative there.")
+        if value.min() <= 0 and self._decay_rate() < math.inf:
+            raise ConvergenceError("The tail is too small for floating point here, even in logarithms.")
+        with np.errstate(divide="ignore"):
+            return np.minimum(np.log(np.maximum(value, 0)) + log, math.inf if self.signed else 0)
+
+    def _lower_quantile(self, p: float) -> float:
+        return self._first(lambda x: p * (1 - 4e-16) - self.cdf(x)) if p else 0.0
+
+    def _upper_quantile(self, p: float) -> float:
+        if p == 0:
+            return self._upper_end()
+        # A probability that rounding put a hair above p counts as p, so that a quantile stays on its atom.
+        target = math.log(p) * (1 - 1e-15) + 4e-16
+
+        def excess(x: float) -> float:
+            value, log = (float(part[0]) for part in self._tail(np.array([x])))
+            if math.isnan(value + log):
+                raise ConvergenceError(f"The tail at {x:g} is beyond floating point.")
+            return math.log(value) + log - target if value > 0 else -math.inf
+
+        return self._first(excess) if p < 1 else 0.0
+
+    def _first(self, excess: Callable[[float], float]) -> float:
+        """The least x ≥ 0 at which a decreasing function is no longer positive."""
+        low = (0.0, excess(0.0))
+        if low[1] <= 0:
+            return 0.0
+        x = abs(self.moment(2) / self.mean())
+        x = float(math.ceil(x)) if self.discrete else x
+        while (high := (x, excess(x)))[1] > 0:
+            # Aim a little past where a straight line would cross, as a tail's logarithm is nearly straight.
+            fall = low[1] - high[1]
+            reach = 1.1 * high[1] / fall * (x - low[0]) if fall > 0 else x
+            low, x = high, x + min(max(reach, x / 4), 16 * x)
+            x = float(math.ceil(x)) if self.discrete else x
+            if x > 1e300:
+                raise ConvergenceError("The quantile is beyond floating point.")
+        if not self.discrete:
+            return crossing(excess, low, high, self._quantile_tolerance)
+        below, above = int(low[0]), int(x)
+        while above - below > 1:
+            middle = (below + above) // 2
+            below, above = (middle, above) if excess(float(middle)) > 0 else (below, middle)
+        return float(above)
+
+
+def unscaled(scaled: Scaled) -> Array:
+    """value · exp(log)."""
+    return scaled[0] * np.exp(scaled[1])
+
+
+def scaled_sum(terms: list[Scaled]) -> Scaled:
+    """The sum of scaled numbers."""
+    values, logs = np.array([value for value, _ in terms]), np.array([log for _, log in terms])
+    top = np.where(values != 0, logs, -1e308).max(axis=0)
+    return (values * np.exp(np.minimum(logs, top) - top)).sum(axis=0), top
+
+
+def _each(x: ArrayLike, name: str, f: Callable[[Array], Array]) -> Any:
+    try:
+        points = np.asarray(x, dtype=float)
+    except (TypeError, ValueError):
+        raise InvalidModelError(
+            f"{name} must be a number or an array of numbers, but it is {x!r:.80}."
+        ) from None
+    if np.isnan(points).any():
+        raise InvalidModelError(f"{name} is NaN, or holds one.")
+    return _plain(f(points.ravel()).reshape(points.shape))
+
+
+def _plain(values: Any) -> Any:
+    return values if np.ndim(values) else float(values)
+
+
+def _quantiles(p: ArrayLike, one: Callable[[float], float]) -> Any:
+    def all_of(ps: Array) -> Array:
+        if ((ps < 0) | (ps > 1)).any():
+            raise InvalidModelError(f"A probability must lie between 0 and 1, but got {p!r:.80}.")
+        return np.array([one(float(p)) for p in ps])
+
+    return _each(p, "The probability", all_of)

@@ -1,0 +1,118 @@
+"""Matching methods to a model's forms, and turning from one method to the next."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from solvers.core.law import Law
+from solvers.core.method import Method
+from solvers.core.outcome import Outcome
+from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.models.model import Model
+from solvers.registry import METHODS, Forms
+
+
+class Attempts:
+    """The solves of one model: the first that succeeds and, under `auto`, the others when they are needed."""
+
+    def __init__(self, model: Model, name: str, options: dict[str, Any]) -> None:
+        self.model, self.name, self.options, self.automatic = model, name, options, name == "auto"
+        self.laws: dict[Any, Law] = {}
+        self._forms = Forms(model)
+        self._errors: dict[str, Exception] = {}
+        self._later: list[Outcome] = []
+        self._remaining = self._solves()
+        try:
+            self.method, self.first = next(self._remaining)
+        except StopIteration:
+            raise self._failure() from None
+
+    def others(self) -> Iterator[Outcome]:
+        """The outcomes of the other exact methods, each solved when it is first reached."""
+        reached = 0
+        while self.automatic:
+            if reached == len(self._later):
+                solved = next(self._remaining, None)
+                if solved is None:
+                    return
+                self._later.append(solved[1])
+            yield self._later[reached]
+            reached += 1
+
+    def refusal(self, part: str) -> str:
+        """The end of a message about a part of the solution that the method does not give."""
+        if self.automatic:
+            return "No exact method gives it for this model. Try method='simulation'."
+        return f"Method {self.name!r} does not give {part}. Try method='auto'."
+
+    def _solves(self) -> Iterator[tuple[Method, Outcome]]:
+        rows = [m for m in METHODS if (m.exact and m.automatic if self.automatic else m.name == self.name)]
+        first_round = len(rows)
+        for i, method in enumerate(rows):
+            if method.form not in self._forms:
+                continue
+            if foreign := self._forms.foreign_features(method.form):
+                # The reason of a row that takes the model's features says more, so this one gives way to it.
+                if not self.automatic:
+                    self._errors.setdefault(
+                        method.name, UnsupportedError(f"It does not take {' or '.join(foreign)}.")
+                    )
+                continue
+            try:
+                form = self._forms[method.form]
+                if self.automatic and i < first_round and method.poor_for and method.poor_for(form):
+                    rows.append(method)
+                    continue
+                outcome = _run(method, form, self.options)
+            except (UnsupportedError, ConvergenceError) as error:
+                if not isinstance(self._errors.get(method.name), ConvergenceError):
+                    self._errors[method.name] = error
+            else:
+                yield method, outcome
+
+    def _failure(self) -> Exception:
+        unconverged = any(isinstance(error, ConvergenceError) for error in self._errors.values())
+        if self.automatic:
+            features = ", ".join(self.model.features().values())
+            has = f", which has {features}" if features else ""
+            reasons = {str(error): name for name, error in reversed(self._errors.items())}
+            text = " ".join(
+                [
+                    f"No exact method solves this model{has}.",
+                    *(f"{n}: {r}" for r, n in reversed(reasons.items())),
+                ]
+            )
+        else:
+            time = "discrete" if self.model.discrete else "continuous"
+            reason = self._errors.get(self.name, f"It takes no {type(self.model).__name__} in {time} time.")
+            text = f"Method {self.name!r} cannot solve this model. {reason}"
+        serving = ", ".join(self._serving()) or "none"
+        return (ConvergenceError if unconverged else UnsupportedError)(
+            f"{text} Methods that would serve: {serving}."
+        )
+
+    def _serving(self) -> Iterator[str]:
+        seen = set(self._errors)
+        for method in METHODS:
+            if method.name not in seen and method.form in self._forms:
+                try:
+                    self._forms[method.form]
+                except (UnsupportedError, ConvergenceError):
+                    continue
+                seen.add(method.name)
+                yield method.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Attempts, (self.model, self.name, self.options)
+
+
+def _run(method: Method, form: Any, options: dict[str, Any]) -> Outcome:
+    for name in options.keys() - set(method.options):
+        raise UnsupportedError(f"The option {name!r} does not apply to this kind of model.")
+    # An iteration that goes astray overflows on its way; its certificate is what reports that.
+    with np.errstate(all="ignore"):
+        try:
+            return method.run(form, **options)
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"A matrix factorisation failed: {error}.") from None

@@ -1,0 +1,1 @@
+"""From measured traffic to a model of it."""

@@ -1,1 +1,0 @@
-"""The few canonical forms that models reduce to."""

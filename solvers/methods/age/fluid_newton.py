@@ -1,0 +1,24 @@
+"""Newton's method on the fluid queue's Riccati equation (Guo 2001; Van Houdt 2012, §4.3.2).
+
+From Ψ = 0 the iterates rise to the solution, whose rows sum to 1. Each step solves one Sylvester equation.
+"""
+
+import numpy as np
+
+from solvers.core.outcome import Outcome
+from solvers.errors import ConvergenceError
+from solvers.methods.age.first_return import certified
+from solvers.methods.age.form import MarkovianUpDown
+
+
+def fluid_newton(blocks: MarkovianUpDown) -> Outcome:
+    equation = blocks.riccati
+    Psi, last = np.zeros(equation.Fpm.shape), np.inf
+    for iteration in range(1, 100):
+        step = equation.newton_step(Psi, deflate=last < 1e-4)
+        Psi += step
+        size = np.abs(step).sum(axis=1).max()
+        if size < 1e-12 or last / 1.5 < size < 1e-8:
+            return certified(blocks, Psi, iteration)
+        last = max(size, np.abs(1 - Psi.sum(axis=1)).max())
+    raise ConvergenceError("Newton's method on the Riccati equation did not converge.")

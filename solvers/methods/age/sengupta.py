@@ -1,0 +1,109 @@
+"""Sengupta's equation T = S + ∫ exp(T u) dA(u): (13) of Van Houdt (2012), for any interval laws.
+
+The unknown is Y, with T = S + Y V and Y = ∫ exp(T u) (H + Y D) dP(u). T is often nearly defective, so Newton's
+method works without an eigenbasis, by GMRES on the Fréchet derivative. Iteration (18) is the option.
+
+The equation has a second solution, with an eigenvalue at 0, which draws near as the load nears 1. Only the
+right one has ∫ exp(T u) (H + Y D) P(interval > u) du = 1. That identity measures the error, and is added to
+the equation to keep the last steps well conditioned.
+"""
+
+import numpy as np
+
+from solvers.core.outcome import Outcome
+from solvers.errors import ConvergenceError, UnsupportedError, suggestion
+from solvers.linalg.dense import EPS, Array, norm
+from solvers.linalg.krylov import gmres
+from solvers.methods.age.first_return import certified
+from solvers.methods.age.fixed_point import rising_limit
+from solvers.methods.age.form import AgeProcess, UpDown
+from solvers.methods.age.intervals import Integrals, RationalIntervals
+from solvers.methods.age.laws import AgeLaws
+
+
+def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
+    solvers = {"newton": _newton, "fixed_point": _fixed_point}
+    if not isinstance(iteration, str) or iteration not in solvers:
+        raise UnsupportedError(f"There is no iteration {iteration!r}. {suggestion(iteration, solvers)}")
+    Y, steps = solvers[iteration](form)
+    V, S, H, D, _, _ = form.service
+    if np.linalg.eigvals(S + Y @ V).real.max() >= 1e3 * EPS * norm(S) * form.markovian:
+        raise ConvergenceError(
+            "The iteration reached a T with an eigenvalue that is not to the left of zero."
+        )
+    if isinstance(form.intervals, RationalIntervals):
+        return certified(UpDown(form, form.intervals), form.intervals.phases(S + Y @ V, H + Y @ D), steps)
+    Y = _to_every_entry(form, Y) if form.markovian else Y
+    laws = AgeLaws(form, Y, *form.intervals.outlasting(S + Y @ V, H + Y @ D, D))
+    # The solution with an eigenvalue at zero leaves no room for customers who do not wait.
+    blur = 0 if form.markovian else EPS * laws.stiffness() * (1 - form.utilization)
+    if not max(laws.imbalance(), blur) < 1e-9:
+        raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
+    return laws.outcome(norm(_integrals(form, Y).landed - Y) / norm(S), steps)
+
+
+def _integrals(form: AgeProcess, Y: Array) -> Integrals:
+    V, S, H, D, _, _ = form.service
+    if not np.isfinite(Y).all():
+        raise ConvergenceError("The iteration for T diverged.")
+    return form.intervals.integrals(S + Y @ V, H + Y @ D)
+
+
+def _lack(form: AgeProcess, integrals: Integrals) -> Array:
+    closing = form.chain.column(0)
+    return (closing - integrals.spent) / np.abs(closing).max()
+
+
+def _fixed_point(form: AgeProcess) -> tuple[Array, int]:
+    def step(Y: Array) -> tuple[Array, float]:
+        integrals = _integrals(form, Y)
+        return integrals.landed, np.abs(_lack(form, integrals)).max()
+
+    return rising_limit(step, np.zeros(form.service.V.T.shape))
+
+
+def _newton(form: AgeProcess) -> tuple[Array, int]:
+    Y, last = np.zeros(form.service.V.T.shape), np.inf
+    rates = np.abs(form.service.S).max(axis=1)[:, None]
+    for iteration in range(1, 80):
+        step = _newton_step(form, Y, rates, form.states)
+        Y = Y + step * rates
+        size = np.abs(step).max()
+        if size < 1e-12 or last / 1.5 < size < 1e-9:
+            return Y, iteration
+        last = size
+    raise ConvergenceError("Newton's method on Sengupta's equation did not converge.")
+
+
+def _to_every_entry(form: AgeProcess, Y: Array) -> Array:
+    """Give the smallest entries their digits: they decide the answer where few wait, or where a state is rare."""
+    last = np.inf
+    # A round takes about ten decades off the noise in an entry that truly underflows.
+    for _ in range(40):
+        # Plain steps have only positive terms, and wash out noise; Newton's mend what plain steps mend slowly.
+        for _ in range(3):
+            Y = _integrals(form, Y.clip(0)).landed
+        weights = Y + 1e-280 * norm(form.service.S)
+        step = _newton_step(form, Y, weights, Y / np.maximum(Y.sum(axis=1), form.rate)[:, None])
+        Y, size = (Y + step * weights).clip(0), np.abs(step).max()
+        if size < 1e-10 or last / 2 < size < 1e-8:
+            return Y
+        last = size
+    raise ConvergenceError(
+        "Rounding errors spoil the smallest entries of T: the rates span too wide a range."
+    )
+
+
+def _newton_step(form: AgeProcess, Y: Array, weights: Array, direction: Array) -> Array:
+    """The correction in units of `weights`. Near the solution, the identity's error is added along `direction`."""
+    V, _, _, D, _, _ = form.service
+    integrals = _integrals(form, Y)
+    shift = direction * (form.rate if np.abs(_lack(form, integrals)).max() < 1e-2 else 0)
+
+    def product(step: Array) -> Array:
+        dY = step * weights
+        landed, spent = integrals.derivative(dY @ V, dY @ D)
+        return (dY - landed + spent[:, None] * shift) / weights
+
+    residual = integrals.landed - Y + (form.chain.column(0) - integrals.spent)[:, None] * shift
+    return gmres(product, residual / weights, 1e-6)[0]

@@ -1,0 +1,40 @@
+"""The matrix Wiener-Hopf factorisation I - Q(s) = Φ₊(s) Φ₋(s) (Addie, Theorems 2 and 3).
+
+Q(s) is the transform of a service minus the next interval, by the states of two successive customers. The zeros
+of I - Q are the eigenvalues of T_F. Addie takes them out one at a time; here the matrix sign function parts all
+those on the left from all those on the right at once, which needs no distinct roots.
+"""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from solvers.core.outcome import Outcome
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array, norm, shifted
+from solvers.linalg.riccati import shifted_coupling
+from solvers.methods.age.first_return import certified
+from solvers.methods.age.form import UpDown
+
+
+def wiener_hopf(blocks: UpDown) -> Outcome:
+    equation = blocks.riccati
+    TF, null, scale = equation.coupling()
+    sign, iterations = _sign(shifted_coupling(TF, null))
+    # I + sign projects on the zeros of Φ₋.
+    basis = scipy.linalg.qr(shifted(sign, 1), mode="economic", pivoting=True, check_finite=False)[0]
+    Psi = equation.from_subspace(basis[:, : round((len(TF) + sign.trace()) / 2)], scale)
+    return certified(blocks, Psi, iterations)
+
+
+def _sign(A: Array) -> tuple[Array, int]:
+    """Newton's iteration A ← (A + A⁻¹) / 2, scaled by the determinant until it is close."""
+    change = math.inf
+    for iteration in range(1, 100):
+        factor = math.exp(-np.linalg.slogdet(A)[1] / len(A)) if change > 1e-2 else 1.0
+        A, before, last = (factor * A + np.linalg.inv(A) / factor) / 2, A, change
+        change = norm(A - before) / norm(A)
+        if change < 1e-12 or last / 2 < change < 1e-6:
+            return A, iteration
+    raise ConvergenceError("The zeros of I - Q(s) lie too close to the imaginary axis to be parted.")

@@ -1,0 +1,1 @@
+"""The one-term tail, from the dominant root of a transform."""

@@ -1,0 +1,120 @@
+"""The kernel's transform of each single-server model."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.distributions.cumulants import cumulant
+from solvers.errors import UnsupportedError
+from solvers.linalg.dense import Array, two_by_two
+from solvers.linalg.graph import reachable
+from solvers.methods.asymptotic.autoregression import Autoregression
+from solvers.methods.asymptotic.form import KernelTransform
+from solvers.methods.asymptotic.log_radius import Tilted, log_radius
+from solvers.methods.asymptotic.tilting import CustomerChain, PhaseChain, PhaseTilt, tilt_of
+from solvers.models.autoregressive import AutoregressiveQueue
+from solvers.models.queue import Queue
+from solvers.models.semi_markov_queue import SemiMarkovQueue
+from solvers.processes.markovian import MAP
+from solvers.processes.process import Process
+from solvers.processes.views import Rational
+
+
+def queue_transform(queue: Queue) -> KernelTransform:
+    """A service enters the arrivals' kernel as a mark on its customer: the logarithm of its transform."""
+    arrivals, rates = _arrivals(queue.arrivals, queue.discrete), queue.rates
+    if isinstance(queue.service, Process):
+        chain = _customers(queue.service, queue.discrete)
+        pole, signed = chain.tilt.pole, queue.service.signed
+
+        def marks(theta: float) -> Array:
+            return np.full(len(rates), chain.growth(theta, np.zeros(1)))
+
+        def own(theta: float, types: tuple[int, ...]) -> float:
+            return _log_mean(chain.stationary, chain.tilt.at(theta), slice(None))
+    else:
+        laws = {k: law for k, law in enumerate(queue.service_laws()) if rates[k]}
+        pole, signed = (
+            min(law.decay_rate() for law in laws.values()),
+            any(law.signed for law in laws.values()),
+        )
+
+        def marks(theta: float) -> Array:
+            return np.array([cumulant(laws[k], theta) if k in laws else 0.0 for k in range(len(rates))])
+
+        def own(theta: float, types: tuple[int, ...]) -> float:
+            shares = rates[list(types)] / rates[list(types)].sum()
+            return float(np.logaddexp.reduce(np.log(shares) + marks(theta)[list(types)]))
+
+    return KernelTransform(
+        growth=lambda theta: arrivals.growth(-theta, marks(theta)),
+        pole=pole,
+        signed=signed,
+        service_time=queue.utilization / rates.sum(),
+        own_service=own,
+        counting=lambda theta, counted: arrivals.growth(-theta, counted),
+        instant=arrivals.instant,
+        type_count=len(rates),
+        discrete=queue.discrete,
+    )
+
+
+def semi_markov_transform(queue: SemiMarkovQueue) -> KernelTransform:
+    """The chain takes turns: from a start phase to an end phase by a service, and back by an interval."""
+    n, process = len(queue.exits), queue.arrivals
+    starts = np.flatnonzero(queue.starts)
+    ends = np.flatnonzero(reachable(queue.starts, queue.service) & (queue.exits > 0))
+    identity, never, types = np.eye(n), np.zeros((n, n)), queue.types[ends]
+    view = (
+        Rational(identity, process.D0, process.D1, never, types)
+        if isinstance(process, MAP)
+        else process.kernel()
+    )
+    interval = tilt_of(view, ends, starts, queue.discrete)
+    phases = Rational(identity, queue.service, np.diag(queue.exits), never, types)
+    service = PhaseTilt(phases, starts, ends, queue.discrete)
+    first = queue.starts[starts]
+
+    def growth(serving: Tilted, theta: float) -> float:
+        fills = (0, 0, 1, -np.inf)
+        parts = (
+            two_by_two(np.full((len(B),) * 2, fill), B, A, np.full((len(A),) * 2, fill))
+            for B, A, fill in zip(serving, interval.at(-theta), fills, strict=True)
+        )
+        return log_radius(Tilted(*parts))
+
+    return KernelTransform(
+        growth=lambda theta: growth(service.at(theta), theta),
+        pole=service.pole,
+        signed=False,
+        service_time=queue.utilization / queue.rates.sum(),
+        own_service=lambda theta, chosen: _log_mean(first, service.at(theta), np.isin(types, chosen)),
+        counting=lambda theta, counted: growth(service.at(0).marked(counted[types]), theta),
+        instant=lambda counted: service.P * np.exp(counted[types]) @ interval.instant,
+        type_count=len(queue.rates),
+        discrete=queue.discrete,
+    )
+
+
+def _arrivals(process: Process, discrete: bool) -> CustomerChain | PhaseChain:
+    if not process.laws():
+        with suppress(UnsupportedError):
+            return PhaseChain(process.markovian(), process.type_count, discrete)
+    return _customers(process, discrete)
+
+
+def _customers(process: Process, discrete: bool) -> CustomerChain:
+    view = process.kernel() if process.laws() else process.rational()
+    return CustomerChain(view, process.moment_matrices[0], discrete)
+
+
+def _log_mean(start: Array, H: Tilted, columns: Array | slice) -> float:
+    """log E[exp(s · time) | the state entered is among `columns`]."""
+    top = H.logs[:, columns].max()
+    tilted = start @ (H.signs * np.exp(H.logs - top))[:, columns]
+    return float(top + np.log(tilted.sum() / (start @ H.P[:, columns]).sum()))
+
+
+def autoregression(queue: AutoregressiveQueue) -> Autoregression:
+    """The queue's four numbers."""
+    return Autoregression(queue.mean, queue.variance, queue.correlation, queue.capacity)

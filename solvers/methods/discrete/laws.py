@@ -1,0 +1,52 @@
+"""The laws of a single server in discrete time, from the solution of its age process."""
+
+from solvers.core.law import Law
+from solvers.core.outcome import Outcome, Types, among
+from solvers.linalg.dense import Array
+from solvers.methods.discrete.ages import reversed_ages
+from solvers.methods.discrete.counts import SlottedIntervals, SlottedQueueLength
+from solvers.methods.discrete.form import SlottedKernel
+
+
+class SingleServerLaws:
+    """From `later` = Σ Rˢ ends Q(s) over s ≥ 1, and the probabilities `first` = π(1) of the phases at age 1."""
+
+    def __init__(self, form: SlottedKernel, R: Array, later: Array, first: Array) -> None:
+        self._form, self._R, self._later, self._first = form, R, later, first
+        theta, self._fates = form.phase_laws()
+        self._ages = reversed_ages(R, first, theta)
+
+    def waiting(self, types: Types) -> Law:
+        """A customer who starts at age n + 1 has waited n slots, so no deconvolution is needed.
+
+        Per slot of age n, such starts come from the same batch, and by `later` from the ages above.
+        """
+        starts, _, ends, _ = self._form.server
+        by_phase = self._fates @ self._among(types)
+        by_start = starts @ by_phase
+        waited = self._later @ by_start + ends @ (self._form.chain.D @ by_start)
+        return self._ages.seen_by(waited, float(self._first @ by_phase))
+
+    def sojourn(self, types: Types) -> Law:
+        """The age in a customer's last slot."""
+        return self._ages.seen_by(self._form.server.ends @ self._among(types))
+
+    def queue_length(self, types: Types) -> Law:
+        """A customer counts if the state in which its service will end is of these types."""
+        form, counted, live = self._form, self._among(types), self._ages.live
+        starts, fates = form.server.starts, (self._fates * counted, self._fates * (1 - counted))
+        ends, moves = tuple(B[live] for B in fates), tuple(starts @ B for B in fates)
+        law = SlottedQueueLength(
+            SlottedIntervals(self._ages, form.chain, form.lags), ends, moves, starts[:, live]
+        )
+        if form.apart and not ends[1].any():
+            phases = len(self._R) // len(form.apart[0].types)
+            return law.known_as(SlottedIntervals(self._ages, *form.apart).independent_count(phases))
+        return law
+
+    def outcome(self, residual: float, iterations: int) -> Outcome:
+        laws = {"waiting": self.waiting, "sojourn": self.sojourn, "queue_length": self.queue_length}
+        return Outcome(laws, residual, iterations, {"R": self._R.copy})
+
+    def _among(self, types: Types) -> Array:
+        return among(self._form.chain.types, types).astype(float)

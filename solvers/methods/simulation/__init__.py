@@ -1,0 +1,1 @@
+"""Simulation of any model that can be sampled."""

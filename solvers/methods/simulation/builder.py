@@ -1,0 +1,102 @@
+"""Each model's traffic, in the form that a simulation samples."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.distributions.distribution import Distribution
+from solvers.errors import UnsupportedError
+from solvers.linalg.dense import Array, off_diagonal
+from solvers.methods.simulation.form import Edges, Opportunities, Replay, Traffic, Walk, edges
+from solvers.models.environment import EnvironmentQueue
+from solvers.models.queue import Queue
+from solvers.models.semi_markov_queue import SemiMarkovQueue
+from solvers.processes.markovian import MAP
+from solvers.processes.process import Process
+from solvers.processes.trace import Trace
+from solvers.processes.typed import Typed
+
+
+def queue_traffic(queue: Queue) -> Traffic:
+    """The arrivals, the types and the services, each from a stream of its own."""
+    if queue.servers > 2 or (queue.servers == 2 and not queue.discrete):
+        raise UnsupportedError("It takes one server, or two in discrete time.")
+    arrivals, types = queue.arrivals, None
+    if isinstance(arrivals, Typed):
+        following = (
+            arrivals.persistence * np.eye(arrivals.type_count) + (1 - arrivals.persistence) * arrivals.shares
+        )
+        types = Walk(tuple(_by_type(following, np.arange(len(following)))), arrivals.shares, queue.discrete)
+        arrivals = arrivals.arrivals
+    service = queue.service
+    serving = _stream(service) if isinstance(service, Process) else tuple(map(_sampled, queue.service_laws()))
+    return Traffic(_stream(arrivals), serving, queue.discrete, queue.servers, types)
+
+
+def semi_markov_traffic(queue: SemiMarkovQueue) -> Traffic:
+    """One walk: through the phases of a service, 0 to n - 1, and then the states of an interval, n to 2n - 1."""
+    n, arrivals = len(queue.exits), queue.arrivals
+    moves = [Edges(*edges(off_diagonal(queue.service)), timed=True, serving=True)]
+    moves += [e._replace(timed=True, serving=True) for e in _by_type(np.diag(queue.exits), queue.types, 0, n)]
+    if isinstance(arrivals, MAP):
+        moves.append(Edges(*edges(off_diagonal(arrivals.D0), n, n), timed=True))
+        moves.append(Edges(*edges(arrivals.D1, n), timed=True))
+    else:
+        moves += [Edges(*edges(P, n), law=_sampled(law)) for P, law in arrivals.kernel().terms]
+    return Traffic(Walk(tuple(moves), np.pad(queue.starts, (0, n)), queue.discrete), None, queue.discrete)
+
+
+def _stream(process: Process) -> Walk | Replay:
+    if isinstance(process, Typed):
+        return _stream(process.arrivals)
+    if isinstance(process, Trace):
+        return Replay(process.intervals)
+    if process.laws():
+        terms, types = process.kernel()
+        moves = [e._replace(law=_sampled(law)) for P, law in terms for e in _by_type(P, types)]
+        return Walk(tuple(moves), process.states, process.discrete)
+    with suppress(UnsupportedError):
+        D0, marks = process.markovian()
+        moves = [Edges(*edges(D), batch, timed=True) for batch, D in (((), off_diagonal(D0)), *marks.items())]
+        return Walk(tuple(moves), np.exp(process.log_phases), process.discrete)
+    return _rational_walk(process)
+
+
+def _rational_walk(process: Process) -> Walk:
+    """A walk on the customers' states, 0 to n - 1, and the phases of the intervals between them."""
+    V, T, H, D, types = process.rational()
+    n, between = len(V), off_diagonal(T)
+    if min(V.min(), between.min(), H.min()) < 0:
+        raise UnsupportedError(
+            f"This {type(process).__name__} has negative entries, so it is no Markov chain and cannot be sampled."
+        )
+    moves = [Edges(*edges(V, 0, n)), *_by_type(D, types), Edges(*edges(between, n, n), timed=True)]
+    moves += [e._replace(timed=True) for e in _by_type(H, types, n)]
+    return Walk(tuple(moves), np.pad(process.states, (0, len(T))), process.discrete)
+
+
+def _by_type(matrix: Array, types: Array, source: int = 0, target: int = 0) -> Iterable[Edges]:
+    """Moves that each end with a customer, whose type is that of the column."""
+    sources, targets, weights = edges(matrix, source, target)
+    kinds = types[targets - target]
+    for k in np.unique(kinds).tolist():
+        yield Edges(sources[kinds == k], targets[kinds == k], weights[kinds == k], (k,))
+
+
+def _sampled(law: Distribution) -> Distribution:
+    """The law, once it is known that it can be sampled."""
+    for _, part in law.components():
+        part.sample(np.random.default_rng(0), 0)
+    return law
+
+
+def opportunities(queue: EnvironmentQueue) -> Opportunities:
+    """The environment's moves, with arrivals and chances of service as loops."""
+    form = queue.recurrent
+    moves = form.chain.rates.tocoo()
+    edges = [Edges(moves.row.astype(int), moves.col.astype(int), moves.data, timed=True)]
+    for kind, rates in enumerate((form.arrivals, form.services)):
+        states = np.flatnonzero(rates)
+        edges.append(Edges(states, states, rates[states], (kind,), timed=True))
+    return Opportunities(Walk(tuple(edges), form.chain.stationary, discrete=False))

@@ -1,0 +1,1 @@
+"""Markovian arrivals and any service at one server, through the workload."""

@@ -1,0 +1,77 @@
+"""A queue with Markovian arrivals, as the work that they bring."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from solvers.distributions.distribution import Distribution, Phases
+from solvers.distributions.totals import Duration, RandomTotal, Total
+from solvers.errors import UnsupportedError
+from solvers.linalg.dense import Array, check_order, kron
+from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.stationary import log_stationary
+from solvers.methods.workload.form import MarkovianWork, Place
+from solvers.models.queue import Queue
+from solvers.processes.batch_poisson import BatchPoisson
+from solvers.processes.process import Process
+
+
+def markovian_work(queue: Queue) -> MarkovianWork:
+    arrivals = queue.arrivals
+    if isinstance(queue.service, Process):
+        return _with_service_states(queue, queue.service)
+    laws = queue.service_laws()
+    if isinstance(arrivals, BatchPoisson) and arrivals.sizes.decay_rate() < math.inf:
+        return _with_unbounded_batches(queue, arrivals, laws[0])
+    D0, marks = arrivals.markovian()
+    if len(marks) == len(laws) == 1 and (0,) in marks:
+        place = Place(0, marks[0,], Total(), laws[0])
+        return MarkovianWork(
+            D0, [(place.D, laws[0])], [place], arrivals.log_phases, queue.utilization, laws[0].signed
+        )
+    jobs: dict[Duration, Array] = {}
+    places: dict[tuple[int, Total], Array] = {}
+    for batch, D in marks.items():
+        ahead: Counter[Distribution] = Counter()
+        for k in batch:
+            key = k, Total(tuple(ahead.items()))
+            places[key] = places.get(key, 0) + D
+            ahead[laws[k]] += 1
+        work = laws[batch[0]] if len(batch) == 1 else Total(tuple(ahead.items()))
+        jobs[work] = jobs.get(work, 0) + D
+    return MarkovianWork(
+        D0,
+        [(D, work) for work, D in jobs.items()],
+        [Place(k, D, before, laws[k]) for (k, before), D in places.items()],
+        arrivals.log_phases,
+        queue.utilization,
+        any(law.signed for law in laws),
+    )
+
+
+def _with_unbounded_batches(queue: Queue, arrivals: BatchPoisson, law: Distribution) -> MarkovianWork:
+    sizes, D = arrivals.sizes.slots(), np.array([[arrivals.rate]])
+    # A customer has k others ahead with probability P(size > k) / E[size].
+    visits = MMatrix(sizes.T, sizes.h).left(sizes.v)
+    before = Phases(visits @ sizes.T / visits.sum(), sizes.T, sizes.h, 1 / visits.sum())
+    place = Place(0, D * visits.sum(), Total(((RandomTotal(before, law), 1),)), law)
+    return MarkovianWork(
+        -D, [(D, RandomTotal(sizes, law))], [place], np.zeros(1), queue.utilization, law.signed
+    )
+
+
+def _with_service_states(queue: Queue, service: Process) -> MarkovianWork:
+    """A semi-Markov service's state is taken into the arrivals' chain, where it moves at each arrival."""
+    terms, states = service.kernel()
+    arrivals = queue.arrivals.markovian()
+    if arrivals.batched():
+        raise UnsupportedError("It takes batches or a service process, but not both.")
+    check_order(len(arrivals.D0) * len(states), "The states of the arrivals and of the service")
+    D0 = kron(arrivals.D0, np.eye(len(states)))
+    arriving = np.sum(list(arrivals.marks.values()), axis=0)
+    jobs: list[tuple[Array, Duration]] = [(kron(arriving, P), law) for P, law in terms]
+    places = [Place(k, kron(D, P), Total(), law) for (k,), D in arrivals.marks.items() for P, law in terms]
+    return MarkovianWork(
+        D0, jobs, places, log_stationary(sum((D for D, _ in jobs), D0)), queue.utilization, service.signed
+    )

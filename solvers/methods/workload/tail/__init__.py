@@ -1,0 +1,1 @@
+"""The tail and the density of the workload, alone or plus an independent time."""

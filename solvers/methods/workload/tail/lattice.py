@@ -1,0 +1,211 @@
+"""The workload where all work comes in multiples of one unit of time: the exact road for constant service.
+
+Seen once a unit, the number L of units in the system is an M/G/1-type chain, L' = (L - 1)⁺ + arrivals, with
+G = exp(X · unit). And V > k units + r exactly if, one unit before the time r from now, (L - 1)⁺ plus the units
+that arrive from then until now exceed k. Every sum below has only positive terms.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from solvers.core.law import Scaled, scaled_sum
+from solvers.errors import UnsupportedError
+from solvers.linalg import series
+from solvers.linalg.dense import LU, Array, shifted
+from solvers.methods.workload.workload import Workload
+
+_MOST_WORK = 3e10
+
+
+class Lattice:
+    """`marks[a]` holds the rates of the arrivals that bring a units."""
+
+    def __init__(self, workload: Workload, rate: float, unit: float, marks: dict[int, Array]) -> None:
+        self._workload, self._unit, self._marks = workload, unit, marks
+        self._rate, self._tilt = rate, rate * unit
+        self._n = len(workload.u)
+        self._quiet = workload.D0 + marks.pop(0, 0)
+        self._pace = max(float(-self._quiet.diagonal().min()) * unit, self._tilt)
+        self._levels = np.zeros((0, self._n))
+        self._prepared = False
+
+    def takes(self, atoms: dict[float, float]) -> bool:
+        """Whether a time with these atoms has no other mass."""
+        return abs(sum(atoms.values()) - 1) < 1e-12
+
+    def is_quick(self, t: Array) -> Array:
+        """Which times are near enough, in a model that is small enough, to be the first choice."""
+        small = len(self._marks) * max(self._marks) * (1 + self._pace) * (self._n**3 + 20_000) < 2e6
+        return (t < 12 * self._unit * max(self._marks)) & small
+
+    def evaluate(self, t: Array, column: Array, atoms: dict[float, float], density: bool) -> Scaled:
+        """The tail or the density of the workload plus a time with these atoms, by a column."""
+        values, masses = np.array(list(atoms)), np.array(list(atoms.values()))
+        x = (t[:, None] - values) / self._unit
+        # Rounding must not put a time on the wrong side of a jump.
+        x = np.where(np.abs(x - x.round()) < 1e-14 * t[:, None] / self._unit, x.round(), x)
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                if not self._prepared:
+                    self._prepare()
+                found = ((self._density if density else self._tails)(x.ravel()) @ column).reshape(x.shape)
+        except (FloatingPointError, OverflowError):
+            found = np.array(np.inf)
+        if not np.isfinite(found).all():
+            raise UnsupportedError("The tail falls too far in one service time for floating point.")
+        return scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
+
+    def _density(self, x: Array) -> Array:
+        """The balance of level crossings, -d/dx P(V > x) = P(V > x) D0 + Σ P(V > x - a) marks[a]."""
+        rows, inside = np.zeros((len(x), self._n)), x >= 0
+        sizes = np.array([0, *self._marks])
+        tails = self._tails((x[inside] - sizes[:, None]).ravel()).reshape(len(sizes), -1, self._n)
+        tails *= np.exp(self._tilt * np.minimum(x[inside], sizes[:, None]))[:, :, None]
+        rows[inside] = sum(
+            part @ D for part, D in zip(tails, (self._quiet, *self._marks.values()), strict=True)
+        )
+        return rows
+
+    def _tails(self, x: Array) -> Array:
+        """P(V > x units, state) · exp(tilt · max(x, 0))."""
+        rows, inside = np.tile(self._workload.u, (len(x), 1)), np.flatnonzero(x >= 0)
+        if len(inside):
+            self._extend(int(x.max()) + 2)
+        counts, parts = np.divmod(x[inside], 1)
+        for part in np.unique(parts.round(12)):
+            alike = parts.round(12) == part
+            k, part = counts[alike].astype(int), parts[alike][0]
+            rows[inside[alike]] = self._window(k, 1 - part) * math.exp(self._tilt * part)
+        return rows
+
+    def _window(self, k: Array, time: float) -> Array:
+        """Σ_a P((L - 1)⁺ > k - a) P(a units arrive in `time`), tilted by k, as uniformised steps on rows."""
+        first = max(int(k.min()) - len(self._star), 0)
+        # Row j stands for the count first + j. All counts below 0 have the tail u, and feed the first rows.
+        window = self._beyond[first + 1 : k.max() + 2] * math.exp(-self._tilt)
+        fed = self._from_below[: len(window) * (not first)]
+        total = np.zeros((len(k), self._n))
+        for weight in self._poisson(time):
+            total += weight * window[k - first]
+            window = self._step(window)
+            window[: len(fed)] += fed
+        return total
+
+    def _step(self, rows: Array) -> Array:
+        """One tilted, uniformised step on rows, or on matrices, that are listed by their count of units."""
+        if self._n == 1:
+            return np.convolve(rows.ravel(), self._kernel[: len(rows)])[: len(rows)].reshape(rows.shape)
+        moved = np.zeros(rows.shape)
+        for a, D in self._moves.items():
+            if a < len(rows):
+                moved[a:] += (rows[: len(rows) - a].reshape(-1, self._n) @ D).reshape(-1, *rows.shape[1:])
+        return moved
+
+    def _poisson(self, time: float) -> Array:
+        """The weights of uniformisation, as far as they matter under the tilt."""
+        x = self._pace * time
+        # M(-θ) has the Perron root 0, so a tilted step has the root 1 + tilt / pace.
+        grown = x + self._tilt * time
+        k = np.arange(int(grown + 10 * math.sqrt(grown) + 25 + min(self._n, 100)))
+        return np.exp(k * math.log(max(x, 1e-300)) - x - np.append(0, np.log(k[1:]).cumsum()))
+
+    def _set_moves(self) -> int:
+        """The matrices of a step, by the units that it brings. Returns what a row costs to move."""
+        n, scale, most = self._n, self._unit / self._pace, max(self._marks)
+        by_size, moves = np.zeros((most + 1, n)), {0: shifted(self._quiet * scale, 1)}
+        for a, D in self._marks.items():
+            # In halves, as the tilt of a rare, long batch may overflow alone.
+            half = math.exp(self._tilt * a / 2)
+            by_size[a], moves[a] = self._workload.u @ D * scale, D * scale * half * half
+        larger = by_size[:0:-1].cumsum(axis=0)[::-1]
+        self._from_below = larger * np.exp(np.minimum(self._tilt * np.arange(most), 700))[:, None]
+        self._moves: dict[int, Any] = moves
+        if n == 1:
+            kernel = np.bincount(list(moves), [D.item() for D in moves.values()])
+            self._kernel = kernel[: np.flatnonzero(kernel > 1e-30 * kernel.max()).max() + 1]
+            return len(self._kernel)
+        entries = sum(int(np.count_nonzero(D)) for D in moves.values())
+        if 20 * entries < len(moves) * n * n:
+            from scipy.sparse import csr_array
+
+            self._moves = {a: csr_array(D) for a, D in moves.items()}
+        return min(20 * entries, len(moves) * n * n)
+
+    def _prepare(self) -> None:
+        """Ramaswami's recursion, from the matrices A[a] of a units arriving in one unit of time."""
+        n, tilt, entries, steps = self._n, self._tilt, self._set_moves(), self._poisson(1)
+        most = len(self._kernel) - 1 if n == 1 else max(self._marks)
+        length = min(most * (len(steps) - 1) + 3, max(20_000, 30 * most))
+        _check_work(max(len(steps) * length * n * entries / 10, 1000 * length * n * n))
+        power = np.eye(n)[None]
+        A = np.zeros((length, n, n))
+        for weight in steps:
+            A[: len(power)] += weight * power
+            power = self._step(np.pad(power, ((0, min(most, length - len(power))), (0, 0), (0, 0))))
+            power = power[: np.flatnonzero(power.any(axis=(1, 2))).max(initial=0) + 1]
+        sizes = np.abs(A).max(axis=(1, 2))
+        A = A[: max(np.flatnonzero(sizes > 1e-22 * sizes[1:].max()).max() + 2, 3)]
+        if len(A) >= length:
+            raise UnsupportedError(
+                "The batches are too long for the chain that is seen once every service time."
+            )
+        # star[a] = Σ_{i ≥ a} A[i] G^(i - a), and later[a] = Σ_{i > a} star[i]; both are tilted by a.
+        shrink = math.exp(-tilt)
+        G = series.of_constant(self._workload.X, self._unit, 0)[0] * shrink
+        star, later = A.copy(), np.zeros_like(A)
+        for a in range(len(A) - 2, 0, -1):
+            star[a] += star[a + 1] @ G
+            later[a] = (later[a + 1] + star[a + 1]) * shrink
+        later[0] = (later[1] + star[1]) * shrink
+        self._star, self._later = star, later
+        self._level = LU(shifted(-star[1] * shrink, 1))
+        self._all = LU(shifted(-later[0], 1))
+        self._levels, self._prepared = self._workload.idle[None], True
+
+    def _extend(self, count: int) -> None:
+        """levels[l] = P(L = l, state) and beyond[l] = P(L > l, state), both tilted by l."""
+        known, n, reach = len(self._levels), self._n, len(self._star)
+        if count <= known:
+            return
+        count = max(count, 2 * known)
+        _check_work(count * (reach * n * n + 100_000))
+        shrink, idle = math.exp(-self._tilt), self._workload.idle
+        levels = np.concatenate((self._levels, np.zeros((count - known, n))))
+        star, later = self._star[:1:-1].reshape(-1, n), self._later[:0:-1].reshape(-1, n)
+        sums = np.zeros((count, n))
+        for l in range(count):
+            fresh = l < reach
+            if l >= known:
+                past = levels[max(1, l - reach + 2) : l].ravel()
+                entering = past @ star[len(star) - len(past) :] * shrink
+                levels[l] = self._level.left(entering + idle @ self._star[l] if fresh else entering)
+            past = levels[max(1, l - reach + 2) : l + 1].ravel()
+            sums[l] = past @ later[len(later) - len(past) :] * shrink + (
+                idle @ self._later[l] if fresh else 0
+            )
+        self._levels, self._beyond = levels, self._all.left(sums)
+
+
+def lattice_of(workload: Workload, rate: float) -> Lattice | None:
+    """The lattice, if every job's work is a multiple of a unit that is not too small."""
+    atoms = [(D, work.atoms()) for D, work in workload.jobs]
+    if any(abs(sum(masses.values()) - 1) > 1e-12 for _, masses in atoms):
+        return None
+    values = sorted({value for _, masses in atoms for value in masses if value})
+    ratios = [Fraction(value / values[0]).limit_denominator(1000) for value in values]
+    unit = values[0] / math.lcm(*(ratio.denominator for ratio in ratios))
+    if values[-1] > 20_000 * unit or any(abs(v / unit - round(v / unit)) > 1e-12 * v / unit for v in values):
+        return None
+    marks: dict[int, Array] = {}
+    for D, masses in atoms:
+        for value, mass in masses.items():
+            marks[round(value / unit)] = marks.get(round(value / unit), 0) + mass * D
+    return Lattice(workload, rate, unit, marks)
+
+
+def _check_work(operations: float) -> None:
+    if operations > _MOST_WORK:
+        raise UnsupportedError("The chain that is seen once every service time would be too long.")

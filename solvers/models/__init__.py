@@ -1,0 +1,1 @@
+"""The queues that a user states, each checked once, where it is built."""

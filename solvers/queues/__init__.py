@@ -1,1 +1,0 @@
-"""The models: what a user states, validated once, and the forms that each offers."""

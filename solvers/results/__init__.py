@@ -1,1 +1,0 @@
-"""From a solved matrix equation to the laws of waits and queue lengths."""

@@ -1,0 +1,1 @@
+"""Traces and matrices from files, as people and their programs save them."""
