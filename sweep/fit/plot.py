@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from sweep.errors import counted
 from sweep.fit.comparison import Comparison
 from sweep.output.plots.captions import literal
-from sweep.output.plots.pens import PALETTE
+from sweep.output.plots.line_styles import PALETTE
 from sweep.output.writing import whole_file
 
 _MAKER = "queuesweep fit"
@@ -86,9 +86,9 @@ def _correlation(axes: Axes, comparison: Comparison, unit: str) -> None:
 
 def _waits(axes: Axes, comparison: Comparison, unit: str) -> None:
     curves = (comparison.data.waits, comparison.fit.waits, comparison.poisson_waits)
-    for waits, pen, marker in zip(curves, (_DATA, _FIT, _POISSON), "os^", strict=True):
+    for waits, line_style, marker in zip(curves, (_DATA, _FIT, _POISSON), "os^", strict=True):
         # A logarithmic scale has no place for no wait at all.
         shown = np.where(waits > 1e-6 * comparison.poisson_waits, waits, np.nan)
-        axes.plot(comparison.loads, shown, **pen, marker=marker, markersize=5)
+        axes.plot(comparison.loads, shown, **line_style, marker=marker, markersize=5)
     axes.set(title="Mean wait, with constant service", xlabel="Load", ylabel=f"Mean wait ({unit})")
     axes.set(yscale="log", xlim=(0, 1))

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from sweep.errors import SweepError
 from sweep.output.contents import Result
-from sweep.output.plots import canvas, captions, pens
+from sweep.output.plots import canvas, captions, line_styles
 from sweep.output.plots.facets import (
     Panels,
     arrange,
@@ -78,14 +78,14 @@ def curves(
         canvas.scale_x(axes, data, x)
         lines = list(facets.parts(panel, (facets.color, facets.dash)))
         for count, (index, line) in enumerate(lines):
-            pen, y = pens.pen_for(facets, *index) | style, line[result.name].values
+            line_style, y = line_styles.style_for(facets, *index) | style, line[result.name].values
             at = canvas.positions(data, x) + bool(style) * 0.5 * ((count + 0.5) / len(lines) - 0.5)
-            pens.draw(axes, at, np.where(y > 0, y, np.nan) if log else y, line, pen)
+            line_styles.draw(axes, at, np.where(y > 0, y, np.nan) if log else y, line, line_style)
             if intervals and np.isfinite(errors := line[halfwidth].values).any():
-                axes.vlines(at, y - errors, y + errors, color=pen["color"], linewidth=1)
+                axes.vlines(at, y - errors, y + errors, color=line_style["color"], linewidth=1)
     if log and x == result.at and np.nanmin(values[values > 0]) < (floor := np.nanmax(values) * FAINTEST):
         frames[0][0].set_ylim(floor, 3 * np.nanmax(values))
-    canvas.add_legend(figure, pens.key_entries(facets, style))
+    canvas.add_legend(figure, line_styles.key_entries(facets, style))
     return figure
 
 

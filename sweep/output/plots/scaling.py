@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sweep.errors import SweepError
 from sweep.output import contents
 from sweep.output.contents import method_axis
-from sweep.output.plots import canvas, captions, pens
+from sweep.output.plots import canvas, captions, line_styles
 from sweep.output.plots.facets import (
     Facets,
     Panels,
@@ -72,7 +72,7 @@ def cpu_scaling(
         _draw_panel(axes, panel, facets, size)
     if not (facets.data["cpu_seconds"].where(contents.has_status(facets.data, "solved")) > 0).any():
         frames[0][0].set(xlim=facets.data[size].values[[0, -1]], ylim=(1e-3, 1))
-    canvas.add_legend(figure, pens.key_entries(facets))
+    canvas.add_legend(figure, line_styles.key_entries(facets))
     return figure
 
 
@@ -87,16 +87,16 @@ def _draw_panel(axes: Axes, panel: xr.Dataset, facets: Facets, size: str) -> Non
     for index, line in facets.parts(panel, (facets.color, facets.dash)):
         # The time that a method took to refuse a point says nothing of its cost.
         timed = contents.has_status(line, *contents.ANSWERED) & (line["cpu_seconds"] > 0)
-        pen, y = pens.pen_for(facets, *index), line["cpu_seconds"].where(timed).values
-        pens.draw(axes, x, y, line, pen)
+        style, y = line_styles.style_for(facets, *index), line["cpu_seconds"].where(timed).values
+        line_styles.draw(axes, x, y, line, style)
         known = np.flatnonzero(timed.values)
         if len(known) >= 2:
             doubling = 1 + int((x[known] > x[known[-1]] / 2).sum())
             fitted = known[-max(3, (len(known) + 1) // 2, doubling) :]
             slope, offset = np.polyfit(np.log(x[fitted]), np.log(y[fitted]), 1)
             ends = x[fitted[[0, -1]]]
-            axes.plot(ends, np.exp(offset) * ends**slope, color=pen["color"], linestyle=":", linewidth=1.1)
-            fits.append((axes.plot([], [], **pen)[0], f"{round(slope, 1) + 0:.1f}"))
+            axes.plot(ends, np.exp(offset) * ends**slope, color=style["color"], linestyle=":", linewidth=1.1)
+            fits.append((axes.plot([], [], **style)[0], f"{round(slope, 1) + 0:.1f}"))
     if fits:
         handles, slopes = zip(*fits, strict=True)
         columns = 1 + len(fits) // 5

@@ -9,14 +9,14 @@ from matplotlib.lines import Line2D
 from sweep.errors import SweepError
 from sweep.output import contents
 from sweep.output.contents import Result
-from sweep.output.plots import canvas, captions, pens
+from sweep.output.plots import canvas, captions, line_styles
 from sweep.output.plots.facets import Facets, Panels, arrange, check_dataset
 from sweep.variables import QUANTITIES
 
 # The measures that trace a tail, best first.
 TAILS = ("ccdf", "logccdf", "iccdf", "cdf", "icdf")
 DEEPEST = 1e-15
-_ASYMPTOTE: pens.Pen = {"linestyle": ":", "linewidth": 1.1}
+_ASYMPTOTE: line_styles.LineStyle = {"linestyle": ":", "linewidth": 1.1}
 
 
 def tails(
@@ -76,7 +76,7 @@ def tails(
     _frame(frames[0][0], facets, ends)
     dotted = [(Line2D([], [], color=canvas.INK, **_ASYMPTOTE), f"C exp(−θ{letter})")]
     has_asymptote = bool(law) and np.isfinite(facets.data[law[1]].values).any()
-    canvas.add_legend(figure, pens.key_entries(facets, others=dotted if has_asymptote else ()))
+    canvas.add_legend(figure, line_styles.key_entries(facets, others=dotted if has_asymptote else ()))
     return figure
 
 
@@ -112,8 +112,8 @@ def _draw_panel(axes: Axes, panel: xr.Dataset, facets: Facets, law: list[str]) -
     span = np.unique(everywhere[np.isfinite(p)])
     ends = []
     for index, line in facets.parts(panel, (facets.color, facets.dash)):
-        pen, (x, p) = pens.pen_for(facets, *index), _points(line, facets.result)
-        pens.draw(axes, x, p, line, pen)
+        style, (x, p) = line_styles.style_for(facets, *index), _points(line, facets.result)
+        line_styles.draw(axes, x, p, line, style)
         if not np.isfinite(p).any():
             continue
         ends.append(np.nanmin(p))
@@ -122,7 +122,7 @@ def _draw_panel(axes: Axes, panel: xr.Dataset, facets: Facets, law: list[str]) -
             dense = np.union1d(span, np.linspace(span[0], span[-1], 200))
             dense = dense[dense <= np.nanmax(x)]
             height = np.exp(np.clip(np.log(weight) - rate * dense, -700, 700))
-            asymptote = Line2D(dense, height, color=pen["color"], label="asymptote", **_ASYMPTOTE)
+            asymptote = Line2D(dense, height, color=style["color"], label="asymptote", **_ASYMPTOTE)
             axes.add_artist(asymptote)  # Not with `plot`: it must not stretch the scales.
     return ends
 

@@ -20,52 +20,54 @@ MARKERS = "osD^vPX"
 DASHES = ("-", "--", "-.")
 MOST_MARKS = 25
 
-Pen = dict[str, Any]
+LineStyle = dict[str, Any]
 
-_HOLLOW: Pen = {"markerfacecolor": "none", "markersize": 6}
+_HOLLOW: LineStyle = {"markerfacecolor": "none", "markersize": 6}
 
 
-def pen_for(facets: Facets, color: int, dash: int) -> Pen:
+def style_for(facets: Facets, color: int, dash: int) -> LineStyle:
     """Return the style of a line. Amounts go from dark to light; names differ in hue and in mark."""
-    pen: Pen = {"color": PALETTE[color], "marker": MARKERS[color], "linestyle": DASHES[dash]}
+    style: LineStyle = {"color": PALETTE[color], "marker": MARKERS[color], "linestyle": DASHES[dash]}
     if facets.color and is_numeric(facets.data, facets.color):
         shade = 0.85 * color / max(1, facets.data.sizes[facets.color] - 1)
-        pen |= {"color": colormaps["viridis"](shade), "marker": "o"}
+        style |= {"color": colormaps["viridis"](shade), "marker": "o"}
     if facets.dash:
-        pen["marker"] = MARKERS[dash]
-    return pen | {"markersize": 4, "linewidth": 1.5}
+        style["marker"] = MARKERS[dash]
+    return style | {"markersize": 4, "linewidth": 1.5}
 
 
-def draw(axes: Axes, x: np.ndarray, y: np.ndarray, line: xr.Dataset, pen: Pen) -> None:
+def draw(axes: Axes, x: np.ndarray, y: np.ndarray, line: xr.Dataset, style: LineStyle) -> None:
     """Draw one line. A long one is marked only where it would not show, and here and there if approximate."""
     drawn = np.isfinite(x) & np.isfinite(y)
     rough = np.broadcast_to(contents.approximate(line).values, y.shape) & drawn
     marked = drawn
-    if len(y) > MOST_MARKS and pen["linestyle"] != "none":
+    if len(y) > MOST_MARKS and style["linestyle"] != "none":
         beside = np.pad(drawn, 1)
         marked = drawn & ~beside[:-2] & ~beside[2:]
         marked[np.flatnonzero(rough)[:: max(1, rough.sum() // 8)]] = True
-    axes.plot(x, np.where(drawn, y, np.nan), **pen, markevery=np.flatnonzero(marked & ~rough).tolist())
+    axes.plot(x, np.where(drawn, y, np.nan), **style, markevery=np.flatnonzero(marked & ~rough).tolist())
     if rough.any():
-        hollow: Pen = pen | _HOLLOW | {"linestyle": "none"}
+        hollow: LineStyle = style | _HOLLOW | {"linestyle": "none"}
         axes.plot(x[marked & rough], y[marked & rough], **hollow)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
 
 
 def key_entries(
-    facets: Facets, changes: Pen | None = None, others: Sequence[tuple[Line2D, str]] = ()
+    facets: Facets, changes: LineStyle | None = None, others: Sequence[tuple[Line2D, str]] = ()
 ) -> list[tuple[Line2D, str]]:
     """Return the legend's entries: the colours, the dashes, the mark of approximate results, and others."""
     data, entries = facets.data, []
     for dim in filter(None, (facets.color, facets.dash)):
         entries.append(_heading(literal(dimension_label(data, dim, facets.result))))
         for i, text in enumerate(tick_labels(data, dim)):
-            pen = pen_for(facets, i, 0) if dim == facets.color else pen_for(facets, 0, i) | {"color": INK}
+            style = (
+                style_for(facets, i, 0) if dim == facets.color else style_for(facets, 0, i) | {"color": INK}
+            )
             part = data.isel({dim: i})
             if contents.approximate(part).any() and not part["exact"].any():
-                pen |= _HOLLOW
-            entries.append((Line2D([], [], **pen | (changes or {})), text))
+                style |= _HOLLOW
+            entries.append((Line2D([], [], **style | (changes or {})), text))
     if contents.approximate(data).any():
         others = [
             (Line2D([], [], color=INK, linestyle="none", marker="o", **_HOLLOW), "approximate"),
