@@ -38,6 +38,12 @@ class Reading:
     intervals: NDArray[np.float64]
     unit: str | None
     source: str
+    sizes: NDArray[np.float64] | None = None
+    size_name: str | None = None
+    size_unit: str | None = None
+    tick: float | None = None
+    notes: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
 
 
 def read_trace(
@@ -91,6 +97,9 @@ def examine_trace(
     kind: str | None = None,
     decimal: str | None = None,
     sort: bool = False,
+    *,
+    size: str | int | None = None,
+    count: str | int | None = None,
 ) -> Reading:
     """Read a trace as `read_trace` does, and say how it was read."""
     path = Path(path)
@@ -123,7 +132,16 @@ def examine_trace(
     if not intervals.any():
         raise SweepError(f"{path}: no time passes in the {source}. Is that the right column?")
     is_epoch = kind == "timestamps" and 1e9 < values[0] < 4e9
-    return Reading(intervals, "s" if dated else named_unit(labels) or ("s" if is_epoch else None), source)
+    unit = "s" if dated else named_unit(labels) or ("s" if is_epoch else None)
+    if count is not None:
+        raise SweepError(f"{path}: counts cannot be read.")
+    if size is None:
+        return Reading(intervals, unit, source)
+    sized = choose_column(table, size)
+    sizes = np.array(plain_numbers(_column_cells(table, sized)[1], place, separator, decimal), float)
+    if kind == "timestamps":
+        sizes = sizes[np.argsort(values, kind="stable")][1:]
+    return Reading(intervals, unit, source, sizes, " ".join(table.labels[sized]) or f"column {sized + 1}")
 
 
 def _column_cells(table: Table, index: int) -> tuple[Sequence[int], list[str]]:
