@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable
 
 from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import Array
 
 _MOST_STEPS = 100_000
+# The error is the distance from the limit itself, not a step, so the target lies just above rounding.
+_STOP = StoppingRule(target=1e-14, noise=1e-11, progress=1)
 
 
 def rising_limit(step: Callable[[Array], tuple[Array, float]], X: Array) -> tuple[Array, int]:
@@ -14,12 +17,12 @@ def rising_limit(step: Callable[[Array], tuple[Array, float]], X: Array) -> tupl
     earlier = last = math.inf
     for iteration in range(1, _MOST_STEPS + 1):
         X, lack = step(X)
-        if lack < 1e-14 or last <= lack < 1e-11:
+        if _STOP.converged(lack, last):
             return X, iteration
         last = lack
         if iteration % 1000 == 0:
             # Give up early if the rate of the last thousand steps cannot get there.
-            if not lack * min(lack / earlier, 1) ** ((_MOST_STEPS - iteration) / 1000) < 1e-11:
+            if not lack * min(lack / earlier, 1) ** ((_MOST_STEPS - iteration) / 1000) < _STOP.noise:
                 break
             earlier = lack
     raise ConvergenceError(

@@ -7,8 +7,12 @@ import numpy as np
 
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import MarkovianUpDown
+
+# Near load 1 the first steps only halve, so that is not yet a stall. The certificate rejects more than this noise.
+_STOP = StoppingRule(target=1e-12, noise=1e-8, progress=1.5)
 
 
 def fluid_newton(blocks: MarkovianUpDown) -> Outcome:
@@ -18,7 +22,7 @@ def fluid_newton(blocks: MarkovianUpDown) -> Outcome:
         step = equation.newton_step(Psi, deflate=last < 1e-4)
         Psi += step
         size = np.abs(step).sum(axis=1).max()
-        if size < 1e-12 or last / 1.5 < size < 1e-8:
+        if _STOP.converged(size, last):
             return certified(blocks, Psi, iteration)
         last = max(size, np.abs(1 - Psi.sum(axis=1)).max())
     raise ConvergenceError("Newton's method on the Riccati equation did not converge.")

@@ -12,6 +12,7 @@ from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.errors import ConvergenceError, InvalidModelError
 from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.reversal import time_reversed
 from solvers.linalg.stationary import fixed_vector
 from solvers.methods.age.counts import QueueLength
 from solvers.methods.age.form import AgeProcess
@@ -104,7 +105,7 @@ def dual_chain(T: Array, theta: Array, start: Array, markovian: bool) -> tuple[A
         return Absorption(T.T.copy(), start, False), np.arange(len(T)), np.ones(len(T))
     live = np.flatnonzero(theta > 1e-280 * theta.max())
     theta = theta[live]
-    Q = off_diagonal((T if len(live) == len(T) else T[np.ix_(live, live)]).T * theta / theta[:, None]).clip(0)
+    Q = off_diagonal(time_reversed(T if len(live) == len(T) else T[np.ix_(live, live)], theta)).clip(0)
     exits = start[live].clip(0) / theta
     np.fill_diagonal(Q, -(Q.sum(axis=1) + exits))
     return Absorption(Q, exits, True), live, theta

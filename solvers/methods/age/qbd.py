@@ -9,6 +9,7 @@ from solvers.core.outcome import Outcome, Types
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.linalg.dense import LU, shifted
 from solvers.linalg.qbd import cyclic_reduction
+from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import stationary
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import MapMap
@@ -31,12 +32,8 @@ def qbd(form: MapMap) -> Outcome:
         busy *= form.utilization / busy.sum()
         # Reversed in time, R becomes substochastic, and its rows' shortfall is known without subtraction.
         live = busy > 1e-280
-        K = R[np.ix_(live, live)].T * busy[live] / busy[live, None]
-        leak = (empty @ R)[live] / busy[live]
-        total = K.sum(axis=1) + leak
-        return GeometricTail(
-            busy[live], K / total[:, None], np.ones(len(K)), leak / total, 1 - form.utilization
-        )
+        K, exits, _ = reversed_with_exits(R[np.ix_(live, live)], (empty @ R)[live], busy[live])
+        return GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - form.utilization)
 
     laws = {
         "waiting": lambda types: times().laws["waiting"](types),

@@ -12,6 +12,7 @@ import numpy as np
 
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError, UnsupportedError, suggestion
+from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import EPS, Array, norm
 from solvers.linalg.krylov import gmres
 from solvers.methods.age.first_return import certified
@@ -19,6 +20,11 @@ from solvers.methods.age.fixed_point import rising_limit
 from solvers.methods.age.form import AgeProcess, UpDown
 from solvers.methods.age.intervals import Integrals, RationalIntervals
 from solvers.methods.age.laws import AgeLaws
+
+# Near load 1 the first steps only halve, so that is not yet a stall. The certificate rejects more than this noise.
+_STOP = StoppingRule(target=1e-12, noise=1e-9, progress=1.5)
+# The same for steps relative to each entry, the least of which carry more noise.
+_STOP_ENTRYWISE = StoppingRule(target=1e-10, noise=1e-8)
 
 
 def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
@@ -69,7 +75,7 @@ def _newton(form: AgeProcess) -> tuple[Array, int]:
         step = _newton_step(form, Y, rates, form.states)
         Y = Y + step * rates
         size = np.abs(step).max()
-        if size < 1e-12 or last / 1.5 < size < 1e-9:
+        if _STOP.converged(size, last):
             return Y, iteration
         last = size
     raise ConvergenceError("Newton's method on Sengupta's equation did not converge.")
@@ -86,7 +92,7 @@ def _to_every_entry(form: AgeProcess, Y: Array) -> Array:
         weights = Y + 1e-280 * norm(form.service.S)
         step = _newton_step(form, Y, weights, Y / np.maximum(Y.sum(axis=1), form.rate)[:, None])
         Y, size = (Y + step * weights).clip(0), np.abs(step).max()
-        if size < 1e-10 or last / 2 < size < 1e-8:
+        if _STOP_ENTRYWISE.converged(size, last):
             return Y
         last = size
     raise ConvergenceError(

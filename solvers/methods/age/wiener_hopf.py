@@ -12,10 +12,14 @@ import scipy.linalg
 
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import Array, norm, shifted
 from solvers.linalg.riccati import shifted_coupling
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import UpDown
+
+# The noise may be large, since Ψ is then refined and certified.
+_STOP = StoppingRule(target=1e-12, noise=1e-6)
 
 
 def wiener_hopf(blocks: UpDown) -> Outcome:
@@ -35,6 +39,6 @@ def _sign(A: Array) -> tuple[Array, int]:
         factor = math.exp(-np.linalg.slogdet(A)[1] / len(A)) if change > 1e-2 else 1.0
         A, before, last = (factor * A + np.linalg.inv(A) / factor) / 2, A, change
         change = norm(A - before) / norm(A)
-        if change < 1e-12 or last / 2 < change < 1e-6:
+        if _STOP.converged(change, last):
             return A, iteration
     raise ConvergenceError("The zeros of I - Q(s) lie too close to the imaginary axis to be parted.")

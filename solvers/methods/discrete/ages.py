@@ -16,6 +16,7 @@ from solvers.distributions.geometric_tail import GeometricTail
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.linalg.graph import reachable
+from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import stationary
 
 _UNDERFLOW = 1e-290
@@ -74,15 +75,14 @@ def reversed_ages(R: Array, first: Array, theta: Array) -> Ages:
         return Ages(np.zeros((1, 1)), np.ones(1), np.zeros(1), np.zeros(1, dtype=int))
     if len(live) < len(R):
         R, first, theta = R[np.ix_(live, live)], first[live], theta[live]
-    K, leak = R.T * theta / theta[:, None], first / theta
-    total = K.sum(axis=1) + leak
+    K, leak, total = reversed_with_exits(R, first, theta)
     # A phase near underflow may lack what it got from one beyond.
     wrong = ~(np.abs(total - 1) <= 1e-8 * (1 - K.diagonal()) + 1e-12) & (theta > 1e40 * _UNDERFLOW)
     if wrong.any():
         raise ConvergenceError(
             f"The ages do not add up to the time in each phase: they are off by {np.abs(total - 1).max():.1g}."
         )
-    return Ages(K / total[:, None], leak / total, theta, live)
+    return Ages(K, leak, theta, live)
 
 
 def settled(P: Array, empty: Array | None = None) -> Array:

@@ -16,6 +16,7 @@ import numpy as np
 
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import Array, two_by_two
 from solvers.linalg.krylov import gmres
 from solvers.linalg.mmatrix import MMatrix
@@ -27,6 +28,8 @@ from solvers.methods.discrete.power_sums import TwoSidedSum, polynomial
 # f(F) with μ as its last column, and the derivative of that in a direction of F.
 _Linearised = tuple[Array, Callable[[Array], Array]]
 _UNDERFLOW = 1e-300
+# Steps are relative to each entry, and the last one has the size of the error.
+_STOP = StoppingRule(target=1e-11, noise=1e-9)
 
 
 def few_slots(form: SlottedKernel) -> bool:
@@ -56,8 +59,7 @@ def _newton(form: SlottedKernel, A: Array) -> tuple[Array, float, int]:
         size = float((np.abs(change) / np.maximum(F, 1e20 * _UNDERFLOW)).max())
         if not np.isfinite(size):
             break
-        # A step that no longer shrinks is rounding, and its size is that of the error.
-        if near and (size < 1e-11 or last / 2 < size < 1e-9):
+        if near and _STOP.converged(size, last):
             return F, residual, iteration
         near, last = near or size < 1e-3, size
     raise ConvergenceError("Newton's method did not settle: the equation for R is too ill-conditioned.")

@@ -16,6 +16,7 @@ from solvers.core.outcome import Outcome
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.errors import ConvergenceError
 from solvers.linalg.qbd import cyclic_reduction
+from solvers.linalg.reversal import time_reversed_from_logs
 from solvers.linalg.stationary import log_stationary
 from solvers.methods.environment.delay import EnvironmentDelay, Levels
 from solvers.methods.environment.form import DenseEnvironment
@@ -35,7 +36,7 @@ def environment_qbd(form: DenseEnvironment) -> Outcome:
     if not passage.residual < 1e-10:
         raise ConvergenceError(f"Cyclic reduction left a residual of {passage.residual:.1e}.")
     R, shares = passage.stay.left(np.diag(arrivals)).clip(0), np.exp(logs)
-    K = np.exp(np.log(R.T) + logs - logs[:, None])
+    K = time_reversed_from_logs(R, logs)
     # The empty level, watched alone, is a chain; the service that it wastes is all that the queue does not need.
     empty = log_stationary(Q + arrivals[:, None] * passage.G)
     empty += np.log(shares @ (services - arrivals)) - np.logaddexp.reduce(empty + np.log(services))
