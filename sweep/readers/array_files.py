@@ -42,6 +42,11 @@ def read_array(path: Path, data: bytes, name: str | None, limit: int) -> Any:
         raise SweepError(f"{path} is damaged or cut short ({str(error)[:200]!r}). Save it again.") from None
 
 
+def is_array_file(path: Path, head: bytes) -> bool:
+    """Tell whether a file that starts with `head` is one for `read_array`."""
+    return _reader_for(path, head) is not None
+
+
 def _reader_for(path: Path, data: bytes) -> Reader | None:
     if data.startswith(b"\x93NUMPY"):
         return _read_npy

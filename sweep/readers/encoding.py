@@ -1,6 +1,9 @@
 """Bytes to text, in whichever encoding an editor, a shell or a spreadsheet saved them."""
 
 import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -11,6 +14,7 @@ _MARKS = (
 )
 # "surrogateescape" turns a byte b that is not UTF-8 into the code point 0xDC00 + b.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_NOT_UTF_8 = re.compile("[\udc80-\udcff]")
 
 
 def decode(data: bytes) -> str:
@@ -25,15 +29,22 @@ def decode(data: bytes) -> str:
     >>> decode("café\r\n".encode("utf-16")), decode("café\r".encode("cp1252"))
     ('café\n', 'café\n')
     """
-    if encoding := _wide_encoding(data):
-        text = data.decode(encoding, "replace")
-    else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
-    # Files that were joined end to end have marks in the middle too.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return "".join(decode_blocks(iter([data])))
+
+
+def decode_blocks(blocks: Iterator[bytes]) -> Iterator[str]:
+    """Yield the text of a file's blocks as `decode` gives it. A block may end within a character or a line's end."""
+    first = next(blocks)
+    wide = _wide_encoding(first)
+    decoder = codecs.getincrementaldecoder(wide or "utf-8")("replace" if wide else "surrogateescape")
+    held = ""
+    for block in chain([first], filter(None, blocks), [None]):
+        text = held + decoder.decode(block or b"", final=block is None)
+        held = "\r" if block is not None and text.endswith("\r") else ""
+        if not text.isascii():
+            # Files that were joined end to end have marks in the middle too.
+            text = _NOT_UTF_8.sub(lambda byte: _WINDOWS_1252[ord(byte[0])], text).replace("\ufeff", "")
+        yield text.removesuffix(held).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, log
 from sweep.readers.array_files import read_array
-from sweep.readers.cells import STARTS_AS_NUMBER, kind_of, plain_numbers, quoted
-from sweep.readers.file_bytes import MIB, read_bytes
+from sweep.readers.cells import STARTS_AS_NUMBER, check_decimal, kind_of, plain_numbers, quoted
+from sweep.readers.file_bytes import MIB, Source, open_source
 from sweep.readers.text_table import Table, parse_table
 
 MAX_BYTES = 128 * MIB
@@ -61,7 +61,9 @@ def read_matrix(
     path = Path(path)
     if ndim not in (None, 1, 2):
         raise SweepError(f"{path}: the option ndim is {ndim!r}, but it must be 1 or 2.")
-    data = read_bytes(path, MAX_BYTES)
+    check_decimal(path, decimal)
+    with open_source(path, MAX_BYTES) as source:
+        data = source.whole(MAX_BYTES)
     array = read_array(path, data, None if name is None else str(name), MAX_BYTES)
     matrix = _from_text(path, data, name, decimal) if array is None else _checked(path, array)
     if not isinstance(matrix, np.ndarray):
@@ -121,15 +123,18 @@ def _from_text(path: Path, data: bytes, name: str | None, decimal: str | None) -
             f"{path} is in Matrix Market's or Octave's own text format. Save one matrix as plain rows of "
             "numbers, or use .npz, or .mat with save('-v7', file)."
         )
-    table = parse_table(path, data, decimal, small_pairs=True)
+    source = Source(path, (data[start : start + MIB] for start in range(0, len(data), MIB)))
+    table = parse_table(source, decimal, small_pairs=True)
     if name is not None:
         raise SweepError(f"{path} is a text file, which holds one matrix. Leave out the option name.")
     lines, rows = [], []
-    for line, row in table.rows():
+    for line, row in table.rows(range(len(table.kinds))):
         lines.append(line)
         rows.append(row)
         if len(rows) * len(row) > MAX_ENTRIES:
             raise _too_many_entries(path)
+    for note in source.notes:
+        log.warning("%s: %s", path, note)
     columns = _number_columns(table, rows)
     if len(rows) - 1 == len(rows[0]) > 1 and rows[0] == [str(j) for j in columns] and not any(table.labels):
         raise SweepError(
@@ -156,7 +161,14 @@ def _number_columns(table: Table, rows: list[list[str]]) -> list[int]:
         return list(range(filled[-1] + 1))
     first = filled[0]
     labels = [row[first] for row in rows]
-    is_text = all(kind_of(label) == "text" and not STARTS_AS_NUMBER.match(label) for label in labels)
+    # A name may start with a digit, as "0 on" does, unless a damaged number would look the same.
+    is_header = [label for column in filled[1:] for label in table.labels[column][-1:]] == labels
+    is_named = is_header or " ".join(table.labels[first]).lower() in _ROW_LABELS - {""}
+    is_square = len(rows) == len(filled) - 1
+    is_text = all(
+        kind_of(label) == "text" and (is_named or is_square or not STARTS_AS_NUMBER.match(label))
+        for label in labels
+    )
     counts = any(labels == [str(start + i) for i in range(len(rows))] for start in (0, 1))
     is_index = counts and any(table.labels) and " ".join(table.labels[first]).lower() in _ROW_LABELS
     return filled[1:] if len(filled) > 1 and (is_text or is_index) else filled

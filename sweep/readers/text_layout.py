@@ -7,15 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sweep.readers.cells import CLOCK, DAY, STARTS_AS_NUMBER, Kind, kind_of
-
-# A line's number, from 1, and its text.
-Line = tuple[int, str]
+from sweep.readers.cells import CLOCK, DAY, MONTH_DAY, STARTS_AS_NUMBER, Kind, kind_of
+from sweep.readers.text_lines import Line
 
 SPACES = " "
 # Between spaces, a cell is a quoted text, a date with its time, or a word with its unit in brackets.
 _SPACED_CELL = re.compile(
-    rf'"([^"]*)"|({DAY} +{CLOCK}(?: [AP]M| [-+]\d\d:?[03]0\b)?[^ \t]*|(?i:date +time)\b'
+    rf'"([^"]*)"|(\[?(?:{DAY}|{MONTH_DAY})(?: +|:){CLOCK}(?: [AP]M| [-+]\d\d:?[03]0\b)?[^ \t]*|(?i:date +time)\b'
     r"|[^ \t]+(?: [(\[][^\W\d]{1,12}[)\]])?)"
 )
 _NEEDS_CARE = re.compile(r'[":(\[]|[^\x00-\x7f]|(?i:date)')
@@ -137,7 +135,9 @@ class Layout:
             below = [row[:1] for row in self.rows[index + 1 : index + 3]]
             return below == [["0"], ["1"]] and names[1:] == [str(n) for n in range(len(names) - 1)]
         first = next(name for name, kind in zip(names, self.kinds, strict=True) if kind in _VALUES)
-        return not self._has_value(index) and not STARTS_AS_NUMBER.match(first)
+        # A name that starts as a number does may be a damaged one, unless it names a row too, as a state does.
+        names_row = any(row[:1] == [first] for row in self.rows[index + 1 : index + 3])
+        return not self._has_value(index) and (names_row or not STARTS_AS_NUMBER.match(first))
 
 
 def likely_layouts(lines: Sequence[Line], decimal: str | None) -> list[Layout]:

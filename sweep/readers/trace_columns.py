@@ -1,136 +1,177 @@
-"""Which column of a table is the trace, and what its name says of it."""
+"""Which columns of a table hold the times and the sizes. A column is guessed only on good evidence."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-import numpy as np
+from sweep.readers import column_names as names
+from sweep.readers.columns import Column
+from sweep.readers.records import Records
 
-from sweep.errors import SweepError
-from sweep.readers.cells import CLOCK, DAY, kind_of, plain_numbers
-from sweep.readers.text_table import Table
-
-_UNITS = {
-    "ns": "ns|nsec|nanos|nanoseconds",
-    "µs": "us|µs|μs|usec|micros|microseconds",
-    "ms": "ms|msec|millis|milliseconds",
-    "s": "s|secs?|seconds",
-    "min": "minutes",
-    "h": "hours",
-}
-_UNIT_WORD = "|".join(_UNITS.values())
-_INTERVALS = re.compile(r"\b(?:intervals?|inter ?arrivals?|iats?|gaps?|deltas?|dt|diff)\b")
-_TIMESTAMPS = re.compile(
-    r"(?:(?:frame|arrival|packet|event|unix|epoch|date) )?"
-    r"(?:time ?stamps?|times?|ts|t|epoch|date|datetime)(?: (?:epoch|relative|utc))?"
-)
-_TIME_WORD = re.compile(r"time|\b(?:ts|epoch|date|arrivals?)\b")
-_DATE_LIKE = re.compile(r"\d:\d\d|\d[-/]\d+[-/]\d")
-_COUNTER_NAME = re.compile(r"|n|no|nr|number|index|id|seq|packet|frame|row")
+_DATE_LIKE = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
+_MIDNIGHT = r"[T ] *0?0:00(?::00(?:\.0+)?)?Z?$"
 
 
-def _words(label: str) -> str:
-    """Return a label's words in lower case: "arrivalTime (ms)" gives "arrival time ms"."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower()))
+@dataclass(frozen=True)
+class TimeColumns:
+    """The column of times, and the column of `days` that completes it if it holds times of day."""
 
+    times: Column
+    days: Column | None = None
 
-def _bare(label: str) -> str:
-    return re.sub(rf"(?: in)? (?:{_UNIT_WORD})$", "", _words(label))
+    @property
+    def is_dated(self) -> bool:
+        times = self.times
+        is_date = times.is_day and (times.kind != "number" or times.all_match(r"\d{8}") or times.is_short_day)
+        return bool(self.days) or times.is_dated or is_date or times.kind == "text"
 
-
-def named_kind(labels: Sequence[str]) -> str | None:
-    """Return "intervals" or "timestamps" if a column's labels say which it holds."""
-    for label in reversed(labels):
-        if _INTERVALS.search(_words(label)):
-            return "intervals"
-        if _TIMESTAMPS.fullmatch(_bare(label)):
-            return "timestamps"
-    return None
-
-
-def named_unit(labels: Sequence[str]) -> str | None:
-    """Return the unit of time that ends one of a column's labels, if any does."""
-    last_words = [_words(label).rpartition(" ")[2] for label in labels]
-    found = (unit for unit, forms in _UNITS.items() for word in last_words if re.fullmatch(forms, word))
-    return next(found, None)
-
-
-def column_title(table: Table, index: int) -> str:
-    """Return a column's number, from 1, and its name if it has one."""
-    name = " ".join(table.labels[index])[:40]
-    return f"{index + 1} ({name!r})" if name else str(index + 1)
-
-
-def choose_column(table: Table, column: str | int | None) -> int:
-    """Return the index of the column with this name or number, or by default of the one that holds times."""
-    indices = range(len(table.kinds))
-    if column is None:
-        found = _likely_columns(table)
-        problem = "it is not clear which column holds the times"
-    else:
-        wanted = str(column).strip()
-        found = (
-            [i for i in indices if wanted == str(i + 1)]
-            or [i for i in indices if wanted in table.labels[i]]
-            or [i for i in indices if _words(wanted) and _words(wanted) in map(_words, table.labels[i])]
-            or [i for i in indices if _words(wanted) and _words(wanted) in map(_bare, table.labels[i])]
+    @property
+    def title(self) -> str:
+        return (
+            f"columns {self.days.title} and {self.times.title}" if self.days else f"column {self.times.title}"
         )
-        problem = f"{'more than one column is named' if found else 'there is no column'} {wanted!r}"
+
+    def joined(self, days: Sequence[str], clocks: Sequence[str]) -> list[str]:
+        """Return the cells of the two columns as whole timestamps."""
+        assert self.days
+        is_number = self.days.kind == "number" and not self.days.all_match(r"\d{6}|\d{8}")
+        spelled = {day: f"day {day}" if is_number else re.sub(_MIDNIGHT, "", day) for day in set(days)}
+        width = self.times.compact_clock
+        return [
+            f"{spelled[day]} {clock and clock.zfill(width)}" for day, clock in zip(days, clocks, strict=True)
+        ]
+
+
+def named_column(records: Records, option: str, value: str | int) -> Column:
+    """Return the column that an option names, by its number or by its name, spelled ever more loosely."""
+    wanted, columns = str(value).strip(), records.columns
+    loose = names.words(wanted)
+    found = (
+        [c for c in columns if wanted == str(c.index + 1)]
+        or [c for c in columns if wanted in c.labels or wanted.lower() in c.aliases]
+        or [c for c in columns if loose and loose in map(names.words, c.labels)]
+        or [c for c in columns if loose and loose in map(names.without_unit, c.labels)]
+    )
     if len(found) != 1:
-        titles = ", ".join(column_title(table, index) for index in indices[:30])
-        raise SweepError(
-            f"{table.place(table.layout.lines[table.layout.start][0])}: {problem}. "
-            f"Set the option column to a name or a number among these: {titles}."
-        )
+        problem = "more than one column is named" if found else "there is no column"
+        raise records.ask_for(option, f"{problem} {wanted!r:.60}")
     return found[0]
 
 
-def holds_day_and_clock(table: Table, left: int) -> bool:
-    """Tell whether the column `left` and the next one are the halves of one timestamp."""
-    pair = table.layout.rows[table.layout.usual][left : left + 2]
-    return len(pair) == 2 and bool(re.fullmatch(DAY, pair[0]) and re.match(CLOCK, pair[1]))
+def likely_sizes(records: Records, others: Sequence[Column]) -> list[Column]:
+    """Return the format's own column of sizes, or else those among `others` that are named for sizes."""
+    return [c for c in others if c.index == records.size] or [c for c in others if c.is_size]
 
 
-def _likely_columns(table: Table) -> list[int]:
-    """Go by a plain name, then by dates, then by values that only rise, then by a hint in a name."""
-    values = [index for index, kind in enumerate(table.kinds) if kind in ("number", "date")]
-    named = [index for index, labels in enumerate(table.labels) if named_kind(labels)]
-    if named:
-        return [min(named, key=lambda index: _rank(table, index))]
-    dates = [index for index in values if table.kinds[index] == "date"]
-    if dates:
-        # Two side by side may be a day and its time.
-        return dates[:1] if dates[1:] == [dates[0] + 1] and holds_day_and_clock(table, dates[0]) else dates
-    steps = {index: _steps(table, index) for index in values}
-    counters = {index for index in values if (steps[index] == 1).all()}
-    rising = [i for i in values if i not in counters and steps[i].any() and (steps[i] < 0).mean() <= 0.05]
-    hinted = [i for i in values if _TIME_WORD.search(_words(" ".join(table.labels[i])))]
-    if rising or hinted:
-        return sorted({*rising} & {*hinted}) or rising or hinted
+def choose_size(records: Records, others: Sequence[Column], notes: list[str]) -> Column | None:
+    """Return the column that plainly holds sizes, or None if none of the `others` could."""
+    if len(likely := likely_sizes(records, others)) == 1:
+        return likely[0]
+    if likely or any(c.kind == "number" and not (c.is_code or c.counts_rows) for c in others):
+        raise records.ask_for("size", "it is not clear which column holds the sizes")
+    notes.append("no column holds sizes, so each arrival has the size 1.")
+    return None
+
+
+def choose_times(
+    records: Records, column: str | int | None, taken: Sequence[Column], slots: bool
+) -> TimeColumns:
+    """Return the columns of times. Those `taken` hold something else; with `slots`, rows are counts."""
+    columns = [c for c in records.columns if c not in taken]
+    if column is not None:
+        chosen = named_column(records, "column", column)
+    elif records.time is not None:
+        chosen = records.columns[records.time]
+    elif len(found := _likely_times(columns, slots)) == 1:
+        chosen = found[0]
+    else:
+        raise records.ask_for("column", _why_unclear(columns, slots))
+    if chosen in taken:
+        raise records.ask_for(
+            "column", f"column {chosen.title} cannot hold both the times and a size or a count"
+        )
+    pairs = [(days, c) for c in columns if (days := _days_of(c, columns))]
+    pairs = [pair for pair in pairs if pair[1] is chosen] or [pair for pair in pairs if pair[0] is chosen]
+    if len(pairs) > 1:
+        raise records.ask_for("column", f"column {chosen.title} holds days, and several hold a time of day")
+    return TimeColumns(pairs[0][1], pairs[0][0]) if pairs else TimeColumns(chosen)
+
+
+def _why_unclear(columns: Sequence[Column], slots: bool) -> str:
+    problem = "it is not clear which column holds the times"
+    if counts := [c for c in columns if c.is_count and not slots]:
+        problem += f". If column {counts[0].title} counts arrivals, set the option count to it (count=)"
+    if days := [c for c in columns if c.is_day]:
+        problem += f". Column {days[0].title} holds days, with no time of day"
+    return problem
+
+
+def _days_of(clock: Column, columns: Sequence[Column]) -> Column | None:
+    """Return the column of days that goes with a column of times of day, if it is one and has one."""
+    is_named_time = not clock.labels or clock.is_named(names.TIME) or clock.is_named(names.ARRIVAL)
+    if clock.is_size or not (clock.is_clock or (is_named_time and clock.compact_clock and not clock.is_day)):
+        return None
+    days = [
+        c for c in columns if c is not clock and (c.is_day or c.is_short_day or c.all_match(".*" + _MIDNIGHT))
+    ]
+    if not clock.is_clock and not clock.labels:  # Bare digits are a time of day only just after their date.
+        days = [c for c in days if c.index == clock.index - 1]
+    stem = names.words(clock.name).rpartition(" ")[0]
+    days = _narrowed(days, lambda c: names.words(c.name).rpartition(" ")[0] == stem)
+    return min(days, key=lambda c: (abs(c.index - clock.index), c.index), default=None)
+
+
+def _likely_times(columns: Sequence[Column], slots: bool) -> list[Column]:
+    """Go by a plain name, then by dates, then by values that keep rising, then by there being no other."""
+    filled = [c for c in columns if c.kind != "empty"]
+    dated = [c for c in filled if not c.is_size and (c.is_dated or _days_of(c, filled))]
+    possible = [c for c in filled if c in dated or not (c.is_day or c.is_code or c.is_count or c.is_size)]
+    if named := [c for c in possible if names.named_kind(c.labels)]:
+        best = min(named, key=lambda c: _rank(c, c in dated))
+        # A "time" that goes up and down beside a column of dates is how long something took.
+        if not dated or best in dated or not _rank(best, False)[1]:
+            return [best]
+    if dated:
+        return _narrowed(dated, lambda c: c.is_named(names.ARRIVAL))
+    days = [c for c in filled if c.is_day]
+    if slots and days:
+        return days
+    numbers = [c for c in possible if c.kind == "number"]
+    hinted = [c for c in numbers if c.is_named(names.TIME) or c.is_named(names.ARRIVAL)]
+    rising = [c for c in numbers if c.rises and (slots or not c.counts_rows)]
+    # Beside dates that cannot serve, whole numbers that rise are more likely ids or running totals.
+    has_dates = days or any(c.kind == "text" and any(map(_DATE_LIKE.search, c.cells[:3])) for c in filled)
+    if has_dates:
+        rising = [c for c in rising if c in hinted or c.is_epoch or not c.is_whole]
+    if rising:
+        return _narrowed(_narrowed(rising, hinted.__contains__), lambda c: c.is_named(names.ARRIVAL))
+    return [] if has_dates else _only_numbers(filled, possible, hinted)
+
+
+def _only_numbers(
+    filled: Sequence[Column], possible: Sequence[Column], hinted: Sequence[Column]
+) -> list[Column]:
+    """Return the column of intervals, if it is named for arrivals or the table has no other numbers."""
+    if for_arrivals := [c for c in hinted if c.is_named(names.ARRIVAL)]:
+        return for_arrivals
+    if len(filled) == 1:
+        return [c for c in filled if c in possible or c.is_size]
     # With no header, a column that counts the rows might be the timestamps.
-    unwanted = {i for i in counters if _COUNTER_NAME.fullmatch(_words(" ".join(table.labels[i])))}
-    # Dates in a spelling that we do not know must not leave the packet sizes as the only choice.
-    usual = table.layout.rows[table.layout.usual]
-    odd_dates = [i for i, kind in enumerate(table.kinds) if kind == "text" and _DATE_LIKE.search(usual[i])]
-    return odd_dates + [i for i in values if not (i in unwanted and any(table.labels) and len(values) > 1)]
+    has_header = any(c.labels for c in filled)
+    rest = [c for c in filled if not (has_header and c.counts_rows and c.is_named(names.ROW_NUMBER))]
+    numbers = [c for c in rest if c.kind == "number"]
+    # Whole numbers among words are what a log's codes and sizes look like.
+    is_alone = len(numbers) == 1 and (len(rest) == 1 or not numbers[0].is_whole)
+    return [c for c in numbers if is_alone and c in possible]
 
 
-def _rank(table: Table, index: int) -> tuple[bool, ...]:
-    """Order columns named for times: values before text, times before days, stamps before gaps."""
-    is_day = bool(re.fullmatch(DAY, table.layout.rows[table.layout.usual][index]))
-    return table.kinds[index] == "text", is_day, named_kind(table.labels[index]) != "timestamps"
+def _rank(column: Column, is_dated: bool) -> tuple[bool, ...]:
+    """Order columns named for times: values before text, order before disorder, stamps before gaps."""
+    is_stamp = names.named_kind(column.labels) == "timestamps"
+    is_disordered = is_stamp and not (is_dated or column.rises or column.is_epoch)
+    return column.kind == "text", is_disordered, not is_stamp, not column.is_named(names.ARRIVAL)
 
 
-def _steps(table: Table, index: int) -> np.ndarray:
-    """Return the differences down a column at the top of the file, or a lone zero if there are none."""
-    layout = table.layout
-    cells = [cell for row in layout.rows[layout.start :] for cell in row[index : index + 1]]
-    for decimal in ".,":
-        try:
-            numbers = plain_numbers(
-                [c for c in cells if kind_of(c) == "number"], str, layout.separator, decimal
-            )
-        except SweepError:
-            continue
-        if len(numbers) > 1:
-            return np.diff(np.clip(np.array(list(map(float, numbers))), -1e300, 1e300))
-    return np.zeros(1)
+def _narrowed(columns: list[Column], test: Callable[[Column], bool]) -> list[Column]:
+    """Return the columns that pass a test, or all of them if none does."""
+    return [c for c in columns if test(c)] or columns

@@ -1,44 +1,54 @@
-"""Measured traffic, from a text file of timestamps or intervals."""
+"""Measured traffic from a file: the intervals between arrivals, and their sizes."""
 
 import os
-from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import Context, Decimal, localcontext
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.errors import SweepError
-from sweep.readers import dates
-from sweep.readers.cells import Place, plain_numbers, quoted
-from sweep.readers.file_bytes import MIB, read_bytes
-from sweep.readers.text_layout import SPACES
-from sweep.readers.text_table import Table, parse_table
-from sweep.readers.trace_columns import (
-    choose_column,
-    column_title,
-    holds_day_and_clock,
-    named_kind,
-    named_unit,
-)
+from sweep.errors import SweepError, log
+from sweep.readers import advice, counts
+from sweep.readers.cells import check_decimal
+from sweep.readers.file_bytes import MIB, open_source
+from sweep.readers.formats import read_records
+from sweep.readers.records import Records
+from sweep.readers.timeline import read_timeline
+from sweep.readers.trace_columns import choose_size, choose_times, likely_sizes, named_column
+from sweep.readers.values import AmountReader, blocks
 
-MAX_BYTES = 256 * MIB
+Array = NDArray[np.float64]
+
+MAX_BYTES = 16 * 1024 * MIB
 KINDS = ("timestamps", "intervals")
-# Epoch seconds have been above this since 1973. No intervals are so large and yet so nearly equal.
-_EPOCH = 1e8
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A trace's intervals, their unit if the file gives it, and a phrase that says what was read."""
+    """A trace, and what there is to say of it.
 
-    intervals: NDArray[np.float64]
+    Attributes
+    ----------
+    intervals, sizes
+        As from `read_traffic`. The sizes are None unless they were asked for.
+    unit, size_unit, size_name
+        Their units where the file gives them, and the name of the column of sizes.
+    source
+        A phrase that says what was read.
+    tick
+        The step of the clock, if it is coarse enough to matter to a queue.
+    notes
+        Sentences on what the reader did: lines skipped, times sorted, counts spread.
+    advice
+        Sentences for whoever replays or fits the trace: a coarse clock, sizes in another unit or not used.
+    """
+
+    intervals: Array
     unit: str | None
     source: str
-    sizes: NDArray[np.float64] | None = None
+    sizes: Array | None = None
     size_name: str | None = None
     size_unit: str | None = None
     tick: float | None = None
@@ -52,23 +62,30 @@ def read_trace(
     kind: str | None = None,
     decimal: str | None = None,
     sort: bool = False,
-) -> NDArray[np.float64]:
-    """Return the intervals between the arrivals in a text file.
+    *,
+    count: str | int | None = None,
+) -> Array:
+    """Return the intervals between the arrivals in a file.
 
-    Timestamps are subtracted digit for digit, before anything is rounded to a float.
+    Timestamps are subtracted digit for digit, before anything is rounded to a float. What the reader had to
+    do, such as sorting a slight disorder, goes to the logger "sweep" as a warning.
 
     Parameters
     ----------
     path
-        A text or CSV file, which may be gzipped.
+        A text or CSV table, an access log, JSON Lines, a file in the Standard Workload Format, a packet
+        capture, or a .npy, .npz or .mat file. It may be packed by gzip, bzip2 or xz.
     column
-        The column's name, or its number from 1. By default, the one that plainly holds times.
+        The column of times: its name, or its number from 1. By default, the one that plainly holds times.
     kind
         "timestamps" or "intervals". By default the column's name decides, or else its values.
     decimal
         The decimal mark, "." or ",". Needed only where the numbers read both ways.
     sort
-        Whether to sort timestamps that are out of order, which is otherwise an error.
+        Whether to sort timestamps that are far out of order, which is otherwise an error.
+    count
+        The column that holds each row's number of arrivals. If the rows are evenly spaced, these are spread
+        at random over their slots, with a fixed seed; otherwise each row is a batch.
 
     Returns
     -------
@@ -88,7 +105,56 @@ def read_trace(
     ...     read_trace(file)
     array([0.2, 0.7])
     """
-    return examine_trace(path, column, kind, decimal, sort).intervals
+    reading = examine_trace(path, column, kind, decimal, sort, count=count)
+    _warn(reading.notes)
+    return reading.intervals
+
+
+def read_traffic(
+    path: str | os.PathLike[str],
+    size: str | int | None = None,
+    column: str | int | None = None,
+    kind: str | None = None,
+    decimal: str | None = None,
+    sort: bool = False,
+    *,
+    count: str | int | None = None,
+) -> tuple[Array, Array]:
+    """Return the intervals between the arrivals in a file, and the size of each arrival.
+
+    Parameters
+    ----------
+    path, column, kind, decimal, sort, count
+        As for `read_trace`.
+    size
+        The column of sizes: its name, or its number from 1. By default, the bytes of an access log or a
+        capture, the run times of jobs, or the one column that is named for sizes. In a file that has no
+        numbers but its times, each size is 1.
+
+    Returns
+    -------
+    intervals, sizes : numpy.ndarray
+        ``sizes[i]`` belongs to the arrival that ends ``intervals[i]``, so the first of a file's timestamps
+        only starts the clock. Sizes keep the unit of the file.
+
+    Raises
+    ------
+    SweepError
+        If the file is unreadable, ambiguous or too large. The message names the line.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (file := pathlib.Path(folder, "link.csv")).write_text("time,bytes\\n0,64\\n2,576\\n7,1500")
+    ...     read_traffic(file, size="bytes")
+    (array([2., 5.]), array([ 576., 1500.]))
+    """
+    reading = examine_trace(
+        path, column, kind, decimal, sort, size=True if size is None else size, count=count
+    )
+    _warn(reading.notes)
+    return reading.intervals, np.ones_like(reading.intervals) if reading.sizes is None else reading.sizes
 
 
 def examine_trace(
@@ -101,101 +167,80 @@ def examine_trace(
     size: str | int | None = None,
     count: str | int | None = None,
 ) -> Reading:
-    """Read a trace as `read_trace` does, and say how it was read."""
-    path = Path(path)
+    """Read a trace as `read_traffic` does, and say how. `size` is None for no sizes, or True for the default."""
     if kind not in (None, *KINDS):
         raise SweepError(f"{path}: the option kind is {kind!r}, but it must be 'timestamps' or 'intervals'.")
     if not isinstance(sort, bool):
         raise SweepError(f"{path}: the option sort is {sort!r}, but it must be true or false.")
-    table = parse_table(path, read_bytes(path, MAX_BYTES), decimal)
-    index = choose_column(table, column)
-    lines, cells = _column_cells(table, index)
-
-    def place(row: int) -> str:
-        return table.place(lines[row])
-
-    labels, dated = table.labels[index], table.kinds[index] == "date"
-    if dated and (kind or named_kind(labels)) == "intervals":
-        raise SweepError(
-            f"{place(0)}: {quoted(cells[0])} is a time of day. Write intervals as plain numbers."
-        )
-    # A context of our own, since the caller's may have few digits.
-    with localcontext(Context(prec=60)):
-        separator = table.layout.separator
-        numbers = dates.seconds(cells, place) if dated else plain_numbers(cells, place, separator, decimal)
-        values = np.fromiter(map(float, numbers), float, len(numbers))
-        _refuse_first(np.abs(values) > 1e100, cells, place, "is too large for a time. Correct it.")
-        kind = "timestamps" if dated else kind or _likely_kind(values, named_kind(labels), place)
-        intervals = _differences(numbers, cells, place, sort) if kind == "timestamps" else values
-    _refuse_first(intervals < 0, cells, place, "is negative, which no interval is. Correct it.")
-    source = f"{kind} in column {column_title(table, index)}, lines {lines[0]:,} to {lines[-1]:,}"
-    if not intervals.any():
+    with _opened(path, decimal) as (records, notes):
+        asked = {"size": None if isinstance(size, bool) else size, "count": count}
+        amounts = {
+            noun: named_column(records, noun, name) for noun, name in asked.items() if name is not None
+        }
+        chosen = choose_times(records, column, list(amounts.values()), slots=count is not None)
+        others = [c for c in records.columns if c not in (chosen.times, chosen.days, *amounts.values())]
+        if size is True and (found := choose_size(records, others, notes)):
+            amounts["size"] = found
+            others.remove(found)
+        line = read_timeline(records, chosen, amounts, kind, decimal, sort, notes)
+    source = f"{line.kind} in {chosen.title}, {records.row_word}s {line.rows[0]:,} to {line.rows[1]:,}"
+    source += "".join(f", {noun}s in column {c.title}" for noun, c in amounts.items())
+    source += f", as {records.format}" if records.format else ""
+    if not line.gaps.any():
         raise SweepError(f"{path}: no time passes in the {source}. Is that the right column?")
-    is_epoch = kind == "timestamps" and 1e9 < values[0] < 4e9
-    unit = "s" if dated else named_unit(labels) or ("s" if is_epoch else None)
-    if count is not None:
-        raise SweepError(f"{path}: counts cannot be read.")
-    if size is None:
-        return Reading(intervals, unit, source)
-    sized = choose_column(table, size)
-    sizes = np.array(plain_numbers(_column_cells(table, sized)[1], place, separator, decimal), float)
-    if kind == "timestamps":
-        sizes = sizes[np.argsort(values, kind="stable")][1:]
-    return Reading(intervals, unit, source, sizes, " ".join(table.labels[sized]) or f"column {sized + 1}")
-
-
-def _column_cells(table: Table, index: int) -> tuple[Sequence[int], list[str]]:
-    """Return the line numbers and cells of a column, joining a day to the time of day beside it."""
-    first, last = index, index + 1
-    for left in (index - 1, index):
-        if left >= 0 and holds_day_and_clock(table, left):
-            first, last = left, left + 2
-    # The lines of a log end in free text, of any number of words.
-    is_log = table.layout.separator == SPACES and "text" in table.kinds[last:]
-    lines, cells = array("q"), []
-    for line, row in table.rows(needed=last if is_log else None):
-        lines.append(line)
-        cells.append(" ".join(row[first:last]))
-    return lines, cells
-
-
-def _likely_kind(values: NDArray[np.float64], named: str | None, place: Place) -> str:
-    """Go by the name; else values that go up and down with no steady drift are intervals."""
-    steps = np.diff(values)
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if named == "intervals" and rises >= 20 and not falls:
-        raise SweepError(
-            f"{place(0)}: the header speaks of intervals, but the values only rise, as timestamps do. "
-            "Set the option kind to 'timestamps' or 'intervals'."
-        )
-    if named:
-        return named
-    if values.min() > _EPOCH and np.ptp(values) < 0.1 * values.min():
-        return "timestamps"
-    if rises + falls == 0:
-        return "intervals"
-    drift = abs(np.corrcoef(np.arange(len(values)), values / np.abs(values).max())[0, 1])
-    return "intervals" if min(rises, falls) >= 0.2 * (rises + falls) and drift < 0.95 else "timestamps"
-
-
-def _differences(
-    numbers: Sequence[str] | Sequence[Decimal], cells: Sequence[str], place: Place, sort: bool
-) -> NDArray[np.float64]:
-    times = sorted(map(Decimal, numbers)) if sort else map(Decimal, numbers)
-    steps = np.fromiter((later - earlier for earlier, later in pairwise(times)), float, len(numbers) - 1)
-    if (steps <= 0).all():  # a log with the newest line first
-        return np.abs(steps[::-1])
-    _refuse_first(
-        np.append(False, steps < 0),
-        cells,
-        place,
-        "is earlier than the timestamp before it. Correct it, or set the option sort to put the times in "
-        "order. If these are intervals, set the option kind to 'intervals'.",
+    if count is None and kind is None and line.kind == "timestamps" and records.time is None:
+        counts.refuse_unread_counts(records, line, others)
+    intervals, sizes = counts.arrivals(records, line, amounts.get("size"), notes)
+    tick = advice.coarse_tick(intervals, line.tick, line.second) if count is None else None
+    sized = amounts.get("size")
+    size_unit = sized.size_unit if sized else None
+    remarks = [advice.on_clock(intervals, tick, line.unit)] if tick else []
+    if not sized and (likely := likely_sizes(records, others)):
+        remarks.append(advice.on_unused_sizes(likely))
+    if count is None and (batches := [c for c in others if c.is_count and c.numbers.max() > 1]):
+        remarks.append(advice.on_unused_counts(batches[0]))
+    remarks += advice.on_units(size_unit, line.unit)
+    return Reading(
+        intervals,
+        line.unit,
+        source,
+        sizes,
+        sized and (sized.name or f"column {sized.title}"),
+        size_unit,
+        tick,
+        tuple(f"{path}: {note}" for note in notes),
+        tuple(f"{path}: {remark}" for remark in remarks),
     )
-    return steps
 
 
-def _refuse_first(wrong: NDArray[np.bool_], cells: Sequence[str], place: Place, complaint: str) -> None:
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise SweepError(f"{place(row)}: {quoted(cells[row])} {complaint}")
+def read_samples(
+    path: str | os.PathLike[str], column: str | int | None = None, decimal: str | None = None
+) -> Array:
+    """Return every value in one column, in the file's order: by default its only numbers, or else its sizes."""
+    with _opened(path, decimal) as (records, notes):
+        numbers = [c for c in records.columns if c.kind == "number" and not (c.is_code or c.counts_rows)]
+        if column is not None:
+            found = [named_column(records, "column", column)]
+        elif len(records.columns) == 1:
+            found = list(records.columns)
+        else:
+            found = likely_sizes(records, records.columns) or [c for c in numbers if not c.rises]
+        if len(found) != 1:
+            raise records.ask_for("column", "it is not clear which column holds the samples")
+        reader = AmountReader(found[0], "sample", records.separator, decimal)
+        for _, (cells,), place in blocks(records, found):
+            reader.add(cells, place)
+    _warn([f"{path}: {note}" for note in notes])
+    return reader.floats()
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str], decimal: str | None) -> Iterator[tuple[Records, list[str]]]:
+    check_decimal(path, decimal)
+    with open_source(Path(path), MAX_BYTES) as source:
+        yield read_records(source, decimal), source.notes
+
+
+def _warn(notes: Sequence[str]) -> None:
+    for note in notes:
+        log.warning("%s", note)

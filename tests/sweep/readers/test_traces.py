@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep.errors import SweepError
-from sweep.readers import text_table, traces
+from sweep.readers import text_lines, traces
 from sweep.readers.traces import examine_trace, read_trace
 
 INTERVALS = [0.5, 0.25, 1000.0]
@@ -185,9 +185,9 @@ def test_a_folder_or_a_missing_file_is_refused(tmp_path):
 
 def test_files_past_the_limits_are_refused(saved, monkeypatch):
     monkeypatch.setattr(traces, "MAX_BYTES", 2**20)
-    monkeypatch.setattr(text_table, "MAX_LINES", 1000)
+    monkeypatch.setattr(text_lines, "MAX_LINES", 1000)
     for content, message in [
-        (gzip.compress(b"1\n" * 2**20), "more than 1 MiB"),
+        (gzip.compress((b"1" + b" " * 2**12 + b"\n") * 500), "more than 1 MiB"),
         (b"1\n" * 1001, "1,000 lines"),
         (b"1," * 200_000, "line 1: longer than"),
     ]:
