@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from sweep.errors import counted
-from sweep.execution.order import Order
-from sweep.execution.record import Record, room_for
+from sweep.execution.plan_file import PlanFile
+from sweep.execution.record import Record, dimensions_for
 from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import read_settings
 from sweep.execution.tasks import survey
 from sweep.experiment.plan import Plan
 from sweep.store.layout import Status
-from sweep.store.resume import find_earlier, joint_layout
+from sweep.store.resume import find_existing, joint_layout
 
 _SAMPLING_SECONDS = 10.0
 
@@ -29,11 +29,11 @@ def dry_run(plan: Plan) -> str:
         Where `execute` would refuse the store.
     """
     settings = read_settings(plan.cluster)
-    store = find_earlier(plan, Path(os.path.realpath(plan.output)))
+    store = find_existing(plan, Path(os.path.realpath(plan.output)))
     layout = joint_layout(plan, store)
     with tempfile.TemporaryDirectory() as folder:
-        sampled = sample(plan, Order.place(plan, Path(folder)), _SAMPLING_SECONDS)
-    layout = replace(layout, room=layout.room | room_for(sampled))
+        sampled = sample(plan, PlanFile.write(plan, Path(folder)), _SAMPLING_SECONDS)
+    layout = replace(layout, extra=layout.extra | dimensions_for(sampled))
     points, workers = math.prod(plan.shape), settings.expected_workers
     tiling = choose_tiling(layout, workers, [] if settings.kind == "serial" else sampled)
     left = points

@@ -13,7 +13,7 @@ from uuid import uuid4
 from sweep.errors import RunError
 from sweep.execution.interrupts import postponed
 from sweep.execution.isolation.supervisor import Limits, Supervisor
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.tasks import Job, Solver, Task, dismiss, solve_chunk
 from sweep.experiment.plan import Plan
 
@@ -59,10 +59,10 @@ class SerialPool:
 
 
 @contextmanager
-def serial_pool(plan: Plan, order: Order) -> Iterator[Pool]:
+def serial_pool(plan: Plan, plan_file: PlanFile) -> Iterator[Pool]:
     """Solve in this process; or, with a time limit, in one child, which can be stopped for sure."""
     if plan.time_limit is not None:
-        supervisor = Supervisor(order, Limits(plan.time_limit))
+        supervisor = Supervisor(plan_file, Limits(plan.time_limit))
         try:
             yield SerialPool(supervisor)
         finally:
@@ -119,12 +119,12 @@ class DaskPool:
         future.release()
         return task, rest
 
-    def close(self, order: Order) -> None:
+    def close(self, plan_file: PlanFile) -> None:
         """Withdraw the tasks, and end their processes. The cluster may be gone already."""
         for future in self._running:
             future.release()
         with suppress(Exception):
-            self._client.run(dismiss, order, on_error="ignore", callback_timeout=_DISMISS_SECONDS)
+            self._client.run(dismiss, plan_file, on_error="ignore", callback_timeout=_DISMISS_SECONDS)
 
     def _poll(self) -> bool:
         """Count the workers, and tell whether there is room for more tasks than before."""
@@ -137,7 +137,7 @@ class DaskPool:
 
 
 @contextmanager
-def dask_pool(client: Any, order: Order, keeper: Keeper | None = None) -> Iterator[Pool]:
+def dask_pool(client: Any, plan_file: PlanFile, keeper: Keeper | None = None) -> Iterator[Pool]:
     """Run tasks on a client's workers, and leave the cluster as it was.
 
     A cluster of our own, which has a keeper, gets one task a thread, so that none waits behind a slow one.
@@ -148,7 +148,7 @@ def dask_pool(client: Any, order: Order, keeper: Keeper | None = None) -> Iterat
         yield pool
     finally:
         with postponed():
-            pool.close(order)
+            pool.close(plan_file)
 
 
 def waiting_note(workers: int) -> str:

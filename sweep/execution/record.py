@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from sweep.store.layout import Room, Status
+from sweep.store.layout import ExtraDimensions, Status
 
 _LONGEST_MESSAGE = 2000
 
@@ -23,8 +23,8 @@ def verdict(status: Status, message: str) -> dict[str, Any]:
     return {"status": int(status), "message": message.encode(errors="backslashreplace").decode()}
 
 
-def room_for(records: list[Record]) -> Room:
-    """Return the least room that holds these points."""
-    return Room(
+def dimensions_for(records: list[Record]) -> ExtraDimensions:
+    """Return the least dimensions that hold these points."""
+    return ExtraDimensions(
         max((record.types for record in records), default=1), any(record.halfwidths for record in records)
     )

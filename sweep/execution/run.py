@@ -14,18 +14,18 @@ from tqdm import tqdm
 
 from sweep.errors import RunError
 from sweep.execution.interrupts import stoppable
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool, serial_pool
-from sweep.execution.record import Record, room_for
+from sweep.execution.record import Record, dimensions_for
 from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import Settings, read_settings
 from sweep.execution.spawning import start_fork_server
 from sweep.execution.tasks import Job, Task, survey
 from sweep.experiment.plan import Plan
 from sweep.store.chunks import SMALL_GRID
-from sweep.store.claim import Claim, claim
 from sweep.store.header import rewrite_header
-from sweep.store.resume import Earlier, find_earlier, joint_header, joint_layout, rebuild
+from sweep.store.lock import StoreLock, lock_store
+from sweep.store.resume import ExistingStore, find_existing, joint_header, joint_layout, rebuild
 
 _SAMPLING_SECONDS = 2.0
 
@@ -49,8 +49,8 @@ def execute(plan: Plan, client: Any = None, progress: bool = True) -> Path:
     """
     settings = read_settings(plan.cluster) if client is None else Settings(kind="existing")
     try:
-        with stoppable(), claim(plan.output) as held:
-            _Run(plan, held, settings).complete(client, progress)
+        with stoppable(), lock_store(plan.output) as lock:
+            _Run(plan, lock, settings).complete(client, progress)
     except OSError as error:
         mend = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
         raise RunError(
@@ -62,11 +62,11 @@ def execute(plan: Plan, client: Any = None, progress: bool = True) -> Path:
 class _Run:
     """One run on one store. `store` is None until there is one that the plan can use."""
 
-    def __init__(self, plan: Plan, held: Claim, settings: Settings) -> None:
-        self.plan, self.held, self.settings = plan, held, settings
-        self.store = find_earlier(plan, held.store)
+    def __init__(self, plan: Plan, lock: StoreLock, settings: Settings) -> None:
+        self.plan, self.lock, self.settings = plan, lock, settings
+        self.store = find_existing(plan, lock.store)
         self.layout = joint_layout(plan, self.store)
-        self.order = Order.place(plan, held.folder)
+        self.plan_file = PlanFile.write(plan, lock.folder)
 
     def complete(self, client: Any, progress: bool) -> None:
         workers = self.settings.expected_workers
@@ -85,9 +85,9 @@ class _Run:
             with _progress_bar(self.plan, tasks, progress) as bar:
                 self._work(deque(tasks), pool, bar)
 
-    def _take_up(self, store: Earlier, workers: int) -> list[Task]:
+    def _take_up(self, store: ExistingStore, workers: int) -> list[Task]:
         if store.has(self.layout):
-            rewrite_header(self.held.store, joint_header(self.layout, store))
+            rewrite_header(self.lock.store, joint_header(self.layout, store))
             store.arrays.erase_drafts()
         else:
             store = self._reshape(workers)
@@ -98,28 +98,28 @@ class _Run:
         if math.prod(self.layout.shape) <= SMALL_GRID or self.settings.kind == "serial":
             return []
         held = self.store.holds(self.plan) if self.store else None
-        return sample(self.plan, self.order, _SAMPLING_SECONDS, held)
+        return sample(self.plan, self.plan_file, _SAMPLING_SECONDS, held)
 
-    def _reshape(self, workers: int, records: list[Record] | None = None) -> Earlier:
+    def _reshape(self, workers: int, records: list[Record] | None = None) -> ExistingStore:
         """Make the store, or copy it into the shape that the layout has."""
         store = self.store
         if store is not None and store.arrays.tiling.shape == self.layout.shape:
             tiling = store.arrays.tiling
         else:
             records = self._sample() if records is None else records
-            self.layout = replace(self.layout, room=self.layout.room | room_for(records))
+            self.layout = replace(self.layout, extra=self.layout.extra | dimensions_for(records))
             tiling = choose_tiling(self.layout, workers, records)
-        self.store = rebuild(self.held, self.layout, tiling, store)
+        self.store = rebuild(self.lock, self.layout, tiling, store)
         return self.store
 
     def _work(self, tasks: deque[Task], pool: Pool, bar: tqdm) -> None:
-        """Keep the pool full. When a point needs more room than the store has, let it run dry and rebuild."""
+        """Keep the pool full. When a point needs dimensions that the store lacks, drain it and rebuild."""
         note = ""
         while tasks:
-            job = Job(self.held.store, self.held.new_ticket(), self.order, self.plan.time_limit)
-            room, running = self.layout.room, 0
-            while running or (tasks and room == self.layout.room):
-                while tasks and running < pool.capacity and room == self.layout.room:
+            job = Job(self.lock.store, self.lock.new_ticket(), self.plan_file, self.plan.time_limit)
+            extra, running = self.layout.extra, 0
+            while running or (tasks and extra == self.layout.extra):
+                while tasks and running < pool.capacity and extra == self.layout.extra:
                     pool.submit(job, tasks.popleft())
                     running += 1
                 _load_xarray()
@@ -128,37 +128,37 @@ class _Run:
                     task, rest = finished
                     if rest is not None:
                         tasks.appendleft(rest)
-                        room |= room_for([record for _, record in rest.solved])
+                        extra |= dimensions_for([record for _, record in rest.solved])
                     bar.update(task.count - (rest.count if rest else 0))
                 if pool.note != note:
                     bar.set_postfix_str(note := pool.note)
                 bar.update(0)
-            if room != self.layout.room:
-                self.layout = replace(self.layout, room=room)
+            if extra != self.layout.extra:
+                self.layout = replace(self.layout, extra=extra)
                 self._reshape(pool.capacity)
 
     def _pool(self, client: Any, chunks: int) -> AbstractContextManager[Pool]:
         """Start the cluster. Each kind is imported only when asked for, as Dask takes a while to load."""
-        settings, order = self.settings, self.order
+        settings, plan_file = self.settings, self.plan_file
         if client is not None:
-            return dask_pool(client, order)
+            return dask_pool(client, plan_file)
         if settings.kind == "serial":
-            return serial_pool(self.plan, order)
+            return serial_pool(self.plan, plan_file)
         if settings.kind == "slurm":
             from sweep.execution.clusters.slurm import slurm_pool
 
-            return slurm_pool(settings, order, chunks)
+            return slurm_pool(settings, plan_file, chunks)
         if settings.kind == "allocation":
             from sweep.execution.clusters.allocation import allocation_pool
 
-            return allocation_pool(settings, order)
+            return allocation_pool(settings, plan_file)
         if settings.kind == "existing":
             from sweep.execution.clusters.existing import existing_pool
 
-            return existing_pool(settings, order)
+            return existing_pool(settings, plan_file)
         from sweep.execution.clusters.local import local_pool
 
-        return local_pool(settings, order, chunks)
+        return local_pool(settings, plan_file, chunks)
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 
 from sweep.execution.isolation.supervisor import Limits, Supervisor
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.record import Record
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
@@ -21,7 +21,7 @@ _POINTS = 24
 
 
 def sample(
-    plan: Plan, order: Order, seconds: float, held: Sequence[np.ndarray] | None = None
+    plan: Plan, plan_file: PlanFile, seconds: float, held: Sequence[np.ndarray] | None = None
 ) -> list[Record]:
     """Solve a few points at random, for about `seconds`, which is also the most that one of them may take.
 
@@ -31,7 +31,7 @@ def sample(
     limits = Limits(min(seconds, plan.time_limit or math.inf), psutil.virtual_memory().available / 2)
     records: list[Record] = []
     deadline = math.inf
-    with closing(Supervisor(order, limits)) as solver:
+    with closing(Supervisor(plan_file, limits)) as solver:
         for index in _draw(plan.shape, held):
             records += solver.records([index], 0)
             # The clock starts after the child has.

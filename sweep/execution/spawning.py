@@ -1,4 +1,4 @@
-"""How local workers come into being: quickly, deaf to Ctrl-C, and without running the user's script again."""
+"""How local workers come into being: quickly, with Ctrl-C blocked, and without running the user's script again."""
 
 import os
 import signal
@@ -18,13 +18,13 @@ def start_fork_server() -> None:
         from multiprocessing import forkserver
 
         forkserver.set_forkserver_preload(["sweep.execution.preload"])
-        with environment_restored(), deaf_offspring():
+        with environment_restored(), sigint_blocked():
             os.environ.update(ONE_THREAD)
             forkserver.ensure_running()
 
 
 @contextmanager
-def deaf_offspring() -> Iterator[None]:
+def sigint_blocked() -> Iterator[None]:
     """Keep Ctrl-C from the threads and processes started in the block, and from all that they ever start."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -12,14 +12,14 @@ import numpy as np
 
 from sweep.errors import RunError
 from sweep.execution.isolation.supervisor import Limits, Supervisor
-from sweep.execution.order import Order
-from sweep.execution.record import Record, room_for, verdict
+from sweep.execution.plan_file import PlanFile
+from sweep.execution.record import Record, dimensions_for, verdict
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
 from sweep.store.arrays import Arrays, Block
 from sweep.store.chunks import Chunk
 from sweep.store.layout import UNFINISHED, Status
-from sweep.store.resume import Earlier, positions
+from sweep.store.resume import ExistingStore, positions
 
 SLICE_SECONDS = 5.0
 """A task saves its work and hands back the rest after this long, however wrong the guess of its cost was."""
@@ -39,7 +39,7 @@ class Job:
 
     store: Path
     ticket: Path
-    order: Order
+    plan_file: PlanFile
     time_limit: float | None
 
     def check(self) -> None:
@@ -67,7 +67,7 @@ class Task:
         How often Dask has given the task up, for its workers kept dying. After once it goes a point at a
         time, and after twice that point is `failed`.
     solved
-        Records, by place in the chunk, that wait for the store to be given more room.
+        Records, by place in the chunk, that wait for the store to be given more dimensions.
     """
 
     chunk: Chunk
@@ -96,7 +96,7 @@ class Task:
         if not len(unsolved):
             return None
         solved = self.solved or tuple(zip(unsolved.tolist(), self._solve(unsolved, solver), strict=False))
-        if not arrays.room.holds(room_for([record for _, record in solved])):
+        if not arrays.extra.holds(dimensions_for([record for _, record in solved])):
             return replace(self, solved=solved)
         block = block or arrays.blank(self.chunk)
         _fill(block, solved)
@@ -116,7 +116,7 @@ class Task:
         return list(solver.records(indices, 0 if self.losses else SLICE_SECONDS))
 
 
-def survey(plan: Plan, store: Earlier, mend: bool = False) -> list[Task]:
+def survey(plan: Plan, store: ExistingStore, mend: bool = False) -> list[Task]:
     """Return a task for each chunk with points of `plan` to solve. `mend` erases damaged chunks."""
     arrays = store.arrays
     asked = {axis.name: axis.labels for axis in plan.axes}
@@ -143,17 +143,17 @@ def solve_chunk(job: Job, task: Task) -> Task | None:
     """Run a task on a Dask worker. Each of the worker's threads keeps one child process for the run."""
     from distributed import get_worker
 
-    key = (job.order.digest, threading.get_ident())
+    key = (job.plan_file.digest, threading.get_ident())
     if key not in _supervisors:
         worker = get_worker()
         memory = (worker.memory_manager.memory_limit or 0) / worker.state.nthreads
-        _supervisors[key] = Supervisor(job.order, Limits(job.time_limit, memory))
+        _supervisors[key] = Supervisor(job.plan_file, Limits(job.time_limit, memory))
     return task.run(job, _supervisors[key])
 
 
-def dismiss(order: Order) -> None:
+def dismiss(plan_file: PlanFile) -> None:
     """Kill the child processes that this worker keeps for a run, and so end the run's tasks."""
-    for key in [key for key in _supervisors.copy() if key[0] == order.digest]:
+    for key in [key for key in _supervisors.copy() if key[0] == plan_file.digest]:
         if supervisor := _supervisors.pop(key, None):
             supervisor.close()
 

@@ -12,17 +12,13 @@ from sweep.config.settings import mapping
 from sweep.config.spans import is_span, listed, span_length
 from sweep.errors import SweepError, about
 from sweep.experiment.plan import Axis, Label
-from sweep.variables import BOOKKEEPING, METHODS, QUANTITIES, TYPE
+from sweep.variables import BOOKKEEPING, TYPE
 
 MAX_POINTS = 10**8
 MAX_AXES = 24
 
 _NAME = re.compile(r"[^\W_](?:[\w -]{0,62}\w)?")
-_STORE_VARIABLE = re.compile(
-    f"{'|'.join(BOOKKEEPING)}|{TYPE}|share_by_type"
-    f"|({'|'.join(QUANTITIES)})_({'|'.join(METHODS)})(_at|_by_type)?",
-    re.IGNORECASE,
-)
+_IN_ANY_STORE = (*BOOKKEEPING, TYPE, "share_by_type")
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ def check_name(name: Any) -> None:
         raise SweepError(
             "a name is up to 64 letters, digits, underscores, hyphens and spaces, such as mean_on."
         )
-    if _STORE_VARIABLE.fullmatch(name):
+    if name.lower() in _IN_ANY_STORE:
         raise SweepError(
             f"the store has a variable named {name!r}. Choose another name, such as 'my_{name}'."
         )

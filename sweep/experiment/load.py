@@ -15,9 +15,10 @@ from sweep.config.overrides import Overrides
 from sweep.errors import SweepError, about, log, suggestion
 from sweep.experiment.compiler import AXIS, outcomes
 from sweep.experiment.grid import GridAxis, read_grid
-from sweep.experiment.measures import read_measures
+from sweep.experiment.measures import check_names_are_free, read_measures
 from sweep.experiment.plan import Axis, Plan, Recipe
 from sweep.experiment.recipe import read_recipe
+from sweep.experiment.search import without_defaults
 
 
 def load_plan(
@@ -55,11 +56,15 @@ def make_plan(config: Config, file: Path) -> Plan:
     values = _settings(config)
     axes = read_grid(values["grid"])
     measures, by_type = read_measures(values["measures"])
+    check_names_are_free(((f"grid.{axis.name}", axis.name) for axis in axes), measures)
+    values["search"] = without_defaults(values["search"])
     values["cluster"] = settings.cluster_settings(values["cluster"])
     # Choosing some cases of an axis must not make an error of an axis that only the others use.
     idle = _axes_in(config.written.get("grid")) - _axes_in(config.values.get("grid"))
     folders = [file.parent, Path()] if _is_built_in(file) else [file.parent]
     recipe, search, digests = read_recipe(values, axes, folders, idle)
+    if search:
+        check_names_are_free([("search.name", search.name)], measures)
     _warn_of_unused_fields(config, axes)
     identity = _identity(values, axes, recipe) | digests
     identity |= {"measures": {measure.variable: measure.at for measure in measures}, "by_type": by_type}

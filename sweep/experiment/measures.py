@@ -1,5 +1,6 @@
 """Check the `measures` block: which numbers to take from each solution."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from sweep.config.scalars import is_number
@@ -7,42 +8,58 @@ from sweep.config.settings import flag, mapping
 from sweep.config.spans import listed
 from sweep.errors import SweepError, about, suggestion
 from sweep.experiment.plan import Measure
-from sweep.variables import METHODS, QUANTITIES, Argument
+from sweep.variables import OF_A_LAW, OF_A_SOLUTION, QUANTITIES, STATISTICS, Argument
 
 MAX_ARGUMENTS = 100_000
-
-_OFFERED = [name for name in METHODS if name != "mean_halfwidth"]
 
 
 def read_measures(block: Any) -> tuple[tuple[Measure, ...], bool]:
     """Return the measures, with the mean of each quantity first, and whether they are taken by type too."""
-    block = mapping(block, "measures", (*QUANTITIES, "by_type"))
+    block = mapping(block, "measures", (*QUANTITIES, *OF_A_SOLUTION, "by_type"))
     by_type = flag(block.pop("by_type", False), "measures.by_type")
-    measures: list[Measure] = []
-    for quantity, methods in block.items():
-        key = f"measures.{quantity}"
-        if isinstance(methods, list):
-            methods = dict.fromkeys(map(str, methods), True)
-        if isinstance(methods, dict | None) or flag(methods, key):
-            methods = {"mean": True} | (methods if isinstance(methods, dict) else {})
-            measures += filter(None, (_measure(quantity, *item) for item in methods.items()))
-    return tuple(measures or [Measure("waiting", "mean")]), by_type
+    measures: list[Measure | None] = []
+    for name, asked in block.items():
+        key = f"measures.{name}"
+        if name in OF_A_SOLUTION:
+            measures.append(_measure("", name, asked, key))
+            continue
+        if isinstance(asked, list):
+            asked = dict.fromkeys(map(str, asked), True)
+        if isinstance(asked, dict | None) or flag(asked, key):
+            asked = {"mean": True} | (asked if isinstance(asked, dict) else {})
+            measures += (_measure_of_law(name, *item) for item in asked.items())
+    return tuple(filter(None, measures)) or (Measure("waiting", "mean"),), by_type
 
 
-def _measure(quantity: str, method: Any, value: Any) -> Measure | None:
-    key = f"measures.{quantity}.{method}"
-    if method not in _OFFERED:
-        hint = (
-            "Write by_type directly under measures." if method == "by_type" else suggestion(method, _OFFERED)
-        )
+def check_names_are_free(names: Iterable[tuple[str, str]], measures: Iterable[Measure]) -> None:
+    """Refuse a name, given with its key, that a measure may need for an array of the store."""
+    taken = {
+        measure.variable + suffix for measure in measures for suffix in ("", "_at", "_by_type", "_halfwidth")
+    }
+    for key, name in names:
+        if name.lower() in taken:
+            raise SweepError(
+                f"{key}: the store has a variable named {name!r}. Choose another name, such as 'my_{name}'."
+            )
+
+
+def _measure_of_law(quantity: str, statistic: Any, value: Any) -> Measure | None:
+    key = f"measures.{quantity}.{statistic}"
+    if statistic not in OF_A_LAW:
+        misplaced = statistic == "by_type" or statistic in OF_A_SOLUTION
+        hint = f"Write {statistic} directly under measures." if misplaced else suggestion(statistic, OF_A_LAW)
         raise SweepError(f"{key}: there is no such measure. {hint}")
-    argument = METHODS[method].argument
+    return _measure(quantity, statistic, value, key)
+
+
+def _measure(quantity: str, statistic: str, value: Any, key: str) -> Measure | None:
+    argument = STATISTICS[statistic].argument
     if argument is None:
-        return Measure(quantity, method) if flag(value, key) or method == "mean" else None
+        return Measure(quantity, statistic) if flag(value, key) or statistic == "mean" else None
     if value is False:
         return None
     with about(key):
-        return Measure(quantity, method, _arguments(value, argument))
+        return Measure(quantity, statistic, _arguments(value, argument))
 
 
 def _arguments(value: Any, argument: Argument) -> tuple[float, ...]:

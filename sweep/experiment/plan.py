@@ -25,16 +25,19 @@ class Axis:
 
 @dataclass(frozen=True)
 class Measure:
-    """A method of a law, such as `waiting.ccdf`, and the arguments to take it at, if it takes any."""
+    """A statistic, and the arguments to take it at, if it takes any.
+
+    It is that of the law of a `quantity`, as in `waiting.ccdf`, or with none that of the solution, as in `loss`.
+    """
 
     quantity: str
-    method: str
+    statistic: str
     at: tuple[float, ...] | None = None
 
     @property
     def variable(self) -> str:
         """The measure's name in the store."""
-        return f"{self.quantity}_{self.method}"
+        return f"{self.quantity}_{self.statistic}" if self.quantity else self.statistic
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Search:
     """The reverse question. Its numbers may follow the axes: `Plan.search_arguments` gives them."""
 
     name: str
+    find: str = "largest"
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +143,6 @@ class Plan:
         options = _builders(self.recipe)["options"](index, {})
         return {name: value for name, value in options.items() if name in taken}
 
-    def search_arguments(self, index: Index) -> dict[str, float]:
-        """Return `low`, `high`, `delay` and `probability` at a point, for `solvers.largest_admissible`."""
+    def search_arguments(self, index: Index) -> dict[str, Any]:
+        """Return the bounds and the targets of the search at a point, as the library's searches take them."""
         return _builders(self.recipe)["search"](index, {})

@@ -1,6 +1,5 @@
 """Check what is solved at each point: the model, the method, its options and the search."""
 
-import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -8,23 +7,16 @@ from typing import Any
 
 import solvers
 from sweep.config.interpolation import strings
-from sweep.config.scalars import is_number
 from sweep.config.settings import mapping
-from sweep.errors import SweepError, about, suggestion
+from sweep.errors import SweepError, suggestion
 from sweep.experiment.compiler import Compiler, Place, outcomes
 from sweep.experiment.constants import check_constants
-from sweep.experiment.grid import GridAxis, check_name
+from sweep.experiment.grid import GridAxis
 from sweep.experiment.plan import Recipe, Search
+from sweep.experiment.search import read_search, search_arguments
 from sweep.experiment.targets import Slot, is_dotted_name
 from sweep.experiment.tree import Call
 from sweep.experiment.user_code import collect
-
-_SEARCH_NUMBERS = {
-    "low": ("a finite number", math.isfinite),
-    "high": ("a finite number", math.isfinite),
-    "delay": ("a finite time, 0 or more", lambda x: 0 <= x < math.inf),
-    "probability": ("a probability between 0 and 1", lambda x: 0 < x < 1),
-}
 
 
 def read_recipe(
@@ -34,7 +26,7 @@ def read_recipe(
 
     Files are looked for in `folders`. Every axis must be used, apart from those in `may_idle`.
     """
-    search = _search(config["search"], axes)
+    search = read_search(config["search"], axes)
     code = collect(sorted(set(_targets(config, config["grid"]))), [*folders, Path()])
     compiler = Compiler(axes, search.name if search else None, code, folders)
     model = _model(config["model"], compiler)
@@ -45,7 +37,7 @@ def read_recipe(
     compiler.searched = None
     method = _method(config["method"], compiler)
     options = _options(config["options"], set(outcomes(method)), compiler)
-    numbers = _search_numbers(config["search"], compiler) if search else {}
+    arguments = search_arguments(config["search"], compiler) if search else {}
     for axis in axes:
         if axis.name not in compiler.used and axis.name not in may_idle:
             raise SweepError(
@@ -57,7 +49,7 @@ def read_recipe(
     for target in compiler.targets.values():
         modules |= target.outside_source()
     digests = {"files": compiler.files.digests, "code": {name: m.digest for name, m in modules.items()}}
-    return Recipe(model, method, options, numbers, code), search, digests
+    return Recipe(model, method, options, arguments, code), search, digests
 
 
 def _targets(node: Any, grid: Any) -> Iterator[str]:
@@ -106,31 +98,3 @@ def _options(block: Any, methods: set[str], compiler: Compiler) -> dict[str, Any
                 f"{' and '.join(sorted(methods))}. Remove it ('~options.{name}' on the command line)."
             )
     return {name: compiler.compile(value, Place(f"options.{name}")) for name, value in options.items()}
-
-
-def _search(block: Any, axes: Sequence[GridAxis]) -> Search | None:
-    if block is None:
-        return None
-    keys = ("name", *_SEARCH_NUMBERS)
-    block = mapping(block, "search", keys)
-    if missing := [key for key in keys if key not in block]:
-        raise SweepError(f"search: lacks {' and '.join(missing)}. It needs all of: {', '.join(keys)}.")
-    with about("search.name"):
-        check_name(block["name"])
-        if any(axis.name == block["name"] for axis in axes):
-            raise SweepError(
-                f"{block['name']!r} is an axis too. The search finds its value: take it off the grid."
-            )
-    return Search(str(block["name"]))
-
-
-def _search_numbers(block: dict[str, Any], compiler: Compiler) -> dict[str, Any]:
-    numbers = {key: compiler.compile(block[key], Place(f"search.{key}")) for key in _SEARCH_NUMBERS}
-    for key, (wanted, accepts) in _SEARCH_NUMBERS.items():
-        for x in outcomes(numbers[key]):
-            if not isinstance(x, Call) and not (is_number(x) and accepts(x)):
-                raise SweepError(f"search.{key}: {x!r:.60} is not {wanted}.")
-    low, high = numbers["low"], numbers["high"]
-    if is_number(low) and is_number(high) and low > high:
-        raise SweepError(f"search: low is {low}, which is above high, {high}. Swap them.")
-    return numbers

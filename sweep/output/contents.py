@@ -10,31 +10,44 @@ import numpy as np
 import xarray as xr
 
 from sweep.output.spelling import label, labels, printable
-from sweep.variables import BOOKKEEPING, DIAGNOSTICS, METHODS, QUANTITIES
+from sweep.variables import BOOKKEEPING, DIAGNOSTICS, OF_A_SOLUTION, QUANTITIES, STATISTICS
 
 ANSWERED = ("solved", "partial")
 
 _NAME = re.compile(rf"({'|'.join(QUANTITIES)})_(.+)")
+_MEASURE = re.compile(rf"{_NAME.pattern}|({'|'.join(OF_A_SOLUTION)})(_halfwidth)?|.+_by_type")
 _parsed = lru_cache(maxsize=2)(json.loads)
 
 
 @dataclass(frozen=True)
 class Result:
-    """A variable of results: a measure of a law, the types' shares, or the value that was searched for.
+    """A variable of results: a measure, its `halfwidth`, the types' shares, or the value that was `searched` for.
 
-    `quantity` is empty for the last two. `at` names the dimension of the method's arguments, if any.
+    `quantity` is empty unless it is a law's. `at` names the dimension of the statistic's arguments, if any.
     """
 
     name: str
     quantity: str
-    method: str
+    statistic: str
     by_type: bool = False
     at: str | None = None
+    halfwidth: bool = False
+    searched: bool = False
 
     @property
-    def searched(self) -> bool:
-        """Whether this is the answer to the reverse question."""
-        return not self.quantity and not self.by_type and self.name not in DIAGNOSTICS
+    def is_measure(self) -> bool:
+        """Whether this is something that `measures` asked for."""
+        return bool(self.quantity) or (self.statistic in OF_A_SOLUTION and not self.searched)
+
+    @property
+    def rare(self) -> bool:
+        """Whether this is a probability or a density, which a logarithmic scale suits though some are 0."""
+        return self.is_measure and self.statistic in STATISTICS and STATISTICS[self.statistic].rare
+
+    @property
+    def argument(self) -> str:
+        """The name of the coordinate of the statistic's arguments, whether or not the dataset has it."""
+        return f"{self.quantity}_{self.statistic}_at".removeprefix("_")
 
 
 PLAIN = {name: Result(name, "", name) for name in DIAGNOSTICS}
@@ -63,20 +76,24 @@ def results(dataset: xr.Dataset) -> list[Result]:
     found = []
     searched = (record(dataset, "experiment").get("search") or {}).get("name")
     for name in map(str, dataset.data_vars):
-        if name == searched:
-            found.append(Result(name, "", name))
+        # The second test is for a dataset that has lost its attributes, as xarray's arithmetic drops them.
+        if name == searched or not (name in BOOKKEEPING or _MEASURE.fullmatch(name)):
+            found.append(Result(name, "", name, searched=True))
         elif name not in BOOKKEEPING:
-            stem = name.removesuffix("_by_type")
+            stem = name.removesuffix("_by_type").removesuffix("_halfwidth")
             match = _NAME.fullmatch(stem)
-            quantity, method = match.groups() if match else ("", stem)
+            quantity, statistic = match.groups() if match else ("", stem)
             at = f"{stem}_at" if f"{stem}_at" in dataset[name].dims else None
-            found.append(Result(name, quantity, method, stem != name, at))
+            found.append(
+                Result(name, quantity, statistic, name.endswith("_by_type"), at, name.endswith("_halfwidth"))
+            )
     return sorted(found, key=_reading_order)
 
 
-def _reading_order(result: Result) -> tuple[bool, int, int, str]:
-    method = list(METHODS).index(result.method) if result.method in METHODS else len(METHODS)
-    return result.by_type, ("", *QUANTITIES).index(result.quantity), method, result.method
+def _reading_order(result: Result) -> tuple[Any, ...]:
+    quantity, known = ("", *QUANTITIES).index(result.quantity), list(STATISTICS)
+    statistic = known.index(result.statistic) if result.statistic in known else len(known)
+    return result.by_type, result.is_measure, quantity, statistic, result.statistic, result.halfwidth
 
 
 def status_codes(dataset: xr.Dataset) -> dict[str, int]:

@@ -50,8 +50,8 @@ def _candidates(dataset: xr.Dataset) -> Iterator[Plot]:
 
 def _adds_something(dataset: xr.Dataset, result: Result) -> bool:
     if result.by_type:
-        return dataset.sizes[TYPE] > 1 and bool(result.quantity)
-    return result.method not in ("mean_halfwidth", "tail_weight")
+        return dataset.sizes[TYPE] > 1 and result.is_measure
+    return not result.halfwidth and result.statistic != "tail_weight"
 
 
 def _cost_grows(dataset: xr.Dataset, size: str) -> bool:
@@ -65,7 +65,7 @@ def _cost_grows(dataset: xr.Dataset, size: str) -> bool:
 
 def _is_curve(dataset: xr.Dataset, result: Result) -> bool:
     """Tell whether a measure is taken at enough arguments to be seen as a tail."""
-    return result.method in TAILS and dataset.sizes[str(result.at)] >= 3
+    return result.statistic in TAILS and dataset.sizes[str(result.at)] >= 3
 
 
 def _traces_tail(dataset: xr.Dataset, result: Result) -> bool:
@@ -74,8 +74,8 @@ def _traces_tail(dataset: xr.Dataset, result: Result) -> bool:
 
 def _rank(result: Result) -> int:
     """Put whole laws first, then what tells the types apart, then what sizes a link."""
-    if result.method in DENSITIES:
+    if result.statistic in DENSITIES:
         return 0
     if result.by_type:
-        return 1 if result.method == "mean" else 4
-    return 2 if result.method in ("iccdf", "ccdf", "decay_rate") else 3
+        return 1 if result.statistic == "mean" else 4
+    return 2 if result.statistic in ("iccdf", "ccdf", "decay_rate") or not result.quantity else 3

@@ -16,11 +16,11 @@ import yaml
 
 from sweep.errors import SweepError, counted
 from sweep.output import contents, sheets
-from sweep.output.census import Census, take_census
 from sweep.output.gallery import Plot, suitable_plots
 from sweep.output.reading import thinned
 from sweep.output.sheets import Sheet
 from sweep.output.spelling import printable
+from sweep.output.status_summary import StatusSummary, summarize
 from sweep.output.writing import whole_file
 from sweep.store import open_store
 
@@ -34,7 +34,7 @@ _STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "queuesweep"}]
 
 
 def report(store: str | Path, file: str | Path | None = None) -> Path:
-    """Write a page with what was run, the points' statuses, the plots that suit the grid, and the table.
+    """Write a page with the plots that suit the grid, the table, the points' statuses, and what was run.
 
     Parameters
     ----------
@@ -60,13 +60,13 @@ def report(store: str | Path, file: str | Path | None = None) -> Path:
 
 
 def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
-    census = take_census(dataset)
+    summary = summarize(dataset)
     name = _tag("", dataset.attrs.get("name") or store)
     sections = {
-        "What was run": _what_was_run(dataset, store, census),
-        "Status": _status(census),
-        "Plots": _plots(dataset, census),
+        "Plots": _plots(dataset, summary),
         "Table": _tables(dataset),
+        "Status": _status(summary),
+        "What was run": _what_was_run(dataset, store, summary),
     }
     yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
     yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -74,6 +74,9 @@ def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
     yield f"<style>\n{files('sweep.output').joinpath('report.css').read_text('utf-8')}</style>\n</head>"
     yield f"<body>\n<h1>{name}</h1>"
     yield _tag("p", dataset.attrs.get("description", ""))
+    yield _tag("p", summary.headline())
+    for caution in summary.cautions():
+        yield _tag("p", caution, ' class="caution"')
     anchors = {title: title.split()[-1].lower() for title in sections}
     yield "<nav>" + "".join(f'<a href="#{anchors[title]}">{title}</a>' for title in sections) + "</nav>"
     for title, lines in sections.items():
@@ -93,21 +96,21 @@ def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
     return "<dl>" + "".join(_tag("dt", term) + _tag("dd", text) for term, text in pairs if text) + "</dl>"
 
 
-def _what_was_run(dataset: xr.Dataset, store: str, census: Census) -> Iterator[str]:
-    versions = (f"{package} {version}" for package, version in contents.record(dataset, "versions").items())
+def _what_was_run(dataset: xr.Dataset, store: str, summary: StatusSummary) -> Iterator[str]:
     yield _definitions(
         [
             ("Store", store),
             *((f"Axis {name}", sheets.axis_summary(dataset, name)) for name in contents.axes(dataset)),
             ("Measures", ", ".join(result.name for result in contents.results(dataset))),
-            ("Solved by", census.solvers()),
-            ("Versions", ", ".join(versions)),
+            ("Solved by", summary.solvers()),
         ]
     )
     if experiment := contents.record(dataset, "experiment"):
         brief = _abridged(experiment)
         text = yaml.safe_dump(brief, sort_keys=False, allow_unicode=True, default_flow_style=None)
         yield f"<details><summary>The experiment</summary><pre>{escape(text)}</pre></details>"
+    versions = (f"{package} {version}" for package, version in contents.record(dataset, "versions").items())
+    yield _definitions([("Versions", ", ".join(versions))])
 
 
 def _abridged(tree: Any) -> Any:
@@ -120,16 +123,15 @@ def _abridged(tree: Any) -> Any:
     return {key: _abridged(tree[key]) for key in islice(tree, MOST_ENTRIES)} | dict.fromkeys(more, "...")
 
 
-def _status(census: Census) -> Iterator[str]:
-    yield _tag("p", census.headline())
-    if census.reasons:
-        yield "<ul>" + "".join(_tag("li", reason) for reason in census.reasons) + "</ul>"
-    for caution in census.cautions():
-        yield _tag("p", caution, ' class="caution"')
+def _status(summary: StatusSummary) -> Iterator[str]:
+    if summary.reasons:
+        yield "<ul>" + "".join(_tag("li", reason) for reason in summary.reasons) + "</ul>"
+    else:
+        yield _tag("p", "No point was refused, and none failed.")
 
 
-def _plots(dataset: xr.Dataset, census: Census) -> Iterator[str]:
-    if not census.methods:
+def _plots(dataset: xr.Dataset, summary: StatusSummary) -> Iterator[str]:
+    if not summary.methods:
         yield _tag("p", "No point has results to plot.")
     elif plots := suitable_plots(dataset):
         yield from map(_figure, plots)

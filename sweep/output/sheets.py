@@ -15,7 +15,7 @@ from sweep.variables import TYPE
 MOST_ARGUMENTS = 12
 SAMPLED_ARGUMENTS = 5
 MISSING = "-"
-HALFWIDTH = "mean +/- (95%)"
+HALFWIDTH = " +/- (95%)"
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,9 @@ def _keys(dataset: xr.Dataset, dims: tuple[str, ...]) -> list[Column]:
 
 
 def _titles(dataset: xr.Dataset, result: Result) -> list[str]:
-    method = HALFWIDTH if result.method == "mean_halfwidth" else printable(result.method)
+    name, suffix = printable(result.statistic), HALFWIDTH * result.halfwidth
     arguments = labels(dataset[result.at].values) if result.at else [None]
-    titles = [method if at is None else f"{method}({at})" for at in arguments]
+    titles = [name + suffix if at is None else f"{name}({at}){suffix}" for at in arguments]
     units = [contents.unit(dataset, result.name, at) for at in arguments]
     return [f"{title} [{unit}]" if unit else title for title, unit in zip(titles, units, strict=True)]
 
@@ -145,9 +145,9 @@ def _number(result: Result, value: float) -> str:
         return _utilization(value)
     if result.name == "cpu_seconds":
         return f"{value:.4f}"
-    if not result.quantity:
+    if not result.is_measure:
         return f"{value:.0f}" if float(value).is_integer() else f"{value:.7g}"
-    return f"{value:.1e}" if result.method == "mean_halfwidth" else f"{value:.6e}"
+    return f"{value:.1e}" if result.halfwidth else f"{value:.6e}"
 
 
 def _utilization(value: float) -> str:

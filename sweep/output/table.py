@@ -7,9 +7,9 @@ import xarray as xr
 
 from sweep.errors import counted
 from sweep.output import contents, sheets
-from sweep.output.census import status_counts, take_census
 from sweep.output.sheets import Column, Sheet
 from sweep.output.spelling import printable
+from sweep.output.status_summary import status_counts, summarize
 from sweep.store import open_store
 
 __all__ = ["show", "status_counts"]
@@ -29,15 +29,15 @@ def show(path: str | Path, part: xr.Dataset | None = None) -> str:
     whole = open_store(path)
     dataset = whole if part is None else part
     others = whole["status"].size - dataset["status"].size
-    census = take_census(dataset)
+    summary = summarize(dataset)
     title = ": ".join(filter(None, (dataset.attrs.get(key) for key in ("name", "description"))))
     body = _listing(dataset) if dataset["status"].size <= MOST_ROWS else _summary(dataset)
     ending = [
         *sheets.omissions(dataset),
-        *([f"Solved by {census.solvers()}."] if census.methods else []),
-        *census.cautions(),
-        census.headline(),
-        *(f"  {reason}" for reason in census.reasons),
+        *([f"Solved by {summary.solvers()}."] if summary.methods else []),
+        *summary.cautions(),
+        summary.headline(),
+        *(f"  {reason}" for reason in summary.reasons),
         *([f"The store has {counted(others, 'other point')}, which `show` prints too."] if others else []),
         f"Store: {path}",
     ]

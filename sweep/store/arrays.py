@@ -13,7 +13,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from sweep.experiment.plan import Label
 from sweep.store.chunks import Chunk, Tiling
 from sweep.store.header import Header
-from sweep.store.layout import Layout, Room, Status
+from sweep.store.layout import ExtraDimensions, Layout, Status
 from sweep.variables import TYPE
 
 Block = dict[str, np.ndarray]
@@ -39,7 +39,7 @@ class Arrays:
         self.axes = _dimensions(members["status"])
         self.tiling = Tiling(members["status"].shape, members["status"].chunks)
         types = members[TYPE].shape[0] if TYPE in members else 1
-        self.room = Room(types, any(name.endswith("_mean_halfwidth") for name in names))
+        self.extra = ExtraDimensions(types, any(f"{name}_halfwidth" in names for name in names))
 
     @classmethod
     def create(cls, path: Path, layout: Layout, tiling: Tiling, header: Header) -> "Arrays":

@@ -1,7 +1,7 @@
 """Which variables a store has: their dimensions, types, long names and units."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.experiment.plan import Label, Measure, Plan
-from sweep.variables import METHODS, QUANTITIES, TYPE
+from sweep.variables import SEARCHES, STATISTICS, TYPE, quantity_of
 
 MOST_BYTES = 100 * 10**9
 
@@ -40,17 +40,17 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Room:
+class ExtraDimensions:
     """What only solving tells of a layout: the most types at a point, and whether any is simulated."""
 
     types: int = 1
     halfwidths: bool = False
 
-    def __or__(self, other: "Room") -> "Room":
-        return Room(max(self.types, other.types), self.halfwidths or other.halfwidths)
+    def __or__(self, other: "ExtraDimensions") -> "ExtraDimensions":
+        return ExtraDimensions(max(self.types, other.types), self.halfwidths or other.halfwidths)
 
-    def holds(self, other: "Room") -> bool:
-        """Tell whether a layout with this room can take a point that needs `other`."""
+    def holds(self, other: "ExtraDimensions") -> bool:
+        """Tell whether a layout with these dimensions can take a point that needs `other`."""
         return self.types >= other.types and self.halfwidths >= other.halfwidths
 
 
@@ -78,7 +78,7 @@ class Layout:
 
     plan: Plan
     labels: dict[str, Sequence[Label]]
-    room: Room = field(default_factory=Room)
+    extra: ExtraDimensions = field(default_factory=ExtraDimensions)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,10 +92,11 @@ class Layout:
             axis: (values, {"long_name": axis.replace("_", " ")}) for axis, values in self.labels.items()
         }
         if self.plan.by_type:
-            found[TYPE] = (range(self.room.types), {"long_name": "customer type"})
+            found[TYPE] = (range(self.extra.types), {"long_name": "customer type"})
         for measure in self.plan.measures:
-            if measure.at is not None and (argument := METHODS[measure.method].argument):
-                name, units = (argument.name, "") if argument.name else (QUANTITIES[measure.quantity], "{T}")
+            if measure.at is not None and (argument := STATISTICS[measure.statistic].argument):
+                quantity = quantity_of(measure.quantity)
+                name, units = (argument.name, "") if argument.name else (quantity.words, "{T}")
                 attrs = self._attrs(measure, name, units)
                 found[f"{measure.variable}_at"] = (measure.at, attrs)
         return found
@@ -104,17 +105,20 @@ class Layout:
     def variables(self) -> dict[str, Variable]:
         """Every variable, by name."""
         found = dict(_OF_EVERY_POINT)
-        if self.plan.search is not None:
-            name = self.plan.search.name
-            found[name] = Variable({"long_name": f"largest admissible {name.replace('_', ' ')}"})
-        for measure in self._measures():
-            method = METHODS[measure.method]
-            attrs = self._attrs(measure, method.name(measure.quantity), method.units)
+        if (search := self.plan.search) is not None:
+            words = f"{SEARCHES[search.find]} {search.name.replace('_', ' ')}"
+            found[search.name] = Variable({"long_name": words})
+        for measure in self.plan.measures:
+            statistic = STATISTICS[measure.statistic]
+            attrs = self._attrs(measure, statistic.name(measure.quantity), statistic.units)
             inner = () if measure.at is None else (f"{measure.variable}_at",)
             found[measure.variable] = Variable(attrs, inner)
-            if self.plan.by_type and measure.method != "mean_halfwidth":
+            if self.plan.by_type:
                 typed = attrs | {"long_name": f"{attrs['long_name']}, by type"}
                 found[f"{measure.variable}_by_type"] = Variable(typed, (TYPE, *inner))
+            if self.extra.halfwidths and statistic.has_interval:
+                words = statistic.name(measure.quantity, halfwidth=True)
+                found[f"{measure.variable}_halfwidth"] = Variable(attrs | {"long_name": words}, inner)
         if self.plan.by_type:
             found["share_by_type"] = Variable({"long_name": "share of the customers"}, (TYPE,))
         return found
@@ -138,14 +142,8 @@ class Layout:
                 "Take fewer points, or fewer arguments under `measures`."
             )
 
-    def _measures(self) -> Iterator[Measure]:
-        for measure in self.plan.measures:
-            yield measure
-            if self.room.halfwidths and measure.method == "mean":
-                yield Measure(measure.quantity, "mean_halfwidth")
-
     def _attrs(self, measure: Measure, long_name: str, units: str) -> dict[str, str]:
         attrs = {"long_name": long_name}
-        if units and self.plan.time_unit and measure.quantity != "queue_length":
+        if units and self.plan.time_unit and quantity_of(measure.quantity).letter == "t":
             attrs["units"] = units.format(T=_SYMBOLS.get(self.plan.time_unit, self.plan.time_unit))
         return attrs

@@ -14,10 +14,10 @@ from sweep.errors import SweepError
 from sweep.experiment.plan import Label, Plan
 from sweep.store.arrays import Arrays
 from sweep.store.chunks import Tiling
-from sweep.store.claim import Claim
 from sweep.store.header import ROOT_FILE, Header, label_digest, make_header, read_header
 from sweep.store.identity import Identity, differences, united
-from sweep.store.layout import Layout, Room, Status
+from sweep.store.layout import ExtraDimensions, Layout, Status
+from sweep.store.lock import StoreLock
 
 Labels = dict[str, Sequence[Label]]
 
@@ -26,7 +26,7 @@ _MOST_DIFFERENCES = 12
 
 
 @dataclass(frozen=True)
-class Earlier:
+class ExistingStore:
     """A store whose points a plan can reuse."""
 
     arrays: Arrays
@@ -48,7 +48,7 @@ class Earlier:
         )
 
 
-def find_earlier(plan: Plan, path: Path) -> Earlier | None:
+def find_existing(plan: Plan, path: Path) -> ExistingStore | None:
     """Return the store to resume, or None to start afresh; raise `SweepError` if neither is allowed."""
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return None
@@ -69,19 +69,19 @@ def find_earlier(plan: Plan, path: Path) -> Earlier | None:
         raise
 
 
-def joint_layout(plan: Plan, earlier: Earlier | None) -> Layout:
+def joint_layout(plan: Plan, existing: ExistingStore | None) -> Layout:
     """Return the layout that holds the points of both, or raise `SweepError` if it is too large."""
     labels = {
-        axis.name: _joint(earlier.labels[axis.name] if earlier else (), axis.labels) for axis in plan.axes
+        axis.name: _joint(existing.labels[axis.name] if existing else (), axis.labels) for axis in plan.axes
     }
-    layout = Layout(plan, labels, earlier.arrays.room if earlier else Room())
+    layout = Layout(plan, labels, existing.arrays.extra if existing else ExtraDimensions())
     layout.check_size()
     return layout
 
 
-def joint_header(layout: Layout, earlier: Earlier | None) -> Header:
+def joint_header(layout: Layout, existing: ExistingStore | None) -> Header:
     """Return the attributes that the store is to have."""
-    stored: Identity = json.loads(earlier.header["identity"]) if earlier else {}
+    stored: Identity = json.loads(existing.header["identity"]) if existing else {}
     return make_header(layout.plan, united(stored, layout.plan.identity), layout.labels)
 
 
@@ -97,20 +97,20 @@ def positions(labels: Sequence[Label], among: Sequence[Label]) -> np.ndarray:
     return np.array([places.get(label, -1) for label in labels], np.int64)
 
 
-def rebuild(held: Claim, layout: Layout, tiling: Tiling, earlier: Earlier | None) -> Earlier:
-    """Put a new store in place, with all the points of `earlier`. Until it is whole, the old one stands."""
+def rebuild(lock: StoreLock, layout: Layout, tiling: Tiling, existing: ExistingStore | None) -> ExistingStore:
+    """Put a new store in place, with all the points of `existing`. Until it is whole, the old one stands."""
     layout.check_size()
-    header = joint_header(layout, earlier)
-    with held.replacement() as path:
+    header = joint_header(layout, existing)
+    with lock.replacement() as path:
         arrays = Arrays.create(path, layout, tiling, header)
-        if earlier is not None:
-            _copy_points(earlier, arrays, layout.labels)
+        if existing is not None:
+            _copy_points(existing, arrays, layout.labels)
         arrays.flush()
-        _copy_other_files(held.store, path)
-    return Earlier(Arrays(held.store), header, layout.labels)
+        _copy_other_files(lock.store, path)
+    return ExistingStore(Arrays(lock.store), header, layout.labels)
 
 
-def _checked(plan: Plan, path: Path, header: Header) -> Earlier:
+def _checked(plan: Plan, path: Path, header: Header) -> ExistingStore:
     try:
         arrays, stored = Arrays(path), json.loads(header["identity"])
     except (ValueError, KeyError, TypeError) as error:
@@ -132,7 +132,7 @@ def _checked(plan: Plan, path: Path, header: Header) -> Earlier:
             _refuse(
                 path, [f"grid.{axis}: labels like {labels[axis][0]!r} in the store, {asked[axis][0]!r} now"]
             )
-    return Earlier(arrays, header, labels)
+    return ExistingStore(arrays, header, labels)
 
 
 def _refuse(path: Path, lines: list[str]) -> None:
@@ -157,12 +157,12 @@ def _joint(stored: Sequence[Label], asked: Sequence[Label]) -> Sequence[Label]:
     return union
 
 
-def _copy_points(earlier: Earlier, new: Arrays, labels: Labels) -> None:
-    old = earlier.arrays
+def _copy_points(existing: ExistingStore, new: Arrays, labels: Labels) -> None:
+    old = existing.arrays
     for chunk in old.tiling:
         if old.read(chunk) is None:
             old.erase(chunk)
-    sources = [positions(labels[axis], earlier.labels[axis]) for axis in new.axes]
+    sources = [positions(labels[axis], existing.labels[axis]) for axis in new.axes]
     order = [old.axes.index(axis) for axis in new.axes]
     for chunk in new.tiling:
         spans = [source[span] for source, span in zip(sources, new.tiling.region(chunk), strict=True)]

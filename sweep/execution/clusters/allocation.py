@@ -12,7 +12,7 @@ from pathlib import Path
 from sweep.errors import RunError, SweepError
 from sweep.execution.clusters.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT, Hub, hub, last_words
 from sweep.execution.interrupts import postponed
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool
 from sweep.execution.settings import Settings
 
@@ -20,17 +20,17 @@ _LEAVING_SECONDS = 3
 
 
 @contextmanager
-def allocation_pool(settings: Settings, order: Order) -> Iterator[Pool]:
+def allocation_pool(settings: Settings, plan_file: PlanFile) -> Iterator[Pool]:
     """Run tasks on the cores of the allocation that this process is in."""
     if "SLURM_JOB_ID" not in os.environ:
         raise SweepError(
             "cluster=allocation runs inside a SLURM job. Submit it with `sbatch sweep.sbatch ...` "
             "(`python -m sweep sbatch` prints that script), or use cluster=slurm from a login node."
         )
-    with hub(settings, order.file.parent) as scheduler:
-        step = _Step(scheduler, order.file.parent / "workers.out")
+    with hub(settings, plan_file.path.parent) as scheduler:
+        step = _Step(scheduler, plan_file.path.parent / "workers.out")
         try:
-            with dask_pool(scheduler.client, order, step.keep) as pool:
+            with dask_pool(scheduler.client, plan_file, step.keep) as pool:
                 yield pool
         finally:
             with postponed():

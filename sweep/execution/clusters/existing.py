@@ -9,7 +9,7 @@ from distributed import Client, Security
 from distributed.utils import silence_logging_cmgr
 
 from sweep.errors import SweepError
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool
 from sweep.execution.settings import Settings
 
@@ -17,7 +17,7 @@ _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def existing_pool(settings: Settings, order: Order) -> Iterator[Pool]:
+def existing_pool(settings: Settings, plan_file: PlanFile) -> Iterator[Pool]:
     """Run tasks on the scheduler at `cluster.address`, and leave it running."""
     if settings.address is None:
         raise SweepError(
@@ -35,7 +35,7 @@ def existing_pool(settings: Settings, order: Order) -> Iterator[Pool]:
     # A client that loses its scheduler logs tracebacks, where the run has one line to say.
     with silence_logging_cmgr(logging.CRITICAL, root="distributed"):
         try:
-            with dask_pool(client, order) as pool:
+            with dask_pool(client, plan_file) as pool:
                 yield pool
         finally:
             client.close(timeout=_CONNECT_SECONDS)

@@ -11,10 +11,10 @@ from distributed import Client, LocalCluster
 
 from sweep.errors import RunError, SweepError
 from sweep.execution.interrupts import postponed
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool, waiting_note
 from sweep.execution.settings import Settings
-from sweep.execution.spawning import START_METHOD, deaf_offspring, environment_restored, main_module_hidden
+from sweep.execution.spawning import START_METHOD, environment_restored, main_module_hidden, sigint_blocked
 
 LOOPBACK = "127.0.0.1"
 
@@ -38,7 +38,7 @@ def own_cluster(**options: Any) -> Iterator[Client]:
     """Start a quiet `LocalCluster` with no dashboard, give a client of it, and stop both."""
     stack = ExitStack()
     try:
-        with postponed(), deaf_offspring():
+        with postponed(), sigint_blocked():
             stack.enter_context(dask.config.set(_CONFIG))
             stack.enter_context(environment_restored())
             stack.enter_context(main_module_hidden())
@@ -63,12 +63,15 @@ def own_cluster(**options: Any) -> Iterator[Client]:
 
 
 @contextmanager
-def local_pool(settings: Settings, order: Order, chunks: int) -> Iterator[Pool]:
+def local_pool(settings: Settings, plan_file: PlanFile, chunks: int) -> Iterator[Pool]:
     """Run tasks on processes of this machine: no more of them than there are `chunks`."""
     workers = min(settings.expected_workers, chunks)
     options = {"host": LOOPBACK, "n_workers": workers, "memory_limit": settings.memory or 1 / workers}
     options["env"] = dict(os.environ)  # a fork server that an earlier sweep started has an older one
-    with own_cluster(**options) as client, dask_pool(client, order, _Nannies(client.cluster).keep) as pool:
+    with (
+        own_cluster(**options) as client,
+        dask_pool(client, plan_file, _Nannies(client.cluster).keep) as pool,
+    ):
         yield pool
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from sweep.errors import RunError, SweepError, log
 from sweep.execution.clusters.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT, Hub, hub, last_words
 from sweep.execution.interrupts import postponed
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool
 from sweep.execution.settings import Settings
 
@@ -29,20 +29,20 @@ _DEFAULT_MEMORY = 4 * 10**9
 
 
 @contextmanager
-def slurm_pool(settings: Settings, order: Order, chunks: int) -> Iterator[Pool]:
+def slurm_pool(settings: Settings, plan_file: PlanFile, chunks: int) -> Iterator[Pool]:
     """Run tasks on jobs that are submitted now, replaced when they end, and cancelled at the end."""
     for command in ("sbatch", "squeue", "scancel"):
         if shutil.which(command) is None:
             raise SweepError(
                 f"{command}: command not found. Run cluster=slurm on a login node of a SLURM cluster."
             )
-    folder = order.file.parent
+    folder = plan_file.path.parent
     with hub(settings, folder) as scheduler:
         count = min(settings.jobs, -(-chunks // settings.cores))
         jobs = Jobs(job_script(settings, scheduler), count, folder, settings.logs)
         try:
             jobs.start()
-            with dask_pool(scheduler.client, order, jobs.keep) as pool:
+            with dask_pool(scheduler.client, plan_file, jobs.keep) as pool:
                 yield pool
         finally:
             with postponed():

@@ -1,6 +1,6 @@
 """The process in which a worker's points are solved. `supervisor` holds the other end of its pipes.
 
-It reads pickles: first an `Order`, then (indices, seconds) again and again. To the first it answers None,
+It reads pickles: first a `PlanFile`, then (indices, seconds) again and again. To the first it answers None,
 or the text of what went wrong. To each of the others it answers a `Record` a point (as a plain tuple, which
 pickles faster), True where a point's clock is to start over, and None at the end.
 """
@@ -34,11 +34,11 @@ def serve() -> None:
             os._exit(0)
 
     try:
-        order = inbox.get()
-        sys.path += [folder for folder in order.search_path if folder not in sys.path]
+        plan_file = inbox.get()
+        sys.path += [folder for folder in plan_file.search_path if folder not in sys.path]
         from sweep.execution.points import PointSolver
 
-        solver = PointSolver(order.plan())
+        solver = PointSolver(plan_file.plan())
     except Exception as error:
         reply(f"{type(error).__name__}: {error}")
         os._exit(1)

@@ -21,7 +21,7 @@ from typing import Any
 import psutil
 
 from sweep.errors import RunError
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.record import Record, verdict
 from sweep.execution.spawning import ONE_THREAD
 from sweep.experiment.tree import Index
@@ -49,8 +49,8 @@ class Limits:
 class Supervisor:
     """Solves a plan's points in a child process, which it starts when needed and replaces when it dies."""
 
-    def __init__(self, order: Order, limits: Limits) -> None:
-        self.order, self.limits = order, limits
+    def __init__(self, plan_file: PlanFile, limits: Limits) -> None:
+        self.plan_file, self.limits = plan_file, limits
         self._child: _Child | None = None
         self._closed = False
 
@@ -90,7 +90,7 @@ class Supervisor:
                 child.end()
                 raise RunError("The run has ended.")
             with suppress(*_DEATH):
-                child.send(self.order)
+                child.send(self.plan_file)
                 if (trouble := child.receive()) is None:
                     return child
                 child.end()

@@ -7,23 +7,24 @@ import xarray as xr
 from sweep.output import contents
 from sweep.output.contents import Result
 from sweep.output.spelling import labels, printable
-from sweep.variables import METHODS, TYPE, Method
+from sweep.variables import SEARCHES, STATISTICS, TYPE, Statistic
 
 
 def letter(result: Result) -> str:
     """Return the letter that stands for a measure's argument."""
-    return _method(result).letter(result.quantity)
+    return _statistic(result).letter(result.quantity)
 
 
 def measure_name(dataset: xr.Dataset, result: Result) -> str:
     """Name a measure, with its argument's value if the dataset holds just one."""
     if result.searched:
-        return f"largest admissible {printable(result.name)}"
-    if not result.quantity:
-        return {"cpu_seconds": "CPU time"}.get(result.name, printable(result.method))
+        find = (contents.record(dataset, "experiment").get("search") or {}).get("find", "largest")
+        return f"{SEARCHES[find]} {printable(result.name)}"
+    if not result.is_measure:
+        return {"cpu_seconds": "CPU time"}.get(result.name, printable(result.statistic))
     at = _single_argument(dataset, result)
     value = None if at is None else f"{labels([at])[0]} {_argument_unit(dataset, result)}".strip()
-    return _method(result).name(result.quantity, value)
+    return _statistic(result).name(result.quantity, value, result.halfwidth)
 
 
 def measure_label(dataset: xr.Dataset, result: Result) -> str:
@@ -49,16 +50,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _method(result: Result) -> Method:
+def _statistic(result: Result) -> Statistic:
     """A dataset may hold a variable that its user has added."""
-    words = printable(result.method).replace("{", "{{").replace("}", "}}")
-    return METHODS.get(result.method) or Method(words + " of the {X}")
+    words = printable(result.statistic).replace("{", "{{").replace("}", "}}")
+    return STATISTICS.get(result.statistic) or Statistic(words + " of the {X}")
 
 
 def _argument_unit(dataset: xr.Dataset, result: Result) -> str:
-    return contents.unit(dataset, f"{result.quantity}_mean") if letter(result) == "t" else ""
+    carrier = f"{result.quantity}_mean" if result.quantity else result.argument
+    return contents.unit(dataset, carrier) if letter(result) == "t" else ""
 
 
 def _single_argument(dataset: xr.Dataset, result: Result) -> Any:
-    at = dataset.coords.get(f"{result.quantity}_{result.method}_at")
+    at = dataset.coords.get(result.argument)
     return at.values.item() if at is not None and at.size == 1 else None

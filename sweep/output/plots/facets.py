@@ -13,7 +13,7 @@ from sweep.output.contents import Result, method_axis
 from sweep.output.plots.captions import dimension_label
 from sweep.output.reading import read, spread
 from sweep.output.spelling import labels
-from sweep.variables import TYPE
+from sweep.variables import OF_A_SOLUTION, TYPE
 
 MOST_ALONG = 500
 MOST_COLORS = 7
@@ -52,10 +52,11 @@ def check_dataset(dataset: xr.Dataset) -> None:
 
 
 def find_result(dataset: xr.Dataset, measure: str | None) -> Result:
-    """Return the measure of this name; by default, the searched value or else the first mean."""
+    """Return the measure of this name; by default, the searched value or else the first mean or share."""
     results = contents.results(dataset)
     if measure is None:
-        measure = next((r.name for r in results if r.searched or r.method == "mean"), "utilization")
+        plain = (r for r in results if r.searched or r.statistic in ("mean", *OF_A_SOLUTION))
+        measure = next((r.name for r in plain), "utilization")
     known = {result.name: result for result in results} | contents.PLAIN
     if measure not in known:
         raise SweepError(f"The dataset has no measure {measure!r}. {suggestion(measure, known)}")
@@ -140,7 +141,11 @@ def _ordered(dataset: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _along(dataset: xr.Dataset, name: str) -> np.ndarray:
-    return _ordered(dataset, name)[spread(dataset.sizes[name], MOST_ALONG)]
+    order = _ordered(dataset, name)
+    # An infinite label, such as that of an unlimited buffer, has no place on a scale.
+    if is_numeric(dataset, name) and (finite := np.isfinite(dataset[name].values[order])).any():
+        order = order[finite]
+    return order[spread(len(order), MOST_ALONG)]
 
 
 def _choose(dataset: xr.Dataset, most: dict[str, int]) -> dict[str, np.ndarray]:
@@ -164,7 +169,7 @@ def _notes(dataset: xr.Dataset, data: xr.Dataset, result: Result) -> tuple[str, 
     notes = []
     for name, coordinate in data[result.name].coords.items():
         title = dimension_label(dataset, str(name), result)
-        if not coordinate.dims and name != f"{result.quantity}_{result.method}_at":
+        if not coordinate.dims and name != result.argument:
             notes.append(f"{title} = {labels([coordinate.values.item()])[0]}")
         elif coordinate.dims and coordinate.size < dataset[name].size:
             notes.append(f"{coordinate.size} of {dataset[name].size:,} values of {title}")

@@ -84,7 +84,7 @@ def heat_map(
     figure, frames = canvas.open_panels(facets, captions.measure_name(data, result), x_label, y_label, notes)
 
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.array([0.0, 1.0])
-    scaled = finite[finite > 0] if result.method == "ccdf" else finite
+    scaled = finite[finite > 0] if result.rare else finite
     log = canvas.spans_decades(scaled)
     norm = LogNorm(scaled.min(), scaled.max(), clip=True) if log else Normalize(finite.min(), finite.max())
     gaps: set[str] = set()

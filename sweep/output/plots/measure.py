@@ -32,14 +32,14 @@ def curves(
 ) -> Figure:
     """Plot a measure against an axis, with the other axes as colour and panels.
 
-    Approximate results have hollow marks, and simulated means have their 95% intervals.
+    Approximate results have hollow marks, and simulated means and shares have their 95% intervals.
 
     Parameters
     ----------
     dataset
         A sweep's results, or a selection of them.
     measure
-        A variable, such as ``"waiting_mean"``. By default, the searched value or else the first mean.
+        A variable, such as ``"waiting_mean"``. By default, the searched value or else the first mean or share.
     x
         The horizontal dimension. By default the longest numeric axis, or a pmf's or pdf's argument.
     color, panels
@@ -61,8 +61,8 @@ def curves(
     check_dataset(dataset)
     result = find_result(dataset, measure)
     x = x or _horizontal(dataset, result, named_dimensions(color, panels))
-    halfwidth = result.name.replace("_mean", "_mean_halfwidth")
-    intervals = [halfwidth] if result.method == "mean" and halfwidth in dataset else []
+    halfwidth = f"{result.name}_halfwidth"
+    intervals = [halfwidth] if halfwidth in dataset else []
     facets = arrange(dataset, result, [x], color, panels, intervals)
     data, name = facets.data, captions.measure_name(facets.data, result)
     x_label, y_label = captions.dimension_label(data, x, result), captions.measure_label(data, result)
@@ -71,7 +71,7 @@ def curves(
 
     values = data[result.name].values
     # A probability of zero, or one that underflowed, is left out: it must not cost the rest their scale.
-    log = canvas.spans_decades(values[values > 0] if result.method in (*DENSITIES, "ccdf") else values)
+    log = canvas.spans_decades(values[values > 0] if result.rare else values)
     style = {} if is_numeric(data, x) else {"linestyle": "none", "markersize": 6}
     for axes, panel in frames:
         axes.set_yscale("log" if log else "linear")
@@ -92,7 +92,7 @@ def curves(
 def _horizontal(dataset: xr.Dataset, result: Result, taken: list[str]) -> str:
     others = [str(dim) for dim in dataset[result.name].dims]
     others.sort(key=lambda dim: -dataset.sizes[dim])
-    curve = result.at and dataset.sizes[result.at] > (2 if result.method in DENSITIES else 7)
+    curve = result.at and dataset.sizes[result.at] > (2 if result.statistic in DENSITIES else 7)
     for dim in [*([result.at] if curve else []), *longest_axes(dataset), *others]:
         if dim and dim not in taken:
             return dim

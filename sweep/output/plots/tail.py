@@ -37,7 +37,7 @@ def tails(
     dataset
         A sweep's results, or a selection of them.
     quantity
-        ``"waiting"``, ``"sojourn"`` or ``"queue_length"``. By default, the first that has a tail.
+        A law, such as ``"waiting"`` or ``"queue_length"``. By default, the first that has a tail.
     by_type
         Whether to draw each customer type's tail.
     color, panels
@@ -68,7 +68,7 @@ def tails(
     facets = arrange(dataset, result, [result.at], color, panels, law)
 
     ccdf = Result("", result.quantity, "ccdf", by_type, "x")
-    name, letter = QUANTITIES[result.quantity], captions.letter(ccdf)
+    name, letter = QUANTITIES[result.quantity].words, captions.letter(ccdf)
     x_label, notes = captions.dimension_label(dataset, "x", ccdf), canvas.missing_notes(facets)
     title = f"Tail of the {name}{', by type' * by_type}"
     figure, frames = canvas.open_panels(facets, title, x_label, f"P({name} > {letter})", notes)
@@ -86,21 +86,21 @@ def tail_source(dataset: xr.Dataset, quantity: str | None, by_type: bool) -> Res
         result
         for result in contents.results(dataset)
         if result.at
-        and result.method in TAILS
+        and result.statistic in TAILS
         and result.by_type == by_type
         and quantity in (None, result.quantity)
     ]
     found = [result for result in found if result.quantity == found[0].quantity]
-    return min(found, key=lambda r: (-dataset.sizes[str(r.at)], TAILS.index(r.method)), default=None)
+    return min(found, key=lambda r: (-dataset.sizes[str(r.at)], TAILS.index(r.statistic)), default=None)
 
 
 def _points(data: xr.Dataset, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """Return x and P(X > x), with NaN where a logarithmic scale has no place for it."""
     at, values = (array.values.astype(float) for array in xr.broadcast(data[result.at], data[result.name]))
-    x, p = (values, at) if result.method in ("iccdf", "icdf") else (at, values)
-    if result.method == "logccdf":
+    x, p = (values, at) if result.statistic in ("iccdf", "icdf") else (at, values)
+    if result.statistic == "logccdf":
         p = np.exp(p)
-    elif result.method in ("cdf", "icdf"):
+    elif result.statistic in ("cdf", "icdf"):
         p = np.where(p < 1 - 1e-12, 1 - p, np.nan)  # Closer to 1, what is left is rounding.
     return x, np.where((p > 0) & np.isfinite(x), p, np.nan)
 
@@ -133,7 +133,7 @@ def _frame(axes: Axes, facets: Facets, ends: list[float]) -> None:
     if not ends:
         axes.set_ylim(1e-6, 2)
         return
-    given = facets.result.method not in ("iccdf", "icdf")
+    given = facets.result.statistic not in ("iccdf", "icdf")
     if given:
         canvas.scale_x(axes, facets.data, str(facets.result.at))
     elif canvas.spans_decades(np.fmax.reduce(x, axis=0).ravel()) and np.nanmin(x) > 0:

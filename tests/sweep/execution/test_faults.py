@@ -14,7 +14,7 @@ from support.sweeps import Sweep, assert_is_mm1, is_running, statuses, wait_unti
 from sweep.errors import RunError, SweepError
 from sweep.execution import pools
 from sweep.execution.clusters import existing
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.run import execute
 from sweep.execution.tasks import Task
 from sweep.store.arrays import Arrays
@@ -126,8 +126,8 @@ def test_a_larger_grid_is_cut_by_the_cost_of_sampled_points(sweep, client, monke
 
 
 def test_a_plan_that_a_worker_cannot_trust_stops_the_run_and_marks_no_point(sweep, client, monkeypatch):
-    place = Order.place
-    monkeypatch.setattr(Order, "place", lambda *given: replace(place(*given), digest="another"))
+    write = PlanFile.write
+    monkeypatch.setattr(PlanFile, "write", lambda *given: replace(write(*given), digest="another"))
     with pytest.raises(RunError, match="not the plan that this run wrote"):
         sweep.run(client=client)
     assert set(statuses(sweep.results())) == {"pending"}

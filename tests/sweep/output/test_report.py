@@ -76,7 +76,7 @@ def test_a_browser_shows_the_plots_and_a_users_markup_as_text(page, tmp_path):
     assert seen["labels"] == ["plain", MARKUP] * 2
     assert seen["foreign"] == 0
     assert [width > 500 for width in seen["widths"]] == [True, True]
-    assert seen["targets"] == ["What was run", "Status", "Plots", "Table"]
+    assert seen["targets"] == ["Plots", "Table", "Status", "What was run"]
     assert (seen["alignment"], seen["overflow"]) == ("right", 0)
 
 
@@ -96,7 +96,10 @@ def test_a_half_finished_large_grid_gets_its_counts_its_range_and_a_sample(tmp_p
     dataset.status[:, 15:] = 0
     dataset.attrs["experiment"] = json.dumps({"grid": {"load": dataset["load"].values.tolist()}})
     page = report(write(dataset, tmp_path, chunk=50), tmp_path / "out" / "page.html")
-    assert "3,600 points: 1,485 solved, 315 unstable, 1,800 pending" in section(page, "status")
+    assert (
+        "3,600 points: 1,485 solved, 315 unstable, 1,800 pending" in page.read_text("utf-8").split("<nav>")[0]
+    )
+    assert "315 unstable, the first at load=1" in section(page, "status")
     assert "120 values from 0.01 to 1.2" in section(page, "run")
     assert "0.49, 0.5, and 70 more]" in " ".join(section(page, "run").split())
     assert section(page, "plots").count("<img") == 2

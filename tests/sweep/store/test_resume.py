@@ -12,8 +12,8 @@ from support.sweeps import Sweep, assert_is_mm1, statuses
 
 from sweep.errors import RunError, SweepError
 from sweep.store.arrays import Arrays
-from sweep.store.claim import claim
 from sweep.store.identity import differences, united
+from sweep.store.lock import lock_store
 
 
 @pytest.fixture
@@ -242,8 +242,8 @@ def test_a_store_behind_a_link_is_extended_where_it_lies(sweep):
 
 
 def test_a_store_in_use_is_refused_and_its_run_is_not_disturbed(sweep):
-    with claim(sweep.store) as held:
-        ticket = held.new_ticket()
+    with lock_store(sweep.store) as lock:
+        ticket = lock.new_ticket()
         with pytest.raises(SweepError, match=f"in use by process {os.getpid()}"):
             sweep.run()
         assert ticket.exists()

@@ -15,7 +15,7 @@ from sweep.errors import SweepError
 from sweep.execution.clusters.existing import existing_pool
 from sweep.execution.clusters.network import Hub, hub, scheduler_host
 from sweep.execution.clusters.slurm import job_script
-from sweep.execution.order import Order
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.run import execute
 from sweep.execution.settings import Settings, read_settings
 
@@ -36,7 +36,7 @@ def test_only_the_user_can_read_the_keys_and_a_client_without_them_is_turned_awa
             with pytest.raises(OSError):  # noqa: PT011
                 Client(address, security=security, timeout=1, set_as_default=False)
         files = {f"tls_{role}": str(keys / f"{role}.pem") for role in ("ca_file", "cert", "key")}
-        with existing_pool(Settings(address=scheduler.address, **files), Order(tmp_path, "", ())) as pool:
+        with existing_pool(Settings(address=scheduler.address, **files), PlanFile(tmp_path, "", ())) as pool:
             assert pool.note == "waiting for workers"
 
 

@@ -18,7 +18,7 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 @dataclass(frozen=True)
-class Claim:
+class StoreLock:
     """The right to write the store at the absolute path `store`."""
 
     store: Path
@@ -70,54 +70,54 @@ class Claim:
 
 
 @contextmanager
-def claim(path: Path) -> Iterator[Claim]:
+def lock_store(path: Path) -> Iterator[StoreLock]:
     """Lock the store at `path`, which need not exist. The system frees the lock of a process that dies."""
     store = Path(os.path.realpath(path))
     if not store.name:
         raise SweepError(f"{path} cannot be a store. Name one, as in output=results/mine.zarr.")
-    held = Claim(store)
-    made = [held.folder, *(folder for folder in store.parents if not os.path.exists(folder))]
+    lock = StoreLock(store)
+    made = [lock.folder, *(folder for folder in store.parents if not os.path.exists(folder))]
     with ExitStack() as stack:
         stack.callback(_remove_if_empty, made)
         try:
-            held.folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(_locked(held))
+            lock.folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_locked(lock))
         except OSError as error:
             raise SweepError(
                 f"Cannot write to {store.parent}: {error.strerror}. Choose another `output`."
             ) from error
-        yield held
+        yield lock
 
 
 @contextmanager
-def _locked(held: Claim) -> Iterator[None]:
-    file, me = held.folder / "lock", f"process {os.getpid()} on {socket.gethostname()}"
+def _locked(lock: StoreLock) -> Iterator[None]:
+    file, me = lock.folder / "lock", f"process {os.getpid()} on {socket.gethostname()}"
     with ExitStack() as stack:
         try:
             stack.enter_context(locket.lock_file(str(file), timeout=0))
         except locket.LockError:
             raise SweepError(
-                f"The store {held.store} is in use by {_owner(held) or 'another run'}. "
+                f"The store {lock.store} is in use by {_owner(lock) or 'another run'}. "
                 "Wait for that run or stop it, or choose another `output`."
             ) from None
         except OSError as error:
             # On a file system with no locks, tickets keep two runs apart: the later stops the earlier.
             if error.errno not in _NO_LOCKS:
                 raise
-        held.tidy()
+        lock.tidy()
         try:
-            (held.folder / "owner").write_text(me)
+            (lock.folder / "owner").write_text(me)
             yield
         finally:
-            if _owner(held) in (me, ""):
+            if _owner(lock) in (me, ""):
                 with suppress(OSError):
-                    held.tidy()
+                    lock.tidy()
                     file.unlink()
 
 
-def _owner(held: Claim) -> str:
+def _owner(lock: StoreLock) -> str:
     try:
-        return (held.folder / "owner").read_text()
+        return (lock.folder / "owner").read_text()
     except OSError:
         return ""
 

@@ -36,7 +36,7 @@ class Reason:
 
 
 @dataclass
-class Census:
+class StatusSummary:
     """How a sweep went. `approximate` counts the points whose results are not exact, by method."""
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -79,21 +79,21 @@ def status_counts(dataset: xr.Dataset) -> dict[str, int]:
     return counts
 
 
-def take_census(dataset: xr.Dataset) -> Census:
+def summarize(dataset: xr.Dataset) -> StatusSummary:
     """Go through the grid once, a block at a time."""
-    census = Census()
+    summary = StatusSummary()
     reasons: dict[str, dict[str | None, Reason]] = {name: {} for name in contents.status_codes(dataset)}
     for region in regions(dataset, TEXT_WIDTH):
         block = read(dataset, ["exact", "solved_by", "message"], region)
-        census.counts.update(status_counts(block))
+        summary.counts.update(status_counts(block))
         methods = block["solved_by"].values
-        census.methods.update(methods[contents.has_status(block, *contents.ANSWERED).values])
-        census.approximate.update(methods[contents.approximate(block).values])
+        summary.methods.update(methods[contents.has_status(block, *contents.ANSWERED).values])
+        summary.approximate.update(methods[contents.approximate(block).values])
         for status in reasons.keys() - {"pending", "solved"}:
             _gather(block, status, reasons[status])
     for found in reasons.values():
-        census.reasons += sorted(found.values(), key=lambda reason: (not reason.message, -reason.count))
-    return census
+        summary.reasons += sorted(found.values(), key=lambda reason: (not reason.message, -reason.count))
+    return summary
 
 
 def _gather(block: xr.Dataset, status: str, found: dict[str | None, Reason]) -> None:
