@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from sweep.errors import SweepError
 
-__all__ = ["SweepError", "open_store", "read_matrix", "read_trace", "run"]
+__all__ = ["SweepError", "open_store", "read_matrix", "read_trace", "read_traffic", "run"]
 
 # Imported when first used, so that the command line starts without NumPy.
 _HOMES = {
     "open_store": "sweep.store",
     "read_matrix": "sweep.readers.matrices",
     "read_trace": "sweep.readers.traces",
+    "read_traffic": "sweep.readers.traces",
 }
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import xarray
 
     from sweep.readers.matrices import read_matrix
-    from sweep.readers.traces import read_trace
+    from sweep.readers.traces import read_trace, read_traffic
     from sweep.store import open_store
 else:
 

@@ -50,7 +50,7 @@ def test_bad_input_raises_the_public_error(experiment):
 
 
 def test_the_public_names_read_a_users_files(experiment):
-    assert dir(sweep) == ["SweepError", "open_store", "read_matrix", "read_trace", "run"]
+    assert dir(sweep) == ["SweepError", "open_store", "read_matrix", "read_trace", "read_traffic", "run"]
     assert not hasattr(sweep, "read")
     file = write(experiment.with_name("numbers.txt"), "1\n2\n4")
     assert (sweep.read_trace(file).tolist(), sweep.read_matrix(file).tolist()) == ([1, 2], [1, 2, 4])
