@@ -24,6 +24,7 @@ from sweep.experiment.user_code import UserCode
 AXIS = re.compile(r"\$\{axis:([^{}]*)\}")
 # `_convert_` changes nothing here: arguments are always plain lists and dicts.
 _CALL_KEYS = ("_target_", "_args_", "_partial_", "_convert_", "_recursive_")
+_FITTED_PART = "sweep.experiment.fitted_traffic.fitted_part"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class Compiler:
 
     def compile(self, node: Any, place: Place) -> Any:
         """Return the tree for a piece of config."""
+        tree = self._tree(node, place)
+        if not place.depth:
+            self.files.warn()
+        return tree
+
+    def _tree(self, node: Any, place: Place) -> Any:
         self._spend(5, place)
         if isinstance(node, str):
             return self._text(node, place)
@@ -176,12 +183,21 @@ class Compiler:
             raise place.fault("_args_ must be a list, _partial_ true or false, and _recursive_ true.")
         named = {key: value for key, value in node.items() if key not in _CALL_KEYS}
         target.check_call(place.key, len(args), named, complete=not deferred)
-        return Call(
-            str(name),
-            {key: self.compile(value, place.at(key, target.slot(key))) for key, value in named.items()},
-            [self.compile(value, place.at(f"_args_.{i}", target.slot(i))) for i, value in enumerate(args)],
-            deferred,
-        )
+        slot = place.slot
+        named = {
+            key: self.compile(value, place.at(key, target.slot(key, slot))) for key, value in named.items()
+        }
+        args = [
+            self.compile(value, place.at(f"_args_.{i}", target.slot(i, slot))) for i, value in enumerate(args)
+        ]
+        if (
+            name == "solvers.fit_traffic"
+            and slot.ours
+            and slot.name in ("arrivals", "service")
+            and not deferred
+        ):
+            return Call(_FITTED_PART, named, [slot.name, *args])
+        return Call(str(name), named, args, deferred)
 
 
 def _case(axis: GridAxis, number: int, position: int, fields: list[str], place: Place) -> tuple[Any, Place]:

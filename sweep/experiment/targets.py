@@ -21,12 +21,17 @@ _TEXT_WORDS = frozenset({"str", "Literal", "Path", "PathLike", "path", "file", "
 
 @dataclass(frozen=True)
 class Slot:
-    """What is known of the parameter that a value is given to. `ours` means that it is one of `solvers`."""
+    """What is known of the parameter that a value is given to.
+
+    `ours` means that its `function` is one of `solvers`, and `in_service` that it is, or is inside, a `service`.
+    """
 
     name: str = ""
     ours: bool = False
     takes_text: bool = False
     takes_flag: bool = False
+    function: str = ""
+    in_service: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,8 @@ class Target:
             except TypeError as error:
                 raise SweepError(f"{key}: {self.name} takes ({', '.join(known)}): {error}.") from None
 
-    def slot(self, argument: int | str) -> Slot:
-        """Describe the parameter at this position or of this name."""
+    def slot(self, argument: int | str, outer: Slot) -> Slot:
+        """Describe the parameter at this position or of this name, in a call that is given to `outer`."""
         parameters: dict[int | str, inspect.Parameter] = {}
         if self.signature:
             parameters.update(
@@ -63,7 +68,7 @@ class Target:
             )
             parameters.update(self.signature.parameters.items())
         if argument not in parameters:
-            return Slot(str(argument))
+            return Slot(str(argument), in_service=outer.in_service)
         parameter = parameters[argument]
         annotation = str(parameter.annotation)
         # `ArrayLike` and the keys of a mapping mention `str` too, but ask for no text.
@@ -76,6 +81,8 @@ class Target:
             takes_text=isinstance(parameter.default, str)
             or not _TEXT_WORDS.isdisjoint([*words, parameter.name]),
             takes_flag=isinstance(parameter.default, bool) or "bool" in words,
+            function=self.name.rpartition(".")[2],
+            in_service=outer.in_service or parameter.name == "service",
         )
 
     def outside_source(self) -> dict[str, Module]:

@@ -1,12 +1,14 @@
 """What whoever replays or fits a trace should know of it, though it was read as it stands."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.readers.columns import Column
+from sweep.readers.records import Records
 from sweep.readers.timeline import PER_SECOND
+from sweep.readers.trace_columns import likely_sizes
 
 # A clock is coarse if this share of the arrivals falls on the tick of the one before ...
 _TIED_SHARE = 0.05
@@ -39,20 +41,34 @@ def on_clock(intervals: NDArray[np.float64], tick: float, unit: str | None) -> s
     )
 
 
-def on_unused_sizes(likely: Sequence[Column]) -> str:
-    """Say that columns which seem to hold sizes are not used."""
-    titles = " or ".join(column.title for column in likely[:4])
-    return (
-        f"column {titles} seems to hold sizes, but is not used, so all arrivals count as equal work. "
-        "To use it, set the option size to its name or number."
-    )
-
-
-def on_unused_counts(column: Column) -> str:
-    """Say that a column which may count arrivals is not used."""
-    return (
-        f"each row is taken as one arrival. If column {column.title} counts them, set the option count to it."
-    )
+def on_columns(
+    records: Records, times: Column, amounts: Mapping[str, Column], others: Sequence[Column]
+) -> list[str]:
+    """Say which columns seem to hold sizes or counts, and are not used as such."""
+    remarks = []
+    if times.is_size and times.index != records.time:
+        remarks.append(f"column {times.title} is named for sizes, but is read as the times of arrivals.")
+    if "size" not in amounts and (likely := likely_sizes(records, others)):
+        remarks.append(
+            f"column {' or '.join(c.title for c in likely[:4])} seems to hold sizes, but is not used, so all "
+            "arrivals count as equal work. To use it, set the option size to its name or number."
+        )
+    if "count" not in amounts and (counts := [c for c in others if c.is_count and c.numbers.max() > 1]):
+        remarks.append(
+            f"each row is taken as one arrival. If column {counts[0].title} counts them, set the option count to it."
+        )
+    unnamed = [c for c in others if not c.labels and c.kind == "number" and c.numbers.min() >= 0]
+    if (
+        not remarks
+        and not amounts
+        and len(others) == 1
+        and unnamed
+        and not (unnamed[0].rises or unnamed[0].is_code)
+    ):
+        remarks.append(
+            f"column {unnamed[0].title} is not used. If it holds sizes, set the option size to its number."
+        )
+    return remarks
 
 
 def on_units(size_unit: str | None, unit: str | None) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.readers import column_names as names
-from sweep.readers.cells import CLOCK, DAY, Kind, kind_of, plain_numbers
+from sweep.readers.cells import CLOCK, COMPACT_DAY, DAY, Kind, kind_of, plain_numbers
 
 # Epoch seconds have been above this since 1973. No intervals are so large and yet so nearly equal.
 EPOCH = 1e8
@@ -20,6 +20,8 @@ EPOCH = 1e8
 _FALLING_SHARE, STEADY_DRIFT = 0.05, 0.95
 # From this many different values on, a pattern that all of them fit is no chance.
 _EVIDENCE = 20
+# So few counts may keep rising by chance. More are a running total, or the times of "arrivals".
+_CHANCE_RISES = 5
 
 _MONTH, _DAY, _HOUR, _SIXTY = (
     r"(?:0[1-9]|1[0-2])",
@@ -27,9 +29,9 @@ _MONTH, _DAY, _HOUR, _SIXTY = (
     r"(?:[01]\d|2[0-3])",
     r"[0-5]\d",
 )
-_COMPACT_DAY = rf"(?:19|20)\d\d{_MONTH}{_DAY}"
-_COMPACT_STAMP = rf"{_COMPACT_DAY}{_HOUR}{_SIXTY}(?:{_SIXTY}(?:\.\d+)?)?"
+_COMPACT_STAMP = rf"{COMPACT_DAY}{_HOUR}{_SIXTY}(?:{_SIXTY}(?:\.\d+)?)?"
 _SHORT_DAY = rf"\d\d{_MONTH}{_DAY}|(?:{_MONTH}{_DAY}|{_DAY}{_MONTH})(?:19|20)?\d\d"
+MIDNIGHT = r"[T ]0?0:00(?::00(?:\.0+)?)?Z?$"
 _STATUSES = {str(status.value) for status in HTTPStatus}
 
 
@@ -72,6 +74,11 @@ class Column:
     @cached_property
     def _words(self) -> str:
         return names.words(" ".join(self.labels))
+
+    @cached_property
+    def stem(self) -> str:
+        """The name less its last word, which "start_date" and "start_time" have in common."""
+        return self._words.rpartition(" ")[0]
 
     def is_named(self, pattern: re.Pattern[str]) -> bool:
         """Tell whether the column's name has one of the words of a pattern from `column_names`."""
@@ -122,12 +129,16 @@ class Column:
     def is_day(self) -> bool:
         """Whether it holds dates, or numbers of days, with no time of day."""
         if self.kind == "number":
-            return self.all_match(_COMPACT_DAY) or (
+            return self.all_match(COMPACT_DAY) or (
                 self.is_named(names.DAY) and self.is_whole and not self.is_epoch
             )
         return self.all_match(rf"{DAY}|\d\d?[-/.]\d\d?[-/.]\d\d")
 
-    @property
+    @cached_property
+    def is_midnight(self) -> bool:
+        return self.kind == "date" and self.all_match(".*" + MIDNIGHT)
+
+    @cached_property
     def is_short_day(self) -> bool:
         """Whether it fits dates such as 240304, which only a name or a time of day beside it can confirm."""
         return self.all_match(_SHORT_DAY) and (
@@ -173,7 +184,7 @@ class Column:
     @cached_property
     def is_count(self) -> bool:
         """Whether it is named for a number of arrivals."""
-        is_running = self.rises and len(self.numbers) > _EVIDENCE
+        is_running = self.rises and len(self.numbers) > _CHANCE_RISES
         return (
             self.kind == "number"
             and self.is_named(names.COUNT)

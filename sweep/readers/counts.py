@@ -1,6 +1,7 @@
 """Rows that count arrivals: how they are recognised, and how they become single arrivals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from sweep.errors import SweepError
 from sweep.readers import column_names as names
 from sweep.readers import text_lines
 from sweep.readers.columns import Column
-from sweep.readers.records import Records
+from sweep.readers.records import Records, Row
 from sweep.readers.timeline import Timeline
 
 Array = NDArray[np.float64]
@@ -21,6 +22,17 @@ _SINGLE_SLOTS = 0.5
 # Under a name that says nothing, whole numbers pass for counts only after so many equal steps.
 _FEWEST_STEPS = 4
 _MINUTE = 60.0
+
+
+def with_slot_numbers(records: Records) -> Records:
+    """Give a file that holds only counts a column of times: each row is a slot of one unit."""
+
+    def rows(indices: Sequence[int]) -> Iterator[Row]:
+        for slot, (number, cells) in enumerate(records.rows([0])):
+            yield number, [str(slot) if index else cells[0] for index in indices]
+
+    slots = Column(1, ("row number",), "number", ["0", "1"])
+    return replace(records, columns=[*records.columns, slots], rows=rows, time=1)
 
 
 def refuse_unread_counts(records: Records, line: Timeline, others: Sequence[Column]) -> None:
@@ -96,7 +108,11 @@ def slot_length(steps: Array, second: float | None) -> float | None:
 
 def _likely_counts(steps: Array, second: float | None, others: Sequence[Column]) -> Column | None:
     """Return the column that seems to count arrivals in slots, if the rows look so."""
-    named = [c for c in others if c.is_count and c.numbers.max() > 1]
+    named = [
+        c
+        for c in others
+        if c.is_named(names.COUNT) and c.numbers.max() > 1 and not (c.is_size or c.counts_rows)
+    ]
     unnamed = [
         c
         for c in others

@@ -17,6 +17,9 @@ _STAMP = re.compile(
     rf"(?::?(?P<second>\d\d(?:[.,]\d+)?))?(?: ?(?P<half>[AP]M))?(?: ?(?P<zone>{ZONE}| [A-Z]{{3,5}}))?)?\]?",
     re.IGNORECASE,
 )
+_SECOND = re.compile(r"(?:[0-5]\d|60)(?:[.,]\d{1,50})?")  # 60 is a leap second
+_OFFSET = re.compile(ZONE, re.IGNORECASE)
+_LONGEST = 80
 # The orders of year, month and day that each spelling may have.
 _ORDERS = {
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)": ("ymd",),
@@ -58,21 +61,22 @@ class DateReader:
         self._codes: list[NDArray[np.int64]] = []
 
     def add(self, cells: Sequence[str], place: Locator) -> None:
-        """Read the next cells. Each different cell, and each different minute, is worked out once."""
-        minutes: dict[tuple[str | None, ...], tuple[int, int]] = {}
+        """Read the next cells. Most differ from the one before only in their seconds, and are not parsed anew."""
         positions: dict[str, int] = {}
         starts, seconds = [], []
+        minute, before, after = (0, 0), "\n", ""  # the last cell's minute, and the text around its seconds
         for index, cell in enumerate(cells):
             if cell in positions:
                 continue
-            match = _STAMP.fullmatch(cell) if 0 < len(cell) < 80 else None
-            if not match or (second := match["second"] or "0")[:2] > "60":
-                raise _not_a_date(cell, place(index))
-            key = match.group("day", "hour", "minute", "half", "zone")
-            if key not in minutes:
-                minutes[key] = self._minute(match, place(index))
+            second = cell[len(before) : len(cell) - len(after)]
+            if not (cell.startswith(before) and cell.endswith(after) and _SECOND.fullmatch(second)):
+                match = _STAMP.fullmatch(cell) if 0 < len(cell) < _LONGEST else None
+                if not match or not _SECOND.fullmatch(second := match["second"] or "00"):
+                    raise _not_a_date(cell, place(index))
+                minute, (start, end) = self._minute(match, place(index)), match.span("second")
+                before, after = (cell[:start], cell[end:]) if match["second"] else ("\n", "")
             positions[cell] = len(starts)
-            starts.append(minutes[key])
+            starts.append(minute)
             seconds.append(second.replace(",", "."))
         rows = np.array([positions[cell] for cell in cells])
         codes, whole = np.array(starts).T
@@ -97,7 +101,7 @@ class DateReader:
         if hour > (12 if half else 23) or minute > 59 or not (day or match["hour"]):
             raise _not_a_date(match[0], place)
         # A zone that is given by its name serves only if every time has that one.
-        style = (bool(day), "offset" if re.fullmatch(ZONE, zone, re.IGNORECASE) else zone)
+        style = (bool(day), "offset" if _OFFSET.fullmatch(zone) else zone)
         self._first = self._first or (match[0], *style)
         if style != self._first[1:]:
             raise SweepError(

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,7 +21,7 @@ _PACKINGS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ", lzma.open),
 }
-_SECONDS_BEFORE_BAR = 1.0
+_SECONDS_BEFORE_BAR = 2.0
 
 
 class Source:
@@ -92,7 +93,7 @@ def _progress_bar(path: Path, file: io.BufferedReader) -> Any:
         unit_scale=True,
         leave=False,
         delay=_SECONDS_BEFORE_BAR,
-        disable=None,
+        mininterval=0.2 if sys.stderr.isatty() else 30,  # a log file needs few lines
     )
 
 

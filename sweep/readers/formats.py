@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from sweep.errors import SweepError
 from sweep.readers.access_log import is_access_log, read_access_log
 from sweep.readers.array_traces import is_array_trace, read_array_trace
 from sweep.readers.captures import is_capture, read_capture
@@ -15,6 +16,8 @@ from sweep.readers.swf import is_swf, read_swf
 from sweep.readers.text_layout import SPACES
 from sweep.readers.text_lines import top_lines
 from sweep.readers.text_table import parse_table
+
+MOST_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,10 @@ class Format:
 def _read_table(source: Source, decimal: str | None) -> Records:
     table = parse_table(source, decimal)
     layout = table.layout
+    if len(table.kinds) > MOST_COLUMNS:
+        raise SweepError(
+            f"{source.path} has more than {MOST_COLUMNS:,} columns, which is the limit. Put each arrival on a line of its own."
+        )
 
     def rows(indices: Sequence[int]) -> Iterator[Row]:
         # The lines of a log end in free text, of any number of words.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sweep.readers.cells import CLOCK, DAY, MONTH_DAY, STARTS_AS_NUMBER, Kind, kind_of
+from sweep.readers.cells import CLOCK, COMPACT_DAY, DAY, MONTH_DAY, STARTS_AS_NUMBER, Kind, kind_of
 from sweep.readers.text_lines import Line
 
 SPACES = " "
@@ -166,6 +166,11 @@ def _pairs_or_fractions(commas: Layout, spaces: Layout, decimal: str | None) -> 
         return [commas if commas.has_header or len(set(map(len, rows))) == 1 else spaces]
     if decimal:
         return [commas if decimal == "." and not spaces.has_header else spaces]
+    # A time of day after the comma, or a date as 20240304 before it, is no part of one number.
+    if commas.kinds[1] == "date" or (
+        commas.has_header and all(re.fullmatch(COMPACT_DAY, row[0]) for row in rows)
+    ):
+        return [commas]
     if any(re.match(r"0\d", cell) for row in rows for cell in row[1:]):
         return [commas, spaces] if commas.has_header else [spaces]
     if commas.has_header:

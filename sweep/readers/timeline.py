@@ -114,7 +114,7 @@ def _put_in_order(
     if moved and not sort:
         notes.append(
             f"sorted {counted(moved, 'timestamp')} that came out of order, by up to "
-            f"{most / scale:.3g} {line.unit or 'units'}, as happens when rows are written as requests end."
+            f"{most / scale:,.6g} {line.unit or 'units'}, as happens when rows are written as requests end."
         )
     if moved and sort and not (chosen.days or chosen.times.is_epoch) and _lacks_dates(chosen):
         _refuse_days_apart(records, chosen)

@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sweep.readers import column_names as names
-from sweep.readers.columns import Column
+from sweep.readers.columns import MIDNIGHT, Column
 from sweep.readers.records import Records
 
 _DATE_LIKE = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
-_MIDNIGHT = r"[T ] *0?0:00(?::00(?:\.0+)?)?Z?$"
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class TimeColumns:
         """Return the cells of the two columns as whole timestamps."""
         assert self.days
         is_number = self.days.kind == "number" and not self.days.all_match(r"\d{6}|\d{8}")
-        spelled = {day: f"day {day}" if is_number else re.sub(_MIDNIGHT, "", day) for day in set(days)}
+        spelled = {day: f"day {day}" if is_number else re.sub(MIDNIGHT, "", day) for day in set(days)}
         width = self.times.compact_clock
         return [
             f"{spelled[day]} {clock and clock.zfill(width)}" for day, clock in zip(days, clocks, strict=True)
@@ -84,6 +83,7 @@ def choose_times(
         chosen = records.columns[records.time]
     elif len(found := _likely_times(columns, slots)) == 1:
         chosen = found[0]
+        _refuse_lost_days(records, chosen, columns)
     else:
         raise records.ask_for("column", _why_unclear(columns, slots))
     if chosen in taken:
@@ -95,6 +95,18 @@ def choose_times(
     if len(pairs) > 1:
         raise records.ask_for("column", f"column {chosen.title} holds days, and several hold a time of day")
     return TimeColumns(pairs[0][1], pairs[0][0]) if pairs else TimeColumns(chosen)
+
+
+def _refuse_lost_days(records: Records, times: Column, columns: Sequence[Column]) -> None:
+    """Beside dates that change, plain numbers may be times of day, in a spelling that is not known."""
+    is_plain = times.kind == "number" and not (times.is_epoch or times.is_day or _days_of(times, columns))
+    if is_plain and names.named_kind(times.labels) != "intervals":
+        for days in (c for c in columns if c.is_day and len(set(c.cells)) > 1):
+            raise records.ask_for(
+                "column",
+                f"column {times.title} may start anew with each day in column {days.title}. If it does, write "
+                "its times as 10:00:00; if it runs on, name it",
+            )
 
 
 def _why_unclear(columns: Sequence[Column], slots: bool) -> str:
@@ -111,19 +123,22 @@ def _days_of(clock: Column, columns: Sequence[Column]) -> Column | None:
     is_named_time = not clock.labels or clock.is_named(names.TIME) or clock.is_named(names.ARRIVAL)
     if clock.is_size or not (clock.is_clock or (is_named_time and clock.compact_clock and not clock.is_day)):
         return None
-    days = [
-        c for c in columns if c is not clock and (c.is_day or c.is_short_day or c.all_match(".*" + _MIDNIGHT))
-    ]
+    days = [c for c in columns if c is not clock and (c.is_day or c.is_short_day or c.is_midnight)]
     if not clock.is_clock and not clock.labels:  # Bare digits are a time of day only just after their date.
         days = [c for c in days if c.index == clock.index - 1]
-    stem = names.words(clock.name).rpartition(" ")[0]
-    days = _narrowed(days, lambda c: names.words(c.name).rpartition(" ")[0] == stem)
+    days = _narrowed(days, lambda c: c.stem == clock.stem)
     return min(days, key=lambda c: (abs(c.index - clock.index), c.index), default=None)
 
 
 def _likely_times(columns: Sequence[Column], slots: bool) -> list[Column]:
     """Go by a plain name, then by dates, then by values that keep rising, then by there being no other."""
     filled = [c for c in columns if c.kind != "empty"]
+    # A spreadsheet writes a date as its midnight. The time of day is then in another column.
+    filled = [
+        c
+        for c in filled
+        if not (c.is_midnight and any(other.is_clock and not other.is_size for other in filled))
+    ]
     dated = [c for c in filled if not c.is_size and (c.is_dated or _days_of(c, filled))]
     possible = [c for c in filled if c in dated or not (c.is_day or c.is_code or c.is_count or c.is_size)]
     if named := [c for c in possible if names.named_kind(c.labels)]:
@@ -154,15 +169,14 @@ def _only_numbers(
     """Return the column of intervals, if it is named for arrivals or the table has no other numbers."""
     if for_arrivals := [c for c in hinted if c.is_named(names.ARRIVAL)]:
         return for_arrivals
-    if len(filled) == 1:
-        return [c for c in filled if c in possible or c.is_size]
     # With no header, a column that counts the rows might be the timestamps.
     has_header = any(c.labels for c in filled)
     rest = [c for c in filled if not (has_header and c.counts_rows and c.is_named(names.ROW_NUMBER))]
+    if len(rest) == 1:  # A list of service times is read as a trace too.
+        return [c for c in rest if c in possible or (c.is_size and c.kind == "number")]
     numbers = [c for c in rest if c.kind == "number"]
     # Whole numbers among words are what a log's codes and sizes look like.
-    is_alone = len(numbers) == 1 and (len(rest) == 1 or not numbers[0].is_whole)
-    return [c for c in numbers if is_alone and c in possible]
+    return [c for c in numbers if len(numbers) == 1 and not c.is_whole and c in possible]
 
 
 def _rank(column: Column, is_dated: bool) -> tuple[bool, ...]:

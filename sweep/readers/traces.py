@@ -173,6 +173,8 @@ def examine_trace(
     if not isinstance(sort, bool):
         raise SweepError(f"{path}: the option sort is {sort!r}, but it must be true or false.")
     with _opened(path, decimal) as (records, notes):
+        if count is not None and len(records.columns) == 1:
+            records = counts.with_slot_numbers(records)
         asked = {"size": None if isinstance(size, bool) else size, "count": count}
         amounts = {
             noun: named_column(records, noun, name) for noun, name in asked.items() if name is not None
@@ -195,10 +197,7 @@ def examine_trace(
     sized = amounts.get("size")
     size_unit = sized.size_unit if sized else None
     remarks = [advice.on_clock(intervals, tick, line.unit)] if tick else []
-    if not sized and (likely := likely_sizes(records, others)):
-        remarks.append(advice.on_unused_sizes(likely))
-    if count is None and (batches := [c for c in others if c.is_count and c.numbers.max() > 1]):
-        remarks.append(advice.on_unused_counts(batches[0]))
+    remarks += advice.on_columns(records, chosen.times, amounts, others)
     remarks += advice.on_units(size_unit, line.unit)
     return Reading(
         intervals,
@@ -214,17 +213,23 @@ def examine_trace(
 
 
 def read_samples(
-    path: str | os.PathLike[str], column: str | int | None = None, decimal: str | None = None
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    decimal: str | None = None,
+    size: str | int | None = None,
 ) -> Array:
-    """Return every value in one column, in the file's order: by default its only numbers, or else its sizes."""
+    """Return every value in the `column`, which `size` may name too: by default the sizes, or the only numbers."""
+    column = size if column is None and not isinstance(size, bool) else column
     with _opened(path, decimal) as (records, notes):
-        numbers = [c for c in records.columns if c.kind == "number" and not (c.is_code or c.counts_rows)]
+        numbers = [
+            c for c in records.columns if c.kind == "number" and not (c.is_code or c.counts_rows or c.is_day)
+        ]
         if column is not None:
             found = [named_column(records, "column", column)]
         elif len(records.columns) == 1:
             found = list(records.columns)
         else:
-            found = likely_sizes(records, records.columns) or [c for c in numbers if not c.rises]
+            found = likely_sizes(records, records.columns) or numbers
         if len(found) != 1:
             raise records.ask_for("column", "it is not clear which column holds the samples")
         reader = AmountReader(found[0], "sample", records.separator, decimal)

@@ -123,3 +123,59 @@ def test_of_several_arrays_an_argument_takes_the_one_of_its_name(tmp_path, file)
 def test_numpys_own_reader_is_given_the_path(tmp_path):
     write(tmp_path / "q.txt", "1 2")
     assert plan_of(tmp_path, "model: {_target_: numpy.loadtxt, fname: q.txt}").model(()).tolist() == [1, 2]
+
+
+LOG = "time,bytes\n0,1\n1.5,6\n2.25,4\n7.125,2\n"
+TRACE = "{{_target_: solvers.Trace, intervals: {}}}".format
+
+
+def queue(arrivals, service, more=""):
+    return f"model: {{_target_: solvers.Queue, speed: 4, arrivals: {arrivals}, service: {service}{more}}}"
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "service"),
+    [
+        ("log.csv", "log.csv"),
+        ("{file: log.csv}", "{file: log.csv, size: bytes}"),
+        (TRACE("log.csv"), TRACE("{file: log.csv, size: bytes}")),
+        (TRACE("{file: log.csv, size: 2}"), TRACE("{file: log.csv, size: 2, as: sizes}")),
+    ],
+)
+def test_a_log_is_replayed_with_its_own_sizes(tmp_path, caplog, arrivals, service):
+    write(tmp_path / "log.csv", LOG)
+    plan = plan_of(tmp_path, queue(arrivals, service))
+    model = plan.model(())
+    assert (model.arrivals.intervals.tolist(), model.service.intervals.tolist()) == (
+        [1.5, 0.75, 4.875],
+        [6, 4, 2],
+    )
+    assert not caplog.messages
+    write(tmp_path / "log.csv", LOG.replace(",6", ",5"))
+    assert plan_of(tmp_path, queue(arrivals, service)).identity != plan.identity
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "said"), [("log.csv", "seems to hold sizes"), ("{file: log.csv, size: bytes}", "no effect")]
+)
+def test_sizes_that_the_service_does_not_take_are_warned_of(tmp_path, caplog, arrivals, said):
+    write(tmp_path / "log.csv", LOG)
+    plan_of(tmp_path, queue(arrivals, "{_target_: solvers.Deterministic, value: 1}"))
+    (message,) = caplog.messages
+    assert said in message
+    assert message.endswith("service: {file: log.csv, size: ...}.")
+
+
+def test_the_readers_notes_reach_the_user_once(tmp_path, caplog):
+    rows = (f"2024-03-04 09:00:0{second},1\n" for second in (0, 3, 2, 7))
+    write(tmp_path / "log.csv", "time,bytes\n" + "".join(rows))
+    plan_of(tmp_path, queue("log.csv", "{file: log.csv, size: bytes}"))
+    sorting, clock = caplog.messages
+    assert "sorted 1 timestamp" in sorting
+    assert "whole seconds" in clock
+
+
+def test_the_sizes_of_batches_are_still_a_vector(tmp_path):
+    write(tmp_path / "sizes.csv", "0.5\n0.5\n")
+    process = plan_of(tmp_path, "model: {_target_: solvers.BatchPoisson, _args_: [1, sizes.csv]}").model(())
+    assert process.mean() == pytest.approx(1 / 1.5)

@@ -14,16 +14,6 @@ INTERVALS = [0.5, 0.25, 1000.0]
 CLEAN = "time,size\n1,64\n1.5,1500\n1.75,64\n1001.75,576\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "trace é.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 SAME = {
     "clean": CLEAN,
     "utf-16": CLEAN.encode("utf-16"),
