@@ -1,4 +1,4 @@
-"""Laws on 0, 1, 2, ... whose tail is P(X > n) = x Kⁿ y."""
+"""Laws on 0, 1, 2, ... whose tail is P(X > n) = x Kⁿ y: matrix-geometric laws (Neuts 1981)."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,13 @@ from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import classes
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.powers import Powers
+
+# Below this probability, 1 - P(X > n) has lost three digits or more.
+_SMALL_CDF = 1e-3
+# Above this spectral radius, its distance from 1 has lost two digits or more.
+_NEAR_ONE = 0.99
+# A far tail that departs from one geometric term by more than this, relatively, is periodic.
+_OSCILLATION = 1e-9
 
 
 class GeometricTail(Law):
@@ -50,6 +57,15 @@ class GeometricTail(Law):
         other.__dict__["_powers"] = self._powers
         return other
 
+    def less_one(self) -> "GeometricTail":
+        """The law of max(X - 1, 0)."""
+        return self.started(self._x @ self._K, self._zero + float(self._x @ self._exits))
+
+    @property
+    def _exits(self) -> Array:
+        """The column with P(X = n + 1) = x Kⁿ exits."""
+        return self._y - self._K @ self._y if self._leak is None else self._leak
+
     def _moment(self, k: int) -> float:
         return raw_moment(
             k, self._x, lambda row: row @ self._K, self._factors.left, lambda row: row @ self._y
@@ -61,7 +77,7 @@ class GeometricTail(Law):
 
     def _cdf(self, x: Array) -> Array:
         cdf = np.where(x > 0, super()._cdf(x), self._zero)
-        small = (x > 0) & (cdf < 1e-3)
+        small = (x > 0) & (cdf < _SMALL_CDF)
         if self._leak is not None and small.any():
             # 1 - tail has lost digits here, which the mass in an absorbing state keeps.
             rows, logs = self._absorbing.rows(np.append(self._x, self._zero), x[small])
@@ -77,8 +93,7 @@ class GeometricTail(Law):
 
     def _density(self, x: Array) -> Array:
         rows, logs = self._powers.rows(self._x, np.maximum(x - 1, 0))
-        ending = self._y - self._K @ self._y if self._leak is None else self._leak
-        return np.where(x > 0, unscaled((rows @ ending, logs)), self._zero)
+        return np.where(x > 0, unscaled((rows @ self._exits, logs)), self._zero)
 
     def _upper_end(self) -> float:
         if self._decay_rate() < math.inf:
@@ -88,7 +103,7 @@ class GeometricTail(Law):
     @cached_property
     def _asymptote(self) -> tuple[float, float | None]:
         radius, weight = dominant_term(self._x, self._K, self._y)
-        if radius > 0.99 and self._leak is not None:
+        if radius > _NEAR_ONE and self._leak is not None:
             # 1 - radius has lost digits, which the Perron root of (I - K)⁻¹ keeps.
             inverse, weight = dominant_term(self._x, self._factors.inverse().clip(0), self._y)
             return -math.log1p(-1 / inverse), weight
@@ -101,12 +116,12 @@ class GeometricTail(Law):
         rate, weight = self._asymptote
         if weight is None or self._plainly_aperiodic():
             return weight
-        # A periodic tail keeps swinging about its mean weight, however far out.
+        # A periodic tail keeps oscillating about its mean weight, however far out.
         row = self._powers.rows(self._x, np.array([2.0**40]))[0][0]
         first = row @ self._y
         for _ in range(min(len(row), 1000)):
             row = row @ self._K * math.exp(rate)
-            if abs(row @ self._y - first) > 1e-9 * abs(first):
+            if not abs(row @ self._y - first) <= _OSCILLATION * abs(first):
                 return None
         return weight
 

@@ -23,6 +23,8 @@ from solvers.methods.age.intervals import Counting, Step
 # Up to this order the step from one count to the next is formed as a matrix.
 _DENSE_ORDER = 700
 _MOST_STEPS = 30_000
+# A tail that has been this close to its asymptote, relatively, for so many counts in a row is continued by it.
+_ASYMPTOTE_ERROR, _COUNTS_ON_ASYMPTOTE = 1e-9, 8
 
 
 class Representation(NamedTuple):
@@ -51,7 +53,7 @@ class QueueLength(Law):
     `age` is the dual chain (Q, h), and `busy` the probability of being in service in each of its phases. The
     pairs hold a matrix for the counted types and one for the others: `ends` leads from a phase of service, and
     `moves` from an arrival's state, to the state that starts the next interval. `starts` leads from an arrival's
-    state to its first phase, and is None if a service may take no time.
+    state to its first phase, and is None where the count has no representation (κ, K, ν).
     """
 
     discrete = True
@@ -71,13 +73,15 @@ class QueueLength(Law):
         self._counted, self._skipped = moves
         self.signed = signed
         self._values: list[tuple[float, float]] = []
-        self._settled = 0
+        self._counts_on_asymptote = 0
 
     def representation(self) -> Representation:
         """The paper's (κ, K, ν), whose order is the square of the number of service phases."""
         m, closing = len(self._busy), self._age.column(0)
         if self._starts is None:
-            raise UnsupportedError("(κ, K, ν) is not defined where a service may take no time.")
+            raise UnsupportedError(
+                "(κ, K, ν) is defined for the queue_length of one server, and not where a service may take no time."
+            )
         check_order(m * m, "The representation (κ, K, ν)")
         moved = self._intervals.dense(self._age)[0].reshape(m, -1, m, len(self._starts))
         counted, skipped = (
@@ -103,16 +107,19 @@ class QueueLength(Law):
 
     def _geometric(self, age: Absorption, own: Array, other: Array) -> GeometricTail:
         """The law with its step as a matrix, for a Z that starts as `own` plus one step of `other`."""
-        moved, lacking = self._intervals.dense(age)
+        over_interval, age_ends = self._intervals.dense(age)
         identity = np.eye(len(age.T))
-        counted, skipped = moved @ kron(identity, self._counted), moved @ kron(identity, self._skipped)
-        leak = None
+        counted, skipped = (
+            over_interval @ kron(identity, self._counted),
+            over_interval @ kron(identity, self._skipped),
+        )
+        exits = None
         if age.markovian:
-            factors = MMatrix(skipped, counted.sum(axis=1) + lacking)
-            K, leak = factors.right(counted).clip(0), factors.right(lacking).clip(0)
+            factors = MMatrix(skipped, counted.sum(axis=1) + age_ends)
+            K, exits = factors.right(counted).clip(0), factors.right(age_ends).clip(0)
         else:
             K = LU(shifted(-skipped, 1)).right(counted)
-        return GeometricTail(own.ravel() + other.ravel() @ K, K, age.column(0).repeat(own.shape[1]), leak)
+        return GeometricTail(own.ravel() + other.ravel() @ K, K, age.column(0).repeat(own.shape[1]), exits)
 
     @cached_property
     def _dense(self) -> GeometricTail | None:
@@ -152,17 +159,20 @@ class QueueLength(Law):
             return self._dense._moment(k)
         return raw_moment(k, self._first_state, self._step, lambda Z: Z + self._all_steps(Z), self._read)
 
+    def _cdf(self, x: Array) -> Array:
+        return self._dense._cdf(x) if self._dense else super()._cdf(x)
+
     def _density(self, x: Array) -> Array:
         return self._dense._density(x) if self._dense else super()._density(x)
 
     def _tail(self, x: Array) -> Scaled:
         if self._dense:
             return self._dense._tail(x)
-        while len(self._values) <= x.max() and self._settled < 8:
+        while len(self._values) <= x.max() and not self._on_asymptote:
             self._advance()
         known = np.minimum(x, len(self._values) - 1)
         values, logs = np.array(self._values)[known.astype(int)].T
-        return values, logs - (x - known) * (self._decay_rate() if self._settled >= 8 else 0)
+        return values, logs - (x - known) * (self._decay_rate() if self._on_asymptote else 0)
 
     def _advance(self) -> None:
         """One more count. Once the tail has kept to its asymptote for a while, it is continued by that."""
@@ -177,8 +187,12 @@ class QueueLength(Law):
         value, log = self._read(self._state), log + math.log(size)
         self._values.append((value, log))
         if n > 200 and value > 0 and self._age.markovian and (weight := self._weight):
-            close = abs(math.log(value / weight) + log + n * self._decay_rate()) < 1e-9
-            self._settled = (self._settled + 1) * close
+            close = abs(math.log(value / weight) + log + n * self._decay_rate()) < _ASYMPTOTE_ERROR
+            self._counts_on_asymptote = (self._counts_on_asymptote + 1) * close
+
+    @property
+    def _on_asymptote(self) -> bool:
+        return self._counts_on_asymptote >= _COUNTS_ON_ASYMPTOTE
 
     @cached_property
     def _weight(self) -> float | None:

@@ -1,4 +1,7 @@
-"""The two Wiener-Hopf factors, as functions that a user can evaluate."""
+"""The two Wiener-Hopf factors, as functions that a user can evaluate (Addie, Theorems 2 and 3).
+
+Each is I minus the transform of a ladder height, which is matrix-exponential once Ψ is known.
+"""
 
 from typing import Any
 
@@ -30,7 +33,7 @@ class Factors:
     def plus(self, s: ArrayLike) -> Array:
         """I minus the transform of the ascending ladder heights."""
         B = self._blocks.age.service
-        return self._identity - _transfer(B.V, B.S, self._blocks.landing(self._Psi), s)
+        return self._identity - _transfer(B.V, B.S, self._blocks.ladder_rates(self._Psi), s)
 
     def minus(self, s: ArrayLike) -> Array:
         """I minus the transform of the descending ladder heights."""

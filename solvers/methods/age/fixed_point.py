@@ -1,4 +1,8 @@
-"""Running a linearly convergent iteration whose distance from its limit is known."""
+"""Running a linearly convergent iteration whose distance from its limit is known.
+
+From zero the iterates rise to a limit that meets an identity, such as rows that sum to 1. The error in that
+identity is the distance.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,19 +16,19 @@ _MOST_STEPS = 100_000
 _STOP = StoppingRule(target=1e-14, noise=1e-11, progress=1)
 
 
-def rising_limit(step: Callable[[Array], tuple[Array, float]], X: Array) -> tuple[Array, int]:
-    """The limit and the number of steps. `step` returns the next iterate, and what it still lacks of the limit."""
+def monotone_limit(step: Callable[[Array], tuple[Array, float]], X: Array) -> tuple[Array, int]:
+    """The limit and the number of steps. `step` returns the next iterate, and its distance from the limit."""
     earlier = last = math.inf
     for iteration in range(1, _MOST_STEPS + 1):
-        X, lack = step(X)
-        if _STOP.converged(lack, last):
+        X, error = step(X)
+        if _STOP.converged(error, last):
             return X, iteration
-        last = lack
+        last = error
         if iteration % 1000 == 0:
             # Give up early if the rate of the last thousand steps cannot get there.
-            if not lack * min(lack / earlier, 1) ** ((_MOST_STEPS - iteration) / 1000) < _STOP.noise:
+            if not error * min(error / earlier, 1) ** ((_MOST_STEPS - iteration) / 1000) < _STOP.noise:
                 break
-            earlier = lack
+            earlier = error
     raise ConvergenceError(
-        f"This linear iteration would need over {_MOST_STEPS:,} steps; it still lacks {lack:.1e}."
+        f"This linear iteration would need over {_MOST_STEPS:,} steps; its error is still {error:.1e}."
     )

@@ -16,6 +16,11 @@ from solvers.methods.age.form import MarkovianUpDown
 
 
 def fluid(blocks: MarkovianUpDown) -> Outcome:
+    """Find Ψ by cyclic reduction. Use it for stiff models and rare events: every entry of Ψ is accurate.
+
+    It needs Markovian intervals and phase-type service. A step costs a few products and one inverse, and doubles the
+    time that has been covered, so there are 10 to 60. The sources are Ramaswami (1999) and Van Houdt (2012), §4.3.2.
+    """
     Psi, _, _, iterations = reflection(*_one_level(blocks.riccati))
     return certified(blocks, Psi, iterations, entrywise=True)
 

@@ -47,8 +47,8 @@ class AgeProcess:
     @cached_property
     def markovian(self) -> bool:
         """Whether every matrix holds probabilities or rates."""
-        fit = isinstance(self.intervals, LawIntervals) or self.intervals.markovian
-        return fit and self.chain.markovian and not self.signed
+        chain_of_intervals = isinstance(self.intervals, LawIntervals) or self.intervals.markovian
+        return chain_of_intervals and self.chain.markovian and not self.signed
 
     @cached_property
     def theta(self) -> Array:
@@ -94,8 +94,11 @@ class UpDown:
             down=A.chain.column(0),
         )
 
-    def landing(self, Psi: Array, *, linear: bool = False) -> Array:
-        """Y: from a phase of service, the rate of arrivals, by state, that find the level where it is now."""
+    def ladder_rates(self, Psi: Array, *, linear: bool = False) -> Array:
+        """Y: from a phase of service, the rate of arrivals, by state, that find the level where it is now.
+
+        `linear` leaves out the term that does not depend on Ψ.
+        """
         from_up, from_down = self._entries
         return Psi @ from_down + (0 if linear else from_up)
 
@@ -112,7 +115,7 @@ class OneDownPhase(UpDown):
 class MapMap:
     """MAP/MAP/1 as a QBD on the number of customers, whose phases `blocks()` shares.
 
-    `fluid_order` is the order that up and down blocks would have with no phase to spare.
+    `idle` is the local block at level 0. `fluid_order` is the least order that up and down blocks would have.
     """
 
     down: Array

@@ -14,6 +14,11 @@ from solvers.methods.age.form import OneDownPhase
 
 
 def householder(blocks: OneDownPhase) -> Outcome:
+    """Find Ψ with no iteration. Use it for Poisson arrivals, single or in batches, and a service law.
+
+    It needs rational service and one down phase. Ψ costs O(m) for m phases of service, and the laws a factorisation
+    of order m. The source is (6) of Akar and Sohraby (2009).
+    """
     equation = blocks.riccati
     u = np.concatenate((equation.down, equation.up))
     u[0] += math.copysign(np.linalg.norm(u), u[0])

@@ -1,4 +1,8 @@
-"""MAP/MAP/1 as a QBD on the number of customers, and Sengupta's T from its R (Van Houdt 2012, §4.4)."""
+"""MAP/MAP/1 as a QBD on the number of customers (Neuts 1981), and Sengupta's T from its R (Van Houdt 2012, §4.4).
+
+R is the minimal solution of up + R local + R² down = 0. The service stands still at level 0, so level n has the
+probabilities π₀ Rⁿ.
+"""
 
 from functools import cache
 
@@ -7,15 +11,24 @@ import numpy as np
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
 from solvers.distributions.geometric_tail import GeometricTail
-from solvers.linalg.dense import LU, shifted
+from solvers.linalg.dense import LU, Array, shifted
 from solvers.linalg.qbd import cyclic_reduction
 from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import stationary
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import MapMap
 
+# A phase with less probability is left out, since its probability would be a divisor.
+_UNDERFLOW = 1e-280
+
 
 def qbd(form: MapMap) -> Outcome:
+    """Solve the QBD by cyclic reduction. Use it for queue lengths, and for `solution.R`.
+
+    It needs Markovian arrivals of one type without batches, and Markovian service. Its matrices have the product of
+    their two orders, and each of 5 to 30 steps costs an inverse and a few products. The algorithm is Bini and
+    Meini's (1996).
+    """
     G, stay, residual, iterations = cyclic_reduction(form.down, form.local, form.up)
     R = stay.left(form.up).clip(0)
 
@@ -25,22 +38,39 @@ def qbd(form: MapMap) -> Outcome:
         blocks = form.blocks()
         return certified(blocks, stay.right(blocks.age.service.H), iterations, entrywise=True)
 
-    def queue_length(_: Types) -> Law:
-        # The service stands still at level 0, so level n has the probabilities empty · Rⁿ.
+    @cache
+    def counts() -> _Counts:
+        return _Counts(form, R, G)
+
+    def time(name: str, types: Types) -> Law:
+        return times().laws[name](types)
+
+    laws = {
+        "waiting": lambda types: time("waiting", types),
+        "sojourn": lambda types: time("sojourn", types),
+        "backlog": lambda types: time("backlog", types),
+        "queue_length": lambda _: counts().queue_length,
+        "number_waiting": lambda _: counts().queue_length.less_one(),
+        "seen_on_arrival": lambda _: counts().seen_on_arrival(),
+    }
+    return Outcome(laws, residual, iterations, {"R": R.copy, "T": lambda: times().extras["T"]()})
+
+
+class _Counts:
+    """Reversed in time R is a chain K, and P(N > n, phase i) = busy[i] (Kⁿ 1)[i]."""
+
+    def __init__(self, form: MapMap, R: Array, G: Array) -> None:
         empty = stationary(form.idle + form.up @ G) * (1 - form.utilization)
         busy = LU(shifted(-R, 1)).left(empty @ R).clip(0)
         busy *= form.utilization / busy.sum()
-        # Reversed in time, R becomes substochastic, and its rows' shortfall is known without subtraction.
-        live = busy > 1e-280
+        live, rates = busy > _UNDERFLOW, form.up.sum(axis=1)
         K, exits, _ = reversed_with_exits(R[np.ix_(live, live)], (empty @ R)[live], busy[live])
-        return GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - form.utilization)
+        self.queue_length = GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - form.utilization)
+        self._arrivals_when_busy, self._arrivals_when_empty = (busy * rates)[live], float(empty @ rates)
 
-    laws = {
-        "waiting": lambda types: times().laws["waiting"](types),
-        "sojourn": lambda types: times().laws["sojourn"](types),
-        "queue_length": queue_length,
-    }
-    return Outcome(laws, residual, iterations, {"R": R.copy, "T": lambda: times().extras["T"]()})
+    def seen_on_arrival(self) -> Law:
+        rate = self._arrivals_when_empty + self._arrivals_when_busy.sum()
+        return self.queue_length.started(self._arrivals_when_busy / rate, self._arrivals_when_empty / rate)
 
 
 def too_many_phases(form: MapMap) -> bool:

@@ -16,36 +16,55 @@ from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import EPS, Array, norm
 from solvers.linalg.krylov import gmres
 from solvers.methods.age.first_return import certified
-from solvers.methods.age.fixed_point import rising_limit
+from solvers.methods.age.fixed_point import monotone_limit
 from solvers.methods.age.form import AgeProcess, UpDown
 from solvers.methods.age.intervals import Integrals, RationalIntervals
-from solvers.methods.age.laws import AgeLaws
+from solvers.methods.age.laws import CERTIFIED_ERROR, AgeLaws
 
 # Near load 1 the first steps only halve, so that is not yet a stall. The certificate rejects more than this noise.
 _STOP = StoppingRule(target=1e-12, noise=1e-9, progress=1.5)
 # The same for steps relative to each entry, the least of which carry more noise.
 _STOP_ENTRYWISE = StoppingRule(target=1e-10, noise=1e-8)
+# The rounding error of an eigenvalue of T, beside the norm of S. Near load 1 the largest may seem to be above 0.
+_EIGENVALUE_ERROR = 1e3 * EPS
+# Within this error of the identity the iterate is near the solution, and the identity joins the equation.
+_NEAR = 1e-2
+# Each Newton step gains six digits at most, which is as good as an exact solve until the last step.
+_GMRES_RESIDUAL = 1e-6
+# The least weight of an entry of Y, beside the norm of S, since the weights are divisors.
+_UNDERFLOW = 1e-280
 
 
 def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
+    """Solve Sengupta's equation. Use it where the intervals are not rational: constant, uniform, gamma.
+
+    It needs matrix-exponential service, with m phases over all states. A step evaluates a few functions of a
+    matrix of order 2m, or for a large, sparse T a few thousand sparse products. Newton's method takes about ten
+    steps. The source is Sengupta (1990), and (13) and (18) of Van Houdt (2012).
+
+    Parameters
+    ----------
+    iteration
+        "newton", or "fixed_point", which converges linearly and slows down as the load nears 1.
+    """
     solvers = {"newton": _newton, "fixed_point": _fixed_point}
     if not isinstance(iteration, str) or iteration not in solvers:
         raise UnsupportedError(f"There is no iteration {iteration!r}. {suggestion(iteration, solvers)}")
     Y, steps = solvers[iteration](form)
     V, S, H, D, _, _ = form.service
-    if np.linalg.eigvals(S + Y @ V).real.max() >= 1e3 * EPS * norm(S) * form.markovian:
+    if not np.linalg.eigvals(S + Y @ V).real.max() < _EIGENVALUE_ERROR * norm(S) * form.markovian:
         raise ConvergenceError(
             "The iteration reached a T with an eigenvalue that is not to the left of zero."
         )
     if isinstance(form.intervals, RationalIntervals):
         return certified(UpDown(form, form.intervals), form.intervals.phases(S + Y @ V, H + Y @ D), steps)
-    Y = _to_every_entry(form, Y) if form.markovian else Y
-    laws = AgeLaws(form, Y, *form.intervals.outlasting(S + Y @ V, H + Y @ D, D))
+    Y = _refined_entrywise(form, Y) if form.markovian else Y
+    laws = AgeLaws(form, Y, *form.intervals.excess(S + Y @ V, H + Y @ D, D))
     # The solution with an eigenvalue at zero leaves no room for customers who do not wait.
-    blur = 0 if form.markovian else EPS * laws.stiffness() * (1 - form.utilization)
-    if not max(laws.imbalance(), blur) < 1e-9:
+    rounding = 0 if form.markovian else EPS * laws.stiffness() * (1 - form.utilization)
+    if not (laws.imbalance() < CERTIFIED_ERROR and rounding < CERTIFIED_ERROR):
         raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
-    return laws.outcome(norm(_integrals(form, Y).landed - Y) / norm(S), steps)
+    return laws.outcome(norm(_integrals(form, Y).transform - Y) / norm(S), steps)
 
 
 def _integrals(form: AgeProcess, Y: Array) -> Integrals:
@@ -55,17 +74,17 @@ def _integrals(form: AgeProcess, Y: Array) -> Integrals:
     return form.intervals.integrals(S + Y @ V, H + Y @ D)
 
 
-def _lack(form: AgeProcess, integrals: Integrals) -> Array:
+def _identity_error(form: AgeProcess, integrals: Integrals) -> Array:
     closing = form.chain.column(0)
-    return (closing - integrals.spent) / np.abs(closing).max()
+    return (closing - integrals.tail_integral) / np.abs(closing).max()
 
 
 def _fixed_point(form: AgeProcess) -> tuple[Array, int]:
     def step(Y: Array) -> tuple[Array, float]:
         integrals = _integrals(form, Y)
-        return integrals.landed, np.abs(_lack(form, integrals)).max()
+        return integrals.transform, np.abs(_identity_error(form, integrals)).max()
 
-    return rising_limit(step, np.zeros(form.service.V.T.shape))
+    return monotone_limit(step, np.zeros(form.service.V.T.shape))
 
 
 def _newton(form: AgeProcess) -> tuple[Array, int]:
@@ -81,15 +100,15 @@ def _newton(form: AgeProcess) -> tuple[Array, int]:
     raise ConvergenceError("Newton's method on Sengupta's equation did not converge.")
 
 
-def _to_every_entry(form: AgeProcess, Y: Array) -> Array:
+def _refined_entrywise(form: AgeProcess, Y: Array) -> Array:
     """Give the smallest entries their digits: they decide the answer where few wait, or where a state is rare."""
     last = np.inf
     # A round takes about ten decades off the noise in an entry that truly underflows.
     for _ in range(40):
-        # Plain steps have only positive terms, and wash out noise; Newton's mend what plain steps mend slowly.
+        # Fixed-point steps have only positive terms, so they remove noise; Newton's step removes the slow errors.
         for _ in range(3):
-            Y = _integrals(form, Y.clip(0)).landed
-        weights = Y + 1e-280 * norm(form.service.S)
+            Y = _integrals(form, Y.clip(0)).transform
+        weights = Y + _UNDERFLOW * norm(form.service.S)
         step = _newton_step(form, Y, weights, Y / np.maximum(Y.sum(axis=1), form.rate)[:, None])
         Y, size = (Y + step * weights).clip(0), np.abs(step).max()
         if _STOP_ENTRYWISE.converged(size, last):
@@ -104,12 +123,12 @@ def _newton_step(form: AgeProcess, Y: Array, weights: Array, direction: Array) -
     """The correction in units of `weights`. Near the solution, the identity's error is added along `direction`."""
     V, _, _, D, _, _ = form.service
     integrals = _integrals(form, Y)
-    shift = direction * (form.rate if np.abs(_lack(form, integrals)).max() < 1e-2 else 0)
+    shift = direction * (form.rate if np.abs(_identity_error(form, integrals)).max() < _NEAR else 0)
 
     def product(step: Array) -> Array:
         dY = step * weights
-        landed, spent = integrals.derivative(dY @ V, dY @ D)
-        return (dY - landed + spent[:, None] * shift) / weights
+        transform, tail = integrals.derivative(dY @ V, dY @ D)
+        return (dY - transform + tail[:, None] * shift) / weights
 
-    residual = integrals.landed - Y + (form.chain.column(0) - integrals.spent)[:, None] * shift
-    return gmres(product, residual / weights, 1e-6)[0]
+    residual = integrals.transform - Y + (form.chain.column(0) - integrals.tail_integral)[:, None] * shift
+    return gmres(product, residual / weights, _GMRES_RESIDUAL)[0]
