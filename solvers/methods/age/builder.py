@@ -1,12 +1,24 @@
-"""Continuous-time models as an age process, as up and down blocks, and as a QBD."""
+"""Continuous-time models as an age process, as up and down blocks, and as a QBD (Van Houdt 2012, §2 and §4)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
-from solvers.linalg.dense import Array, block_diagonal, check_order, kron
+from solvers.linalg.dense import EPS, Array, block_diagonal, check_order, kron
 from solvers.linalg.graph import reachable
 from solvers.linalg.stationary import recurrent_states
-from solvers.methods.age.form import AgeProcess, MapMap, MarkovianUpDown, OneDownPhase, Service, UpDown
+from solvers.methods.age.form import (
+    AgeProcess,
+    MapMap,
+    MarkovianUpDown,
+    NoWait,
+    OneDownPhase,
+    Service,
+    UpDown,
+)
 from solvers.methods.age.intervals import LawIntervals, RationalIntervals
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
@@ -17,13 +29,31 @@ from solvers.processes.views import Rational
 
 Continuous = Queue | SemiMarkovQueue
 
+# Cyclic reduction holds a dozen matrices at once, which at this order take 1.5 GB.
+_LARGEST_QBD = 4000
+# Two times this close are equal but for rounding, as after a change of unit.
+_SAME_TIME = 8 * EPS
+
+
+class _Customers(NamedTuple):
+    """The service on the customers' states, with their stationary law.
+
+    The states are those `kept` of the pairs (state of the arrivals, one of the `copies` states of the service).
+    """
+
+    service: Service
+    states: Array
+    kept: Array
+    copies: int
+    signed: bool
+
 
 def age_process(model: Continuous) -> AgeProcess:
-    return _age(model, rational=not model.arrivals.laws())
+    return _age(model, _law_intervals if model.arrivals.laws() else _rational_intervals)
 
 
 def up_down(model: Continuous) -> UpDown:
-    age = _age(model, rational=True)
+    age = _age(model, _rational_intervals)
     assert isinstance(age.intervals, RationalIntervals)
     check_order(len(age.service.S) + len(age.intervals.T), "This queue")
     return UpDown(age, age.intervals)
@@ -51,7 +81,7 @@ def map_map(queue: Queue) -> MapMap:
     process = as_process(serving, "service")
     (D0, marks), (S0, endings) = arrivals, process.markovian()
     D1, S1 = marks[0,], endings[0,]
-    check_order(len(D0) * len(S0), "This QBD", 4000)
+    check_order(len(D0) * len(S0), "This QBD", _LARGEST_QBD)
     a, s = np.eye(len(D0)), np.eye(len(S0))
 
     def blocks() -> UpDown:
@@ -67,59 +97,102 @@ def map_map(queue: Queue) -> MapMap:
     return MapMap(kron(a, S1), idle + kron(a, S0), kron(D1, s), idle, blocks, order, queue.utilization)
 
 
-def _age(model: Continuous, rational: bool) -> AgeProcess:
-    arrivals = model.arrivals
-    intervals: RationalIntervals | LawIntervals
-    if isinstance(model, SemiMarkovQueue):
-        m = len(model.service)
-        service = Service(
-            np.eye(m), model.service, np.diag(model.exits), np.zeros((m, m)), model.types, model.types
-        )
-        states, keep, copies, signed = model.starts, np.arange(m), 1, False
-    else:
-        service, states, keep, copies, signed = _service_of(model)
-    b = np.eye(copies)
+def no_wait(queue: Queue) -> NoWait:
+    """With one server each interval is set against the service of the customer who starts it."""
+    refusal = UnsupportedError("It needs a queue in which no service can outlast an interval.")
+    if not queue.arrivals.laws():
+        raise refusal
+    services, longest = _service_streams(queue), np.zeros(len(queue.rates))
+    for k, _, law in services:
+        longest[k] = max(longest[k], law.iccdf(0))
+    if queue.servers > 1:
+        longest[:] = longest.max() / queue.servers
+    terms, types = queue.arrivals.kernel()
+    for P, law in terms:
+        starting = P.any(axis=1) & (queue.arrivals.states > 0)
+        if starting.any() and _may_be_below(law, longest[types[starting]].max() * (1 - _SAME_TIME)):
+            raise refusal
+    return NoWait(services, queue.servers)
+
+
+def _service_streams(queue: Queue) -> list[tuple[int, float, Distribution]]:
+    arriving = [(k, rate) for k, rate in enumerate(queue.rates.tolist()) if rate]
+    if not isinstance(queue.service, Process):
+        return [(k, rate, queue.service_laws()[k]) for k, rate in arriving]
+    shares = [(float(queue.service.states @ P.sum(axis=1)), law) for P, law in queue.service.kernel().terms]
+    return [(k, rate * share, law) for k, rate in arriving for share, law in shares if share > 0]
+
+
+def _may_be_below(law: Distribution, x: float) -> bool:
+    parts = [part for share, part in law.components() if share]
+    return any(min(part.atoms(), default=x) < x or (not part.atoms() and part.cdf(x) > 0) for part in parts)
+
+
+def _age(model: Continuous, intervals_of: Callable[[Any, _Customers], Any]) -> AgeProcess:
+    customers = _customers(model)
+    signed, rate = customers.signed or model.arrivals.signed, float(model.rates.sum())
+    intervals = intervals_of(model, customers)
+    return AgeProcess(customers.service, intervals, customers.states, rate, model.utilization, signed)
+
+
+def _rational_intervals(model: Continuous, customers: _Customers) -> RationalIntervals:
+    arrivals, kept, b = model.arrivals, customers.kept, np.eye(customers.copies)
     if isinstance(model, SemiMarkovQueue) and isinstance(arrivals, MAP):
-        intervals = RationalIntervals(service.V, arrivals.D0, arrivals.D1, service.D)
-    elif rational:
-        V, T, H, D, _ = arrivals.rational()
-        check_order(len(T) * copies, "The phases of this queue's intervals")
-        V, T, H, D = kron(V, b)[keep], kron(T, b), kron(H, b)[:, keep], kron(D, b)[np.ix_(keep, keep)]
-        live = reachable(V, T)
-        intervals = RationalIntervals(V[:, live], T[np.ix_(live, live)], H[live], D)
-    else:
-        terms = [(kron(P, b)[np.ix_(keep, keep)], law) for P, law in arrivals.kernel().terms]
-        intervals = LawIntervals([(P, law) for P, law in terms if P.any()])
-    rate = float(model.rates.sum())
-    return AgeProcess(service, intervals, states, rate, model.utilization, signed or arrivals.signed)
+        # This model's states are the MAP's own phases, whether or not an arrival can enter them.
+        return RationalIntervals(customers.service.V, arrivals.D0, arrivals.D1, customers.service.D)
+    V, T, H, D, _ = arrivals.rational()
+    check_order(len(T) * len(b), "The phases of this queue's intervals")
+    V, T, H, D = kron(V, b)[kept], kron(T, b), kron(H, b)[:, kept], kron(D, b)[np.ix_(kept, kept)]
+    live = reachable(V, T)
+    return RationalIntervals(V[:, live], T[np.ix_(live, live)], H[live], D)
 
 
-def _service_of(queue: Queue) -> tuple[Service, Array, Array, int, bool]:
-    """The service on the recurrent states of (arrival state, service state), and what the intervals need of it."""
+def _law_intervals(model: Continuous, customers: _Customers) -> LawIntervals:
+    kept, b = np.ix_(customers.kept, customers.kept), np.eye(customers.copies)
+    terms = [(kron(P, b)[kept], law) for P, law in model.arrivals.kernel().terms]
+    return LawIntervals([(P, law) for P, law in terms if P.any()])
+
+
+def _customers(model: Continuous) -> _Customers:
+    if isinstance(model, SemiMarkovQueue):
+        return _with_state_as_phase(model)
+    if isinstance(model.service, Process):
+        return _with_service_process(model, model.service)
+    return _with_service_laws(model)
+
+
+def _with_state_as_phase(queue: SemiMarkovQueue) -> _Customers:
+    m = len(queue.service)
+    service = Service(
+        np.eye(m), queue.service, np.diag(queue.exits), np.zeros((m, m)), queue.types, queue.types
+    )
+    return _Customers(service, queue.starts, np.arange(m), 1, False)
+
+
+def _with_service_process(queue: Queue, process: Process) -> _Customers:
     P, _, _, types = queue.arrivals.moment_matrices
-    keep = recurrent_states(P)
-    if isinstance(queue.service, Process):
-        B = queue.service.rational()
-        copies = len(B.V)
-        keep = (keep[:, None] * copies + np.arange(copies)).ravel()
-        whole = _product_service(B, types)
-        live = reachable(whole.V[keep], whole.S)
-        service = Service(
-            whole.V[np.ix_(keep, live)],
-            whole.S[np.ix_(live, live)],
-            whole.H[np.ix_(live, keep)],
-            whole.D[np.ix_(keep, keep)],
-            whole.phase_types[live],
-            whole.state_types[keep],
-        )
-        return (
-            service,
-            np.kron(queue.arrivals.states, queue.service.states)[keep],
-            keep,
-            copies,
-            queue.service.signed,
-        )
-    laws, types = queue.service_laws(), types[keep]
+    B = process.rational()
+    copies = len(B.V)
+    kept = (recurrent_states(P)[:, None] * copies + np.arange(copies)).ravel()
+    whole = _product_service(B, types)
+    live = reachable(whole.V[kept], whole.S)
+    service = Service(
+        whole.V[np.ix_(kept, live)],
+        whole.S[np.ix_(live, live)],
+        whole.H[np.ix_(live, kept)],
+        whole.D[np.ix_(kept, kept)],
+        whole.phase_types[live],
+        whole.state_types[kept],
+    )
+    return _Customers(
+        service, np.kron(queue.arrivals.states, process.states)[kept], kept, copies, process.signed
+    )
+
+
+def _with_service_laws(queue: Queue) -> _Customers:
+    P, _, _, types = queue.arrivals.moment_matrices
+    kept = recurrent_states(P)
+    laws, types = queue.service_laws(), types[kept]
     by_type = {k: laws[k].phases() for k in set(types.tolist())}
     forms = [by_type[k] for k in types.tolist()]
     check_order(sum(len(form.v) for form in forms), "The phases of this queue's service")
@@ -131,7 +204,7 @@ def _service_of(queue: Queue) -> tuple[Service, Array, Array, int, bool]:
         types.repeat([len(form.v) for form in forms]),
         types,
     )
-    return service, queue.arrivals.states[keep], keep, 1, any(laws[k].signed for k in by_type)
+    return _Customers(service, queue.arrivals.states[kept], kept, 1, any(laws[k].signed for k in by_type))
 
 
 def _product_service(B: Rational, types: Array) -> Service:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.distributions.absorption import Absorption
-from solvers.distributions.distribution import is_markovian
+from solvers.distributions.distribution import Distribution, is_markovian
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.linalg.riccati import Riccati
 from solvers.methods.age.intervals import LawIntervals, RationalIntervals
@@ -125,3 +125,11 @@ class MapMap:
     blocks: Callable[[], UpDown]
     fluid_order: int
     utilization: float
+
+
+@dataclass(frozen=True)
+class NoWait:
+    """A queue in which nobody can wait. Each of `services` is a type, a rate of its customers, and their law."""
+
+    services: list[tuple[int, float, Distribution]]
+    servers: int

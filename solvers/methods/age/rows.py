@@ -4,8 +4,9 @@ from solvers.core.method import Builder, Method
 from solvers.methods.age import builder
 from solvers.methods.age.fluid import fluid
 from solvers.methods.age.fluid_newton import fluid_newton
-from solvers.methods.age.form import AgeProcess, MapMap, MarkovianUpDown, OneDownPhase, UpDown
+from solvers.methods.age.form import AgeProcess, MapMap, MarkovianUpDown, NoWait, OneDownPhase, UpDown
 from solvers.methods.age.householder import householder
+from solvers.methods.age.no_wait import no_wait
 from solvers.methods.age.qbd import qbd, too_many_phases
 from solvers.methods.age.schur import schur
 from solvers.methods.age.sengupta import sengupta
@@ -22,6 +23,7 @@ BUILDERS = (
     Builder(MarkovianUpDown, UpDown, builder.markovian_up_down),
     Builder(OneDownPhase, UpDown, builder.one_down_phase),
     Builder(MapMap, Queue, builder.map_map),
+    Builder(NoWait, Queue, builder.no_wait, takes=("servers", "buffer", "patience", "priority", "types")),
 )
 
 METHODS = (
@@ -30,6 +32,7 @@ METHODS = (
     Method("fluid", MarkovianUpDown, fluid),
     Method("schur", UpDown, schur),
     Method("sengupta", AgeProcess, sengupta),
+    Method("no_wait", NoWait, no_wait),
     Method("fluid_newton", MarkovianUpDown, fluid_newton, automatic=False),
     Method("sylvester", MarkovianUpDown, sylvester, automatic=False),
     Method("wiener_hopf", UpDown, wiener_hopf, automatic=False),

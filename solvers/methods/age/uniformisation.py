@@ -25,6 +25,8 @@ _NEGLIGIBLE_MASS = 1e-22
 _LEAST_ORDER = 60
 # The fixed cost of a sparse product, counted in its multiplications.
 _PRODUCT_OVERHEAD = 4000
+# The dense functions and their derivative take as long as this many times m³ of those multiplications.
+_DENSE_COST = 4
 # The most entries in the partial sums that are kept for the derivative: 80 MB.
 _MOST_ENTRIES = 1e7
 # Newton's iterates may dip below 0 by this fraction of q. More is the mark of a matrix-exponential service.
@@ -68,7 +70,8 @@ def uniformised(T: Array, terms: list[tuple[Array, Distribution]]) -> Uniformise
     if m < _LEAST_ORDER or not off_diagonal(T).min() > -_NEGATIVE_RATE * rate or not rate > 0:
         return None
     most = min(
-        4 * m**3 / (_PRODUCT_OVERHEAD + np.count_nonzero(T) * width), _MOST_ENTRIES / max(m, width) / width
+        _DENSE_COST * m**3 / (_PRODUCT_OVERHEAD + np.count_nonzero(T) * width),
+        _MOST_ENTRIES / max(m, width) / width,
     )
     parts = [
         (share * P, _weights(part, rate, int(most))) for P, law in terms for share, part in law.components()

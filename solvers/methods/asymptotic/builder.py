@@ -1,16 +1,17 @@
-"""The kernel's transform of each single-server model."""
+"""The kernel's transform of each single-server model (Addie and Zukerman)."""
 
 from contextlib import suppress
 
 import numpy as np
 
 from solvers.distributions.cumulants import cumulant
-from solvers.errors import UnsupportedError
+from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, two_by_two
 from solvers.linalg.graph import reachable
 from solvers.methods.asymptotic.autoregression import Autoregression
-from solvers.methods.asymptotic.form import KernelTransform
+from solvers.methods.asymptotic.form import ExponentialTail, KernelTransform
 from solvers.methods.asymptotic.log_radius import Tilted, log_radius
+from solvers.methods.asymptotic.root import positive_root
 from solvers.methods.asymptotic.tilting import CustomerChain, PhaseChain, PhaseTilt, tilt_of
 from solvers.models.autoregressive import AutoregressiveQueue
 from solvers.models.queue import Queue
@@ -18,6 +19,9 @@ from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.markovian import MAP
 from solvers.processes.process import Process
 from solvers.processes.views import Rational
+
+# A Padé stand-in's transform may stay below 1 up to its pole. A "root" this close to the pole is only that pole.
+_AT_THE_POLE = 1e-9
 
 
 def queue_transform(queue: Queue) -> KernelTransform:
@@ -94,6 +98,22 @@ def semi_markov_transform(queue: SemiMarkovQueue) -> KernelTransform:
         type_count=len(queue.rates),
         discrete=queue.discrete,
     )
+
+
+def exponential_tail(kernel: KernelTransform) -> ExponentialTail:
+    """Whether the wait has an exponential tail shows only in the search for its root."""
+    if not kernel.pole > 0:
+        raise UnsupportedError("The service has a heavy tail, so the wait's tail is not exponential.")
+    try:
+        root = positive_root(kernel.growth, min(1 / kernel.service_time, kernel.pole / 2), kernel.pole)
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError(f"A matrix factorisation failed: {error}.") from None
+    if root is None or (kernel.signed and root.value > kernel.pole * (1 - _AT_THE_POLE)):
+        raise UnsupportedError(
+            "The kernel's transform has no root within reach: the wait is bounded, or its tail falls too steeply "
+            "for floating point."
+        )
+    return ExponentialTail(kernel, root)
 
 
 def _arrivals(process: Process, discrete: bool) -> CustomerChain | PhaseChain:

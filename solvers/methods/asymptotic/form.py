@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.linalg.dense import Array
+from solvers.methods.asymptotic.root import Root
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,11 @@ class KernelTransform:
     instant: Callable[[Array], Array]
     type_count: int
     discrete: bool
+
+
+@dataclass(frozen=True)
+class ExponentialTail:
+    """A queue whose wait has an exponential tail: its kernel, and the positive root of sp(H(θ)) = 1."""
+
+    kernel: KernelTransform
+    root: Root

@@ -1,4 +1,8 @@
-"""The spectral radius of a tilted stochastic matrix, accurate both near 1 and far beyond floating point."""
+"""The spectral radius of a tilted stochastic matrix, accurate both near 1 and far beyond floating point.
+
+Near 1 the eigenvalue is refined by Newton's method on (H - I) x = (sp(H) - 1) x. Far away H is first scaled by a
+diagonal similarity, from the largest mean of a cycle (Karp, Discrete Mathematics 23, 1978).
+"""
 
 import math
 from contextlib import suppress
@@ -9,6 +13,11 @@ import numpy as np
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import LU, Array, norm, shifted
 from solvers.linalg.dominant import perron
+
+# Rows whose logarithms differ by more than this, 13 digits, are balanced before an eigenvalue is sought.
+_WIDEST_ROWS = 30
+# Refinement only adds digits. A larger correction means that it has found another eigenvalue.
+_LARGEST_CORRECTION = 1e-9
 
 
 class Tilted(NamedTuple):
@@ -31,13 +40,15 @@ def log_radius(H: Tilted) -> float:
     sizes = H.logs.max(axis=1)
     if not np.isfinite(sizes).all():
         return math.nan
-    level, potentials = _balance(H.logs) if np.ptp(sizes) > 30 else (sizes.max(), np.zeros(len(sizes)))
+    level, potentials = (
+        _balance(H.logs) if np.ptp(sizes) > _WIDEST_ROWS else (sizes.max(), np.zeros(len(sizes)))
+    )
     radius, right = _dominant(H.signs * np.exp(H.logs - level + potentials - potentials[:, None]))
     log = float(level) + math.log(radius) if radius > 0 else math.nan
     if norm(H.change) < 0.5 and not potentials.any():
         with suppress(ConvergenceError):
             refined = _refined(H, math.expm1(log), right / np.abs(right).max())
-            if abs(refined - math.expm1(log)) < 1e-9:
+            if abs(refined - math.expm1(log)) < _LARGEST_CORRECTION:
                 return math.log1p(refined)
     return log
 

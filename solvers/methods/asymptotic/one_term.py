@@ -9,6 +9,9 @@ from solvers.distributions.geometric_tail import raw_moment
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
 
+# A quantile that rounding has put this little above a whole number is that number.
+_QUANTILE_ROUNDING = 1e-13
+
 
 class OneTerm(Law):
     """P(X > x) = min(1, exp(log_weight - rate · x)). The weight is None where rounding hides it."""
@@ -54,7 +57,7 @@ class OneTerm(Law):
 
     def _upper_quantile(self, p: float) -> float:
         x = max((self._log_weight - math.log(p)) / self._rate, 0.0) if 0 < p < 1 else 0.0 if p else math.inf
-        return float(np.ceil(x * (1 - 1e-13))) if self.discrete else x
+        return float(np.ceil(x * (1 - _QUANTILE_ROUNDING))) if self.discrete else x
 
     def _decay_rate(self) -> float:
         return self._rate

@@ -1,4 +1,8 @@
-"""The transform E[exp(s · interval); next state | state] of a process, in each of its three descriptions."""
+"""The transform E[exp(s · interval); next state | state] of a process, in each of its three descriptions.
+
+For a kernel of laws it is Σ P E[exp(s L)], and for a rational one V (-T - sI)⁻¹ H + D. A Markovian process needs
+only the sign of the dominant eigenvalue of D0 + sI + Σ D_batch exp(marks), which is that of log sp of the transform.
+"""
 
 import math
 from functools import cached_property
@@ -53,7 +57,7 @@ class PhaseTilt:
         self._signed = min(self._V.min(), off_diagonal(self._T).min(), self._H.min()) < 0
         self._factors = LU(-self._T) if self._signed else MMatrix(self._T, self._H.sum(axis=1))
         self._ending = self._factors.right(self._H)
-        self.P = self._tidy(self._V @ self._ending + self.instant)
+        self.P = self._clipped(self._V @ self._ending + self.instant)
 
     @property
     def pole(self) -> float:
@@ -68,10 +72,10 @@ class PhaseTilt:
     def at(self, s: float) -> Tilted:
         shift, step = (np.exp(-s), -np.expm1(-s)) if self._discrete else (-s, s)
         rows = np.linalg.solve(shifted(-self._T, shift).T, self._V.T).T
-        H = self._tidy(rows @ self._H + self.instant)
+        H = self._clipped(rows @ self._H + self.instant)
         return Tilted(self.P, step * rows @ self._ending, np.sign(H), np.log(np.abs(H)))
 
-    def _tidy(self, H: Array) -> Array:
+    def _clipped(self, H: Array) -> Array:
         return H if self._signed else H.clip(0)
 
 

@@ -7,6 +7,7 @@ from solvers.linalg.dense import check_order
 from solvers.methods.environment.form import DenseEnvironment, Environment
 from solvers.models.environment import EnvironmentQueue
 
+# Cyclic reduction and the laws hold a dozen matrices at once, which at this order take about 1 GB.
 _MOST_EXACT_STATES = 3000
 
 

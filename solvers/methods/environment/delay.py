@@ -1,4 +1,4 @@
-"""Waiting and sojourn times of the M/M/1 queue in a Markov environment.
+"""Waiting and sojourn times of the M/M/1 queue in a Markov environment. Derived here.
 
 A customer who arrives in state i finds n or more others with probability (Kⁿ 1)[i], and they leave at the
 environment's pace. So the time is phase-type on pairs (i, j): j is the environment, and at each service i moves by
@@ -10,6 +10,7 @@ Its transform solves a Stein equation of the environment's order, so the pairs a
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,8 +26,16 @@ from solvers.linalg.dominant import perron
 from solvers.linalg.graph import reachable
 from solvers.linalg.mmatrix import MMatrix
 
+# Up to here the pairs are formed, 400 of them at most.
 _FEW_STATES = 20
+# An inversion solves some hundred Stein equations, which at this order takes minutes.
 _MOST_INVERTED_STATES = 500
+# An inversion aims at eight digits, and is refused unless its own estimate of the error leaves six.
+_TARGET_ERROR, _LARGEST_ERROR = 1e-8, 2e-7
+# Below this probability 1 - P(X > x) would lose a digit of those six, so the cdf is inverted for itself.
+_SMALL_CDF = 0.1
+# The doubling of a sum stops when the next term is below rounding by this factor.
+_NEGLIGIBLE = 1e-18
 _EFFORT = inversion.Effort(damping=12, wider=0, most_terms=600)
 
 
@@ -43,14 +52,16 @@ class Levels:
 
 
 class EnvironmentDelay(Law):
-    """The wait, or with `own_service` the sojourn. `lengths` is the law of the queue length."""
+    """The wait, or with `own_service` the sojourn. of a customer who finds the states with the law `seen`.
 
-    def __init__(self, levels: Levels, lengths: Law, own_service: bool) -> None:
+    `lengths` is the law of the queue length.
+    """
+
+    def __init__(self, levels: Levels, lengths: Law, seen: Array, own_service: bool) -> None:
         self._levels, self._lengths = levels, lengths
-        seen = levels.shares * levels.arrivals / (levels.shares @ levels.arrivals)
         self._start = np.diag(seen) if own_service else levels.K.T * seen
         self._atom = 0.0 if own_service else float(seen @ levels.empty)
-        self._nodes: dict[inversion.Line, Array] = {}
+        self._nodes: dict[tuple[inversion.Line, float], Array] = {}
 
     @cached_property
     def _pairs(self) -> MatrixExponential | None:
@@ -79,7 +90,7 @@ class EnvironmentDelay(Law):
         """Σ Kᵏ C Nᵏ by Smith's doubling, for an N whose columns sum to 1. Both powers' sums are held exact."""
         K, lost = self._levels.K, self._levels.empty
         for _ in range(100):
-            if K.sum(axis=1).max() < 1e-18:
+            if K.sum(axis=1).max() < _NEGLIGIBLE:
                 return C
             C, N, lost, K = C + K @ C @ N, N @ N, lost + K @ lost, K @ K
             N /= N.sum(axis=0)
@@ -112,41 +123,49 @@ class EnvironmentDelay(Law):
         values = np.full(len(x), self._start.sum())
         if not x.any():
             return values, np.zeros(len(x))
-        values[x > 0] = self._inverted(x[x > 0], density=False)
+        values[x > 0] = self._tilted(x[x > 0], density=False)
         return values, -self._decay_rate() * x
 
     def _cdf(self, x: Array) -> Array:
-        return np.where(x > 0, super()._cdf(x), self._atom)
+        if self._pairs:
+            return self._pairs._cdf(x)
+        cdf = np.where(x > 0, super()._cdf(x), self._atom)
+        small = (x > 0) & (cdf < _SMALL_CDF)
+        if small.any():
+            zeros = np.zeros(np.count_nonzero(small))
+            cdf[small] = _inverted(
+                lambda line: self._on_line(line, 0.0)[:, 1] / line.nodes(),
+                x[small],
+                zeros + self._atom,
+                zeros,
+            )
+        return cdf
 
     def _density(self, x: Array) -> Array:
         if self._pairs:
             return self._pairs._density(x)
         values = np.full(len(x), self._levels.empty @ self._start @ self._levels.services)
         if x.any():
-            values[x > 0] = self._inverted(x[x > 0], density=True) * np.exp(-self._decay_rate() * x[x > 0])
+            values[x > 0] = self._tilted(x[x > 0], density=True) * np.exp(-self._decay_rate() * x[x > 0])
         return values
 
-    def _inverted(self, t: Array, density: bool) -> Array:
+    def _tilted(self, t: Array, density: bool) -> Array:
         """exp(θ t) times the tail or the density."""
+        theta, zeros = self._decay_rate(), np.zeros(len(t))
+        floor = self._tilted(t, density=False) * theta if density else zeros
+        return _inverted(lambda line: self._on_line(line, theta)[:, int(density)], t, zeros, floor)
+
+    def _on_line(self, line: inversion.Line, shift: float) -> Array:
+        """`_transforms` at the line's nodes less `shift`."""
         n = len(self._start)
         if n > _MOST_INVERTED_STATES:
             raise UnsupportedError(
                 f"With {n:,} states only this time's moments, decay rate and tail weight are computed; its "
                 f"probabilities need {_MOST_INVERTED_STATES} states or fewer. Use method='dominant_root'."
             )
-
-        def transform(line: inversion.Line) -> Array:
-            if line not in self._nodes:
-                self._nodes[line] = np.array([self._transforms(s) for s in line.nodes() - self._decay_rate()])
-            return self._nodes[line][:, int(density)]
-
-        floor = self._inverted(t, density=False) * self._decay_rate() if density else np.zeros(len(t))
-        values, errors = inversion.invert(
-            transform, t, _EFFORT, frequency=lambda _: 0.0, known=np.zeros(len(t)), floor=floor, target=1e-8
-        )
-        if errors.max() > 2e-7:
-            raise ConvergenceError(f"The tail near {t[errors.argmax()]:g} cannot be inverted to 6 digits.")
-        return values
+        if (line, shift) not in self._nodes:
+            self._nodes[line, shift] = np.array([self._transforms(s) for s in line.nodes() - shift])
+        return self._nodes[line, shift]
 
     def _transforms(self, s: complex) -> Array:
         """The Laplace transforms of the tail and of the density, for s right of -θ."""
@@ -154,18 +173,27 @@ class EnvironmentDelay(Law):
         resolvent = np.linalg.inv(np.diag(levels.services + s) - levels.Q.T)
         # Left of 0 the powers of N grow, as those of K fall, so the scale is moved from one to the other.
         N, C = levels.services[:, None] * resolvent * math.exp(-growth), self._start.astype(complex)
-        for square in self._flat_squares:
+        for square in self._scaled_squares:
             C = C + (square.T @ C.view(float)).view(complex) @ N.T
             N = N @ N
-            if np.abs(N).sum(axis=0).max() * square.sum(axis=1).max() < 1e-18:
+            if np.abs(N).sum(axis=0).max() * square.sum(axis=1).max() < _NEGLIGIBLE:
                 weights = C @ resolvent.T
                 return np.array([weights.sum(), levels.empty @ weights @ levels.services])
         raise ConvergenceError("The transform of the waiting time does not converge this near its pole.")
 
     @cached_property
-    def _flat_squares(self) -> list[Array]:
+    def _scaled_squares(self) -> list[Array]:
         """The squares of K / η, which neither grow nor fall in the end."""
         squares = [self._levels.K * math.exp(self._lengths.decay_rate())]
         for _ in range(45):
             squares.append(squares[-1] @ squares[-1])
         return squares
+
+
+def _inverted(transform: Callable[[inversion.Line], Array], t: Array, known: Array, floor: Array) -> Array:
+    values, errors = inversion.invert(
+        transform, t, _EFFORT, frequency=lambda _: 0.0, known=known, floor=floor, target=_TARGET_ERROR
+    )
+    if not errors.max() <= _LARGEST_ERROR:
+        raise ConvergenceError(f"The transform cannot be inverted to 6 digits near {t[errors.argmax()]:g}.")
+    return values

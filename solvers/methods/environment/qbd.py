@@ -1,4 +1,4 @@
-"""The M/M/1 queue in a Markov environment, as a quasi-birth-death process (Neuts).
+"""The M/M/1 queue in a Markov environment, as a quasi-birth-death process (Neuts 1981, chapter 6).
 
 With the generator Q and the diagonal matrices Λ and M of the rates, R is the minimal solution of
 
@@ -21,9 +21,16 @@ from solvers.linalg.stationary import log_stationary
 from solvers.methods.environment.delay import EnvironmentDelay, Levels
 from solvers.methods.environment.form import DenseEnvironment
 
+# Cyclic reduction subtracts nothing, so a relative residual this far above rounding means that it has failed.
+_LARGEST_RESIDUAL = 1e-10
+
 
 def environment_qbd(form: DenseEnvironment) -> Outcome:
-    """Solve on the recurrent states; the transient ones matter only to R."""
+    """Solve the QBD by cyclic reduction (Bini and Meini 1996). It is the exact method for an `EnvironmentQueue`.
+
+    It needs at most 3,000 states, and each of 5 to 30 steps costs an inverse and a few products of that order. It
+    works on the recurrent states; the transient ones matter only to R.
+    """
     logs = log_stationary(form.generator)
     kept = np.isfinite(logs)
     Q, arrivals, services, logs = (
@@ -33,7 +40,7 @@ def environment_qbd(form: DenseEnvironment) -> Outcome:
         logs[kept],
     )
     passage = cyclic_reduction(np.diag(services), Q, np.diag(arrivals))
-    if not passage.residual < 1e-10:
+    if not passage.residual < _LARGEST_RESIDUAL:
         raise ConvergenceError(f"Cyclic reduction left a residual of {passage.residual:.1e}.")
     R, shares = passage.stay.left(np.diag(arrivals)).clip(0), np.exp(logs)
     K = time_reversed_from_logs(R, logs)
@@ -50,9 +57,14 @@ def environment_qbd(form: DenseEnvironment) -> Outcome:
         return cyclic_reduction(np.diag(form.services), form.generator, up).stay.left(up).clip(0)
 
     lengths = GeometricTail(shares @ K, K, np.ones(len(K)), levels.empty, zero=float(np.exp(empty).sum()))
+    at_arrivals = shares * arrivals / (shares @ arrivals)
     laws = {
         "queue_length": lambda _: lengths,
-        "waiting": lambda _: EnvironmentDelay(levels, lengths, own_service=False),
-        "sojourn": lambda _: EnvironmentDelay(levels, lengths, own_service=True),
+        "number_waiting": lambda _: lengths.less_one(),
+        "seen_on_arrival": lambda _: lengths.started(at_arrivals @ K, float(at_arrivals @ levels.empty)),
+        "waiting": lambda _: EnvironmentDelay(levels, lengths, at_arrivals, own_service=False),
+        "sojourn": lambda _: EnvironmentDelay(levels, lengths, at_arrivals, own_service=True),
+        # The time that the server needs for those present: the wait of one who came at a random time.
+        "backlog": lambda _: EnvironmentDelay(levels, lengths, shares, own_service=False),
     }
     return Outcome(laws, passage.residual, passage.iterations, {"R": whole_R})
