@@ -13,6 +13,7 @@ import numpy as np
 
 from solvers.core.law import Law
 from solvers.distributions.absorption import Absorption
+from solvers.distributions.bounded import Deterministic
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import LU, Array, kron, off_diagonal, shifted
@@ -34,7 +35,7 @@ def backlog_of_types(form: AgeProcess, age: Absorption, live: Array, busy: Array
     H_own, H_other = H * counted[:, None], H * ~counted[:, None]
     own = reachable(H_own.T, S.T)
     if not own.any():
-        return MatrixExponential.derived(np.zeros(1), Absorption(-np.eye(1), np.ones(1), True), 1.0)
+        return Deterministic(0)
     _check_size(len(live) * max(int(own.sum()), len(V)))
     identity, other_ends = np.eye(len(live)), form.chain.factors.right(H_other)
     own_share = form.chain.factors.right(H_own.sum(axis=1))[own]

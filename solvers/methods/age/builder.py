@@ -1,5 +1,6 @@
 """Continuous-time models as an age process, as up and down blocks, and as a QBD (Van Houdt 2012, §2 and §4)."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -124,8 +125,14 @@ def _service_streams(queue: Queue) -> list[tuple[int, float, Distribution]]:
 
 
 def _may_be_below(law: Distribution, x: float) -> bool:
-    parts = [part for share, part in law.components() if share]
-    return any(min(part.atoms(), default=x) < x or (not part.atoms() and part.cdf(x) > 0) for part in parts)
+    return any(_part_may_be_below(part, x) for share, part in law.components() if share)
+
+
+def _part_may_be_below(law: Distribution, x: float) -> bool:
+    if atoms := law.atoms():
+        return min(atoms) < x
+    # A cdf may be 0 by underflow alone. Only at a true lower end do the smallest quantiles coincide.
+    return x > 0 and (law.cdf(x) > 0 or not math.isclose(*law.icdf([1e-300, 1e-150])))
 
 
 def _age(model: Continuous, intervals_of: Callable[[Any, _Customers], Any]) -> AgeProcess:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import brentq
 from scipy.sparse.linalg import expm_multiply, spsolve
+from support.closed_forms import close
 from support.environments import grouped_root, grouped_sources, source_group
 
 import solvers as sv
@@ -172,3 +173,22 @@ def test_a_bad_argument_is_named(container, generator, arrivals, message):
 def test_an_overloaded_queue_is_unstable(services):
     with pytest.raises(sv.UnstableQueueError):
         sv.EnvironmentQueue(FLIP, 1, services)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_those_who_wait_those_seen_and_the_backlog_agree_with_a_truncated_chain(seed):
+    queue = random_queue(seed)
+    solution, (draining, law) = sv.solve(queue), truncated(queue)
+    present, seen = law.sum(axis=1), law @ queue.arrival_rates / queue.rates[0]
+    assert solution.number_waiting.pmf(range(5)) == close([present[:2].sum(), *present[2:6]])
+    assert solution.seen_on_arrival.pmf(range(5)) == close(seen[:5])
+    later = expm_multiply(2 * draining.T, law.ravel()).reshape(LEVELS, -1)
+    assert solution.backlog.ccdf([0, 2]) == close([present[1:].sum(), later[1:].sum()])
+
+
+@pytest.mark.parametrize("few_states", [20, 0], ids=["pairs", "inversion"])
+def test_a_small_cdf_keeps_its_digits(few_states, monkeypatch):
+    monkeypatch.setattr(environment_delay, "_FEW_STATES", few_states)
+    sojourn, t = sv.solve(sv.EnvironmentQueue(FLIP, 1, 1.5)).sojourn, np.array([1e-14, 1e-7, 0.1])
+    assert sojourn.cdf(t) == close(-np.expm1(-t / 2))
+    assert sojourn.icdf(1e-12) == close(2e-12)
