@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Which tests to run. `make test MARKS=` runs the slow ones too.
+MARKS ?= not slow
 
 .PHONY: run test lint
 
@@ -7,7 +9,7 @@ run: .venv/.run
 	$(BIN)/python -m sweep +experiment=voice_mux
 
 test: .venv/.dev
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile -m "$(MARKS)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
 from sweep.cli import commands
+from sweep.cli.hydra_flags import refuse_hydra_flags
 from sweep.config.locations import config_folders, experiments
 from sweep.errors import RunError, SweepError, log, suggestion
 from sweep.execution.spawning import ONE_THREAD
@@ -20,6 +21,7 @@ _EXAMPLES = """\
 examples:
   %(prog)s +experiment=voice_mux
   %(prog)s +experiment=voice_mux grid.sources=8,16 method=schur output=x.zarr
+  %(prog)s +experiment=voice_mux -m model.arrivals.burst=10,20,30 output=bursts.zarr
   %(prog)s my_experiment.yaml 'grid.load=range(0.1,1,0.1)' cluster=slurm
 
 Run the same command again to resume a sweep, or with more values on an axis to extend it.
@@ -73,6 +75,7 @@ def _dispatch(words: list[str]) -> int:
     if not words:
         parser.print_help(sys.stderr)
         return 2
+    refuse_hydra_flags(words)
     args = parser.parse_intermixed_args(words)
     is_name = os.path.isfile(words[0]) or words[0] in experiments(config_folders(args.config_dir))
     if words[0].isalpha() and not is_name and get_close_matches(words[0], _COMMANDS):
@@ -94,11 +97,13 @@ def _sweep_parser() -> ArgumentParser:
         "words", nargs="*", metavar="KEY=VALUE", help="change a setting; +KEY adds, ~KEY removes"
     )
     _add_config_dir(parser)
+    parser.add_argument("-cp", "--config-path", metavar="DIR", help="the folder of your own primary config")
+    parser.add_argument("-cn", "--config-name", metavar="NAME", help="its name (default: config)")
     parser.add_argument("--dry-run", action="store_true", help="check the experiment and estimate its cost")
     parser.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and run nothing")
     parser.add_argument("--resolve", action="store_true", help="with --cfg job: resolve the references")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
-    parser.add_argument("-m", "--multirun", action="store_true", help="no effect: every run sweeps its grid")
+    parser.add_argument("-m", "--multirun", action="store_true", help="make an axis of each KEY=A,B,C")
     parser.add_argument("--version", action="store_true", help="print the version")
     return parser
 

@@ -28,16 +28,17 @@ def sweep(args: Namespace) -> int:
         print("queuesweep", installed.version if installed else "(not installed)")
         return 0
     experiment, overrides = _split(args.words)
+    flags = {name: getattr(args, name) for name in ("config_path", "config_name", "multirun")}
     if args.cfg:
         from sweep.config.config import load_config
 
-        print(load_config(experiment, overrides, args.config_dir).as_yaml(args.resolve), end="")
+        print(load_config(experiment, overrides, args.config_dir, **flags).as_yaml(args.resolve), end="")
         return 0
     if args.resolve:
         raise SweepError("--resolve goes with --cfg job.")
     from sweep.experiment.load import load_plan
 
-    plan = load_plan(experiment, overrides, args.config_dir)
+    plan = load_plan(experiment, overrides, args.config_dir, **flags)
     if args.dry_run:
         from sweep.execution.estimate import dry_run
 

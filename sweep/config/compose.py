@@ -28,34 +28,55 @@ from sweep.errors import SweepError, about, suggestion
 _MAIN = "_main_"
 _PACKAGE = re.compile(r"^ *# *@package +(\S+)", re.MULTILINE)
 _MISSING = "???"
+_IN_PLACE_OF_HYDRAS = {
+    "launcher": "The cluster spreads the work: use cluster=local or cluster=slurm.",
+    "sweeper": "The grid does the sweeping, and `search` finds a value that meets a target.",
+    "searchpath": "For a search path, use --config-dir.",
+    "dir": "For the place of the results, use output=.",
+}
+
+
+def own_settings(text: str) -> str:
+    """Say what to use in place of the settings of Hydra's that `text` names."""
+    advice = [advice for word, advice in _IN_PLACE_OF_HYDRAS.items() if word in text]
+    return " ".join(["Hydra's own settings have no effect on a sweep.", *(advice or ["Leave them out."])])
 
 
 @dataclass
 class Library:
-    """The config files that one experiment can draw on. Earlier `folders` win over later ones."""
+    """The config files that one experiment can draw on. Earlier `folders` win over later ones.
+
+    A `primary` config takes the place of conf/config.yaml.
+    """
 
     experiment: Path | None
     folders: Sequence[Path]
+    primary: Path | None = None
     leaves: list[Any] = field(default_factory=list)
 
     def group(self, name: str) -> dict[str, Path]:
         """Return the files of a config group by name."""
-        beside = self.experiment.parent if self.experiment else self.folders[0]
+        main = self.experiment or self.primary
+        beside = main.parent if main else self.folders[0]
         places = [folder / name for folder in (beside, *self.folders)]
         if name == "experiment" or name.startswith("experiment/"):
             places.insert(0, beside / name.removeprefix("experiment").lstrip("/"))
+        own = (self.experiment, self.primary)
         files: dict[str, Path] = {}
         for place in reversed(places):
             # An experiment may extend the built-in one of its own name.
-            files |= {key: file for key, file in configs_in([place]).items() if file != self.experiment}
+            files |= {key: file for key, file in configs_in([place]).items() if file not in own}
         return files
 
     def find(self, config: str) -> Path | None:
         """Return the file for one of Hydra's config paths, such as ``cluster/local``."""
         config = re.sub(r"\.ya?ml$", "", config)
-        own = {"config": packaged("conf") / "config.yaml", f"experiment/{_MAIN}": self.experiment}
+        own = {
+            "config": self.primary or packaged("conf") / "config.yaml",
+            f"experiment/{_MAIN}": self.experiment,
+        }
         group, _, name = config.rpartition("/")
-        return own.get(config) or self.group(group).get(name)
+        return own.get(config) or self.group(group).get(name) or self.group(group or "experiment").get(name)
 
     def load(self, config: str) -> tuple[dict[Any, Any], str | None]:
         """Return a config's skeleton, and the package that Hydra is to put it in."""
@@ -63,23 +84,29 @@ class Library:
         assert path is not None
         with about(path):
             text = read_text(path)
-            data = parse(text)
+            data = parse(
+                text, ("cluster",) if config.startswith("cluster/") and "_global_" not in text else ()
+            )
             if data is None and path != self.experiment:
                 data = {}
             if not isinstance(data, dict):
                 found = "is empty" if data is None else "holds no 'key: value' lines"
                 raise SweepError(f"{found}. An experiment needs at least a 'model'.")
             if "hydra" in data:
-                raise SweepError("hydra: Hydra's own settings have no effect on a sweep. Remove this key.")
+                raise SweepError(f"hydra: {own_settings(str(data['hydra']))} Remove this key.")
             header = _PACKAGE.search(text)
             package = "_global_" if config.startswith("experiment/") else None
             if header and path != self.experiment:
                 package = header[1]
-            defaults = self._defaults(data, package == "_global_")
+            defaults, kind = self._defaults(data, package == "_global_" or config == "config")
+        if config == "config":
+            defaults = [{"cluster": kind or "local"}, *defaults]
+        elif kind:
+            defaults = [*defaults, {"override /cluster": kind}]
         return self._skeleton(data) | ({"defaults": defaults} if defaults else {}), package
 
-    def _defaults(self, data: dict[Any, Any], is_global: bool) -> list[Any]:
-        """Take the defaults list out of `data`, counting ``cluster: slurm`` as a choice of that group."""
+    def _defaults(self, data: dict[Any, Any], is_global: bool) -> tuple[list[Any], str | None]:
+        """Take the defaults list and the choice of a cluster out of `data`; ``cluster: slurm`` is one."""
         defaults = data.pop("defaults", None) or []
         if not isinstance(defaults, list):
             raise SweepError("defaults: must be a list, such as [voice_mux, _self_].")
@@ -90,10 +117,9 @@ class Library:
             if isinstance(entry, dict) and list(entry) in (["cluster"], ["/cluster"]):
                 kind = kind or next(iter(entry.values()))
                 defaults = [other for other in defaults if other is not entry]
-        if kind is None:
-            return defaults
-        self.check_choice("cluster", kind)
-        return [*defaults, {"override /cluster": str(kind)}]
+        if kind is not None:
+            self.check_choice("cluster", kind)
+        return defaults, kind and str(kind)
 
     def check_choice(self, group: str, choice: Any) -> None:
         """Refuse a choice that a config group does not offer."""
@@ -161,7 +187,7 @@ def compose(library: Library, choices: Sequence[str]) -> dict[Any, Any]:
     Plugins.instance().register(Source)
     Plugins.instance().register(SearchPath)
     overrides = [f"+experiment={_MAIN}", *choices] if library.experiment else list(choices)
-    name = str(library.experiment or "The config")
+    name = str(library.experiment or library.primary or "The config")
     token = _library.set(library)
     # The caller may be a Hydra application itself.
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from sweep.config.limits import MAX_BYTES, MAX_DEPTH, MAX_KEYS, MAX_VALUES, check_size, too_large
-from sweep.config.scalars import Switch, as_key, needs_quotes, scalar
+from sweep.config.scalars import Switch, as_key, needs_quotes, setting
 from sweep.errors import SweepError, log
 from sweep.readers.encoding import decode
 
@@ -19,11 +19,6 @@ _HIDE = {ord(mark): 0xF0000 + ord(mark) for mark in "{}[],:"}
 _REVEAL = {hidden: mark for mark, hidden in _HIDE.items()}
 # No-break spaces, as in text copied from a web page, where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
-
-
-def hide_interpolations(text: str) -> str:
-    """Mask the punctuation inside each ``${...}``; `parse` restores it."""
-    return _INTERPOLATION.sub(lambda found: found[0].translate(_HIDE), text)
 
 
 def read_text(path: Path) -> str:
@@ -50,12 +45,15 @@ def read_text(path: Path) -> str:
     return _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
 
 
-def parse(text: str) -> Any:
-    """Return the one YAML document in `text`, or None if there is none."""
+def parse(text: str, under: tuple[str, ...] = ()) -> Any:
+    """Return the one YAML document in `text`, or None if there is none. It belongs `under` this key."""
+    hidden = _INTERPOLATION.sub(lambda found: found[0].translate(_HIDE), text)
     try:
-        events = yaml.parse(hide_interpolations(text), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        events = yaml.parse(hidden, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         reader = _Reader(events)
-        documents = [reader.value(next(events), ()) for e in events if isinstance(e, yaml.DocumentStartEvent)]
+        documents = [
+            reader.value(next(events), under) for e in events if isinstance(e, yaml.DocumentStartEvent)
+        ]
     except yaml.MarkedYAMLError as error:
         raise SweepError(_syntax_message(error, text)) from None
     except (yaml.YAMLError, UnicodeError):
@@ -115,7 +113,7 @@ class _Reader:
             value = event.value.translate(_REVEAL)
             if tag != "str" and (tag or not event.style):
                 try:
-                    value = scalar(value)
+                    value = setting(path, value)
                 except SweepError as error:
                     raise _fault(event, path, str(error)) from None
         if event.anchor:

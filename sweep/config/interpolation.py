@@ -1,23 +1,42 @@
-"""Resolve ``${key}`` references and OmegaConf's resolvers once, leaving ``${axis:...}`` and spans in place.
+r"""Resolve ``${...}`` with OmegaConf, leaving ``${axis:...}`` and spans in place.
 
-References are followed here, each at most once, because OmegaConf follows one anew at every use: ten
-lines that each refer ten times to the one above would keep it busy for days.
+OmegaConf follows a reference anew at every use, so ten lines that each refer ten times to the one above would
+keep it busy for days. Each text with a reference is therefore put behind a resolver that has it resolved once.
 """
 
 import re
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf.errors import GrammarParseError, OmegaConfBaseException
 
-from sweep.config.limits import MAX_BYTES, MAX_DEPTH, check_size, too_large
+from sweep.config.limits import MAX_BYTES, check_size, too_large
 from sweep.config.spans import SPANS
 from sweep.errors import SweepError, suggestion
 
 Key = tuple[Any, ...]
+
 _KEPT = ("axis", *SPANS)
-_DELEGATED = ("oc.env", "oc.decode", "now")
+_RESOLVERS = (
+    *_KEPT,
+    "oc.env",
+    "oc.decode",
+    "oc.select",
+    "oc.create",
+    "oc.dict.keys",
+    "oc.dict.values",
+    "now",
+)
+# To OmegaConf, what is kept is plain text that starts with a character of a private-use plane.
+_MARK = "\U000f0024"
+_KEPT_START = re.compile(rf"(?<!\\)\$\{{\s*({'|'.join(_KEPT)})\s*:\s*(?=.*\}})")
+_ONCE = "queuesweep_once"
+# OmegaConf takes seconds over a matrix, so it gets a longer list than this only if a reference has an index.
+_LONG_LIST = 30
+_INDEX = re.compile(r"\$\{.*[.\[](-?\d|\$\{)")
 
 
 def resolve(config: dict[Any, Any]) -> dict[Any, Any]:
@@ -29,7 +48,17 @@ def resolve(config: dict[Any, Any]) -> dict[Any, Any]:
     {'top': 0.9, 'grid': {'load': '${linspace:0.1,0.9,5}'}, 'copy': 0.9}
     """
     check_size(config)
-    resolved = _Resolver(config).value(config, ())
+    OmegaConf.register_new_resolver(_ONCE, _once, replace=True)
+    resolution = _Resolution(config)
+    token = _current.set(resolution)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = OmegaConf.create(resolution.prepared(config, ()), flags={"allow_objects": True})
+            resolved = resolution.plain(tree, ())
+    except (OmegaConfBaseException, RecursionError):
+        raise resolution.fault or too_large() from None
+    finally:
+        _current.reset(token)
     check_size(resolved)
     return resolved
 
@@ -44,98 +73,142 @@ def strings(data: Any) -> Iterator[str]:
 
 
 def referenced_keys(config: dict[Any, Any]) -> set[str]:
-    """Return the top-level keys that some ``${key}`` starts from."""
-    return {name for text in strings(config) for name in re.findall(r"\$\{\s*\.*([\w-]+)\s*[.\[}]", text)}
+    """Return the top-level keys that some ``${key}`` or ``${oc.select:key}`` starts from."""
+    start = re.compile(r"""\$\{\s*(?:oc\.(?:select|dict\.\w+)\s*:\s*['"]?)?\.*([\w-]+)\s*[.\[},'"]""")
+    return {name for text in strings(config) for name in start.findall(text)}
 
 
-class _Resolver:
+class _Opaque:
+    """A list that OmegaConf passes on unseen."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self.items = items
+
+    def __repr__(self) -> str:
+        return _ONCE
+
+
+class _NumberKey(str):
+    """A key that is a number, as text: OmegaConf's references find no other."""
+
+    number: float
+
+
+class _Resolution:
+    """One config on its way through OmegaConf. `fault` is the first, which OmegaConf wraps on the way out."""
+
     def __init__(self, config: dict[Any, Any]) -> None:
         self.config = config
-        self.done: dict[Key, Any] = {}
-        self.active: list[Key] = []
+        self.indexed = any(_INDEX.search(_KEPT_START.sub("", text)) for text in strings(config))
+        self.texts: list[tuple[Key, str]] = []
+        self.values: dict[int, Any] = {}
+        self.containers: dict[int, tuple[Any, Any]] = {}
         self.characters = 0
+        self.fault: SweepError | None = None
 
-    def value(self, node: Any, key: Key) -> Any:
+    def prepared(self, node: Any, key: Key) -> Any:
+        """Return the data as OmegaConf is to see it."""
+        if isinstance(node, dict):
+            return {_as_text(name): self.prepared(item, (*key, name)) for name, item in node.items()}
+        if isinstance(node, list):
+            if len(node) > _LONG_LIST and not self.indexed and not any(map(_is_special, strings(node))):
+                return _Opaque(node)
+            return [self.prepared(item, (*key, i)) for i, item in enumerate(node)]
         if node == "???":
-            raise _fault(key, f"has no value yet. Give one, as in {_dotted(key)}=...")
-        if not (isinstance(node, list | dict) or (isinstance(node, str) and "${" in node)):
-            return node
-        if key in self.active:
-            raise _fault(self.active[-1], "refers back to itself.")
-        if len(self.active) > 2 * MAX_DEPTH:
-            raise too_large()
-        if key not in self.done:
-            self.active.append(key)
-            if isinstance(node, dict):
-                self.done[key] = {name: self.value(item, (*key, name)) for name, item in node.items()}
-            elif isinstance(node, list):
-                self.done[key] = [self.value(item, (*key, i)) for i, item in enumerate(node)]
+            raise self._fault(key, f"has no value yet. Give one, as in {_dotted(key)}=...")
+        if isinstance(node, str) and "${" in node and "${" in (node := _KEPT_START.sub(_MARK + r"\1:", node)):
+            self.texts.append((key, node))
+            return f"${{{_ONCE}:{len(self.texts) - 1}}}"
+        return node
+
+    def value(self, number: int, parent: Any) -> Any:
+        """Have OmegaConf resolve a text in its own place, from which relative references start."""
+        key, text = self.texts[number]
+        if number not in self.values:
+            name = str(key[-1]) if isinstance(parent, DictConfig) else key[-1]
+            try:
+                parent[name] = text
+                self.values[number] = parent[name]
+            except OmegaConfBaseException as error:
+                raise self._fault(key, self._explained(error, text)) from None
+            parent[name] = f"${{{_ONCE}:{number}}}"
+        if isinstance(value := self.values[number], str):
+            if _ONCE in value:
+                raise self._fault(key, "puts a list or a mapping inside text. Refer to one value.")
+            self.characters += len(value)
+            if self.characters > MAX_BYTES:
+                self.fault = self.fault or too_large()
+                raise self.fault
+        return value
+
+    def plain(self, node: Any, key: Key) -> Any:
+        """Return resolved, plain data, in which the uses of one list or mapping share it."""
+        if isinstance(node, str) and _MARK in node:
+            return re.sub(rf"{_MARK}([^{_MARK}]*?)\s*\}}", r"${\1}", node).replace(_MARK, "${")
+        if not isinstance(node, DictConfig | ListConfig):
+            return node.items if isinstance(node, _Opaque) else node
+        if id(node) not in self.containers:
+            self.containers[id(node)] = node, None
+            data: Any
+            if isinstance(node, DictConfig):
+                data = {getattr(name, "number", name): self.plain(node[name], (*key, name)) for name in node}
             else:
-                self.done[key] = self.text(node, key)
-            self.active.pop()
-        return self.done[key]
+                data = [self.plain(node[i], (*key, i)) for i in range(len(node))]
+            self.containers[id(node)] = node, data
+        if (data := self.containers[id(node)][1]) is None:
+            raise self._fault(key, "refers back to itself.")
+        return data
 
-    def text(self, text: str, key: Key) -> Any:
-        """Resolve a string from the inside out. One that is a single reference keeps its value's type."""
-        open_parts: list[list[Any]] = [[]]
-        for token in filter(None, re.split(r"(\\\$\{|\$\{|\})", text)):
-            if token == "${":
-                open_parts.append([])
-            elif token == "}" and len(open_parts) > 1:
-                body = self.join(open_parts.pop(), key).strip()
-                open_parts[-1].append(self.call(body, key) if ":" in body else self.follow(body, key))
-            else:
-                open_parts[-1].append("${" if token == "\\${" else token)
-        if len(open_parts) > 1:
-            raise _fault(key, f"{text!r:.80} lacks a closing brace.")
-        parts = open_parts[0]
-        return parts[0] if len(parts) == 1 else self.join(parts, key)
+    def _explained(self, error: Exception, text: str) -> str:
+        reason, text = str(error).partition("\n")[0], text.replace(_MARK, "${")
+        if isinstance(error, GrammarParseError):
+            return f"{text!r:.80} lacks a closing brace, or needs quotes round an argument ({reason:.80})."
+        if "Recursive interpolation" in reason or "to parent node" in reason:
+            return "refers back to itself."
+        if found := re.match(r"Unsupported interpolation type (.*)", reason):
+            return f"there is no resolver {found[1]!r:.60}. {suggestion(found[1], _RESOLVERS)}"
+        if found := re.match(r"Interpolation key '(.*)' not found", reason):
+            return f"${{{found[1]:.80}}} refers to nothing. {self._hint(found[1])}".strip()
+        if "RecursionError" in reason:
+            return "is too large once expanded: its references lead through too many others."
+        if "HydraConfig" in reason:
+            return "Hydra's own settings are not set in a sweep. For the current folder, use ${oc.env:PWD}."
+        return f"{text:.80} failed: {reason}"
 
-    def join(self, parts: list[Any], key: Key) -> str:
-        if any(isinstance(part, list | dict) for part in parts):
-            raise _fault(key, "puts a list or a mapping inside text. Refer to one value.")
-        self.characters += sum(len(str(part)) for part in parts)
-        if self.characters > MAX_BYTES:
-            raise too_large()
-        return "".join(map(str, parts))
-
-    def call(self, body: str, key: Key) -> Any:
-        name, _, arguments = (part.strip() for part in body.partition(":"))
-        text = f"${{{name}:{arguments}}}"
-        if name in _KEPT:
-            return text
-        # The other resolvers that OmegaConf and Hydra bring need a config of their own making.
-        registered = OmegaConf.has_resolver(name) and not name.startswith(("oc.", "hydra"))
-        if name not in _DELEGATED and not registered:
-            raise _fault(key, f"there is no resolver {name!r:.60}. {suggestion(name, _KEPT + _DELEGATED)}")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return OmegaConf.to_container(OmegaConf.create([text]), resolve=True)[0]  # type: ignore[index]
-        except Exception as error:  # a resolver may raise anything
-            raise _fault(key, f"{text:.80} failed: {str(error).partition(chr(10))[0]}") from None
-
-    def follow(self, reference: str, key: Key) -> Any:
-        dots = len(reference) - len(reference.lstrip("."))
-        start = key[:-dots] if dots else ()
+    def _hint(self, reference: str) -> str:
         node: Any = self.config
-        place: Key = ()
-        for name in [*start, *re.findall(r"[^.\[\]]+", reference)]:
-            node = self.value(node, place) if isinstance(node, str) else node
-            known = node if isinstance(node, dict) else range(len(node) if isinstance(node, list) else 0)
-            part = int(name) if name not in known and re.fullmatch(r"[0-9]{1,9}", str(name)) else name
-            if part not in known:
-                hint = suggestion(name, map(str, known))
-                grid = self.config.get("grid")
-                if isinstance(grid, dict) and name in grid:
-                    hint = f"Did you mean ${{axis:{name}}}?"
-                raise _fault(key, f"${{{reference:.80}}} refers to nothing. {hint}")
-            node, place = node[part], (*place, part)
-        return self.value(node, place)
+        for name in reference.split("."):
+            if isinstance(grid := self.config.get("grid"), dict) and name in grid and name not in node:
+                return f"Did you mean ${{axis:{name}}}?"
+            if name not in node:
+                return suggestion(name, map(str, node)) if name else ""
+            if not isinstance(node := node[name], dict):
+                break
+        return ""
+
+    def _fault(self, key: Key, message: str) -> SweepError:
+        self.fault = self.fault or SweepError(f"{_dotted(key)}: {message}")
+        return self.fault
+
+
+_current: ContextVar[_Resolution] = ContextVar("resolution")
+
+
+def _once(number: int, *, _parent_: Any) -> Any:
+    return _current.get().value(number, _parent_)
+
+
+def _is_special(text: str) -> bool:
+    return "${" in text or text == "???"
+
+
+def _as_text(name: Any) -> Any:
+    if isinstance(name, str):
+        return name
+    text = _NumberKey(name)
+    text.number = name
+    return text
 
 
 def _dotted(key: Key) -> str:
     return ".".join(map(str, key))
-
-
-def _fault(key: Key, message: str) -> SweepError:
-    return SweepError(f"{_dotted(key)}: {message}")

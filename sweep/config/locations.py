@@ -60,3 +60,18 @@ def find_experiment(experiment: str, folders: Sequence[Path]) -> Path:
         raise SweepError(f"There is no experiment {experiment!r}. To run the file, give its path: {file}")
     what = "file" if path.suffix or len(path.parts) > 1 else "experiment"
     raise SweepError(f"There is no {what} {experiment!r}. {suggestion(experiment, [*known, *nearby])}")
+
+
+def find_primary(name: str | None, config_path: str | None, folders: Sequence[Path]) -> Path | None:
+    """Return the file that Hydra's --config-name and --config-path stand for; None is the built-in one."""
+    if name is None and config_path is None:
+        return None
+    stem = Path(name or "config").stem if (name or "").endswith(SUFFIXES) else name or "config"
+    own = [folder / Path(name or "").parent for folder in folders[:-1]]
+    if found := configs_in(own).get(Path(stem).name):
+        return found
+    if name is None or (stem == "config" and config_path is None and not os.path.isfile(name)):
+        return None
+    if config_path is not None and name not in experiments(folders):
+        raise SweepError(f"There is no config {name!r} in {config_path}. {suggestion(name, configs_in(own))}")
+    return configs_in([Path(name).parent]).get(Path(stem).name) or find_experiment(name, folders)

@@ -1,17 +1,13 @@
-"""Overrides in Hydra's syntax: ``key=value``, ``+key=value``, ``++key=value`` and ``~key``.
-
-Values are read by the rules of an experiment file, so accents, ``~/x`` and ``0.1,0.5`` need no quotes.
-"""
+"""Overrides in Hydra's syntax: ``key=value``, ``+key=value``, ``++key=value`` and ``~key``."""
 
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from sweep.config.document import hide_interpolations, parse
 from sweep.config.limits import MAX_DEPTH
-from sweep.config.scalars import scalar
+from sweep.config.override_values import Choices, read_value
 from sweep.config.spans import is_span
 from sweep.errors import SweepError, about, suggestion
 
@@ -19,23 +15,22 @@ Overrides = str | Iterable[str] | Mapping[str, Any]
 
 TEXT_SETTINGS = ("description", "output", "time_unit", "experiment")
 _FORM = re.compile(r"(?P<prefix>\+\+|\+|~|)(?P<key>[^=+~][^=]*)(?:=(?P<value>.*))?", re.DOTALL)
-# Hydra writes {a:1}, where YAML needs a space after the colon. Quoted text is passed over.
-_TIGHT_KEY = re.compile(r"""([{,]\s*(?:[\w.-]+|"[^"]*"|'[^']*'):)(?!\s|//)|"[^"]*"|'[^']*'""")
 
 
 @dataclass(frozen=True)
 class Override:
-    """A change to the config. `prefix` is one of "", "+", "++" and "~"."""
+    """A change to the config. `prefix` is one of "", "+", "++" and "~". A `swept` value is to be an axis."""
 
     prefix: str
     key: str
     value: Any
+    swept: bool = False
 
     def __str__(self) -> str:
         return f"The override of {self.key:.100}"
 
 
-def read_overrides(overrides: Overrides) -> list[Override]:
+def read_overrides(overrides: Overrides, multirun: bool = False) -> list[Override]:
     """Read overrides given as text, or as a mapping from keys to Python values.
 
     Examples
@@ -44,12 +39,12 @@ def read_overrides(overrides: Overrides) -> list[Override]:
     [[0.1, 0.5], '~/é.zarr']
     """
     if not isinstance(overrides, Mapping):
-        return [_read(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
+        return [_read(text, multirun) for text in ([overrides] if isinstance(overrides, str) else overrides)]
     changes = [(_read(f"{key}="), value) for key, value in overrides.items()]
     return [Override(change.prefix, change.key, _plain(value, change)) for change, value in changes]
 
 
-def _read(text: str) -> Override:
+def _read(text: str, multirun: bool = False) -> Override:
     form = _FORM.fullmatch(text) if isinstance(text, str) else None
     if not form or (form["value"] is None and form["prefix"] != "~"):
         raise SweepError(
@@ -59,32 +54,27 @@ def _read(text: str) -> Override:
     if key.count(".") > MAX_DEPTH:
         raise SweepError(f"The key {key:.100} has more than {MAX_DEPTH} parts.")
     with about(f"The override {text!r:.100}"):
-        return Override(form["prefix"], key, _value(key, (form["value"] or "").strip()))
+        return _with_value(Override(form["prefix"], key, None), (form["value"] or "").strip(), multirun)
 
 
-def _value(key: str, text: str) -> Any:
-    quoted = re.fullmatch(r"'([^']*)'|\"([^\"]*)\"", text)
-    if quoted:
-        return text[1:-1]
+def _with_value(change: Override, text: str, multirun: bool) -> Override:
+    key = change.key
+    if re.fullmatch(r"'([^']*)'|\"([^\"]*)\"", text):
+        return replace(change, value=text[1:-1])
     if key in TEXT_SETTINGS:
-        return None if text == "null" else text
-    if choice := re.fullmatch(r"choice\((.*)\)", text):
-        text = choice[1]
-    hidden = hide_interpolations(text)
-    bracketed = text.startswith(("[", "{"))
-    if not bracketed and ("," not in hidden or is_span(text) or key.startswith("cluster.")):
-        return scalar(text)
-    values = parse("[" + _TIGHT_KEY.sub(lambda found: found[0] + (" " if found[1] else ""), hidden) + "]")
-    if not isinstance(values, list):
-        raise SweepError("the brackets do not match.")
-    if bracketed and len(values) == 1:
-        return values[0]
-    if not key.startswith(("grid.", "measures.")):
-        raise SweepError(
-            f"only an axis is swept. Write {key}=[...] for a list; to sweep, add an axis with "
-            f"+grid.x={text:.60} '{key}=${{axis:x}}'. A decimal number takes a point."
-        )
-    return values
+        return replace(change, value=None if text == "null" else text)
+    value, takes_list = read_value(key, text), key.startswith(("grid.", "measures."))
+    if not isinstance(value, Choices):
+        is_range = is_span(value) and text.startswith("range(")
+        return replace(change, value=value, swept=multirun and is_range and not takes_list)
+    if takes_list or multirun:
+        return replace(change, value=value.values, swept=not takes_list)
+    if text.startswith("choice(") and len(value.values) == 1:
+        return replace(change, value=value.values[0])
+    raise SweepError(
+        f"only an axis is swept. To make this one, add -m to the command, or write +grid.x={text:.60} "
+        f"'{key}=${{axis:x}}'. Write {key}=[...] for a list. A decimal number takes a point."
+    )
 
 
 def _plain(value: Any, change: Override) -> Any:

@@ -17,6 +17,8 @@ _INTEGER = re.compile(rf"[-+]?{_DIGITS}")
 _REAL = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:e[-+]?[0-9]+)?")
 _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?")
 _NAN = re.compile(r"[-+]?\.?nan")
+# Names, which may look like numbers: the account 0123 is not the account 123.
+_NAMES = {("cluster", key) for key in ("account", "partition", "logs", "interface", "host")}
 
 
 class Switch(str):
@@ -52,6 +54,17 @@ def scalar(text: str) -> Any:
     if _NAN.fullmatch(word):
         raise SweepError(f"{text} (NaN) is not a number. Give a number, or put quotes round a name.")
     return text
+
+
+def setting(key: tuple[Any, ...], text: str) -> Any:
+    """Return the value of unquoted text under a key, which is given by its parts.
+
+    Examples
+    --------
+    >>> setting(("cluster", "account"), "0123"), setting(("cluster", "jobs"), "0123")
+    ('0123', 123)
+    """
+    return text if key in _NAMES and text not in ("", "~", "null") else scalar(text)
 
 
 def is_number(value: Any) -> bool:

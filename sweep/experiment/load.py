@@ -22,7 +22,7 @@ from sweep.experiment.search import without_defaults
 
 
 def load_plan(
-    experiment: PathLike | None, overrides: Overrides = (), config_dirs: Sequence[PathLike] = ()
+    experiment: PathLike | None, overrides: Overrides = (), config_dirs: Sequence[PathLike] = (), **flags: Any
 ) -> Plan:
     """Read and check an experiment. Nothing is solved or written.
 
@@ -34,6 +34,8 @@ def load_plan(
         Strings such as ``"grid.sources=[8,16]"``, or a mapping from keys to values.
     config_dirs
         Folders with the user's own config groups, which win over the built-in ones.
+    **flags
+        Hydra's flags, as `load_config` takes them.
 
     Examples
     --------
@@ -41,7 +43,7 @@ def load_plan(
     >>> plan.shape, plan.method((0, 0))
     ((2, 4), 'auto')
     """
-    config = load_config(experiment, overrides, config_dirs)
+    config = load_config(experiment, overrides, config_dirs, **flags)
     if config.file is None:
         known = ", ".join(experiments(config_folders(config_dirs)))
         raise SweepError(

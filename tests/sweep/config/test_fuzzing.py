@@ -2,11 +2,11 @@
 
 import json
 import pickle
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support.experiment_files import MM1
 
@@ -72,38 +72,64 @@ def composed(file):
     return load.load_config(file, [], [])
 
 
+@contextmanager
+def tally(outcomes):
+    try:
+        yield
+    except SweepError:
+        outcomes.add("refused")
+    else:
+        outcomes.add("accepted")
+
+
+def both_outcomes(test):
+    """A fuzz test shows nothing unless some of its inputs are accepted, and some refused."""
+
+    def run(composed, file):
+        outcomes = set()
+        test(outcomes, composed, file)
+        assert outcomes == {"accepted", "refused"}
+
+    return run
+
+
 def check(plan):
     json.dumps([plan.resolved, plan.identity, plan.cluster], allow_nan=False)
     assert pickle.loads(pickle.dumps(plan)).shape == plan.shape
     assert isinstance(plan.method((0,) * len(plan.shape)), str)
 
 
+@both_outcomes
 @settings(max_examples=250)
 @given(st.lists(st.builds("{}{}={}".format, prefixes, keys, values), min_size=1, max_size=2))
-def test_any_value_under_any_key(composed, overrides):
-    with suppress(SweepError):
+def test_any_value_under_any_key(outcomes, composed, file, overrides):
+    with tally(outcomes):
         config = composed.values
         for change in read_overrides(overrides):
             config = apply(config, change)
         check(load.make_plan(replace(composed, values=config), composed.file))
 
 
+@both_outcomes
 @settings(max_examples=20)
 @given(st.builds("{}{}={}".format, prefixes, keys | noise, noise | values) | noise)
-def test_any_override(override):
-    with suppress(SweepError):
+@example("grid.sources=1,2")
+def test_any_override(outcomes, composed, file, override):
+    with tally(outcomes):
         check(load.load_plan("voice_mux", [override]))
 
 
+@both_outcomes
 @settings(max_examples=200)
 @given(noise, noise)
-def test_any_text(first, second):
-    with suppress(SweepError):
+def test_any_text(outcomes, composed, file, first, second):
+    with tally(outcomes):
         json.dumps(parse(f"{first}a: {second}"))
-    with suppress(SweepError):
+    with tally(outcomes):
         assert read_overrides([f"grid.x={first}"])[0].key == "grid.x"
 
 
+@both_outcomes
 @settings(max_examples=30)
 @given(
     st.integers(0, len(FULL)),
@@ -111,8 +137,9 @@ def test_any_text(first, second):
     noise.map(lambda text: text.encode(errors="surrogatepass")) | st.binary(max_size=4),
     st.just("") | st.builds("{}: {}".format, st.sampled_from(["defaults", "cluster", "1", "x"]), values),
 )
-def test_any_damage_to_a_file(file, start, length, patch, ending):
+@example(0, 0, b"# \xe9\n", "")
+def test_any_damage_to_a_file(outcomes, composed, file, start, length, patch, ending):
     data = (FULL + ending).encode()
     file.write_bytes(data[:start] + patch + data[start + length :])
-    with suppress(SweepError):
+    with tally(outcomes):
         check(load.load_plan(file))

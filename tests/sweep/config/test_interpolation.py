@@ -16,6 +16,17 @@ CONFIG = {
     ],
     "escaped": r"\${link} {as is}",
     "home": "${oc.env:QUEUESWEEP_TEST,nowhere}/${which}",
+    "count": "${oc.decode:${oc.env:QUEUESWEEP_COUNT}}",
+    "counts": "${oc.decode:${oc.env:QUEUESWEEP_COUNTS}}",
+    "chosen": [
+        "${oc.select:link.twin,1}",
+        "${oc.select:link.absent,7}",
+        "${oc.select:nothing,${link.rates}}",
+    ],
+    "names": "${oc.dict.keys:link}",
+    "values": "${oc.dict.values:link}",
+    "long": list(range(99)),
+    "from_long": "${long[50]}",
 }
 
 
@@ -23,6 +34,9 @@ def test_references_mean_what_they_mean_to_omegaconf(monkeypatch):
     from omegaconf import OmegaConf
 
     monkeypatch.setenv("QUEUESWEEP_TEST", "/scratch")
+    monkeypatch.setenv("QUEUESWEEP_COUNT", "8")
+    monkeypatch.setenv("QUEUESWEEP_COUNTS", "[8,16]")
+    assert (resolve(CONFIG)["count"], resolve(CONFIG)["counts"]) == (8, [8, 16])
     assert resolve(CONFIG) == OmegaConf.to_container(OmegaConf.create(CONFIG), resolve=True)
 
 
@@ -37,7 +51,8 @@ def test_references_mean_what_they_mean_to_omegaconf(monkeypatch):
         ({"a": "${axis:load"}, "closing brace"),
         ({"a": "${oc.env:QUEUESWEEP_UNSET}"}, "QUEUESWEEP_UNSET"),
         ({"a": {"b": "???"}}, "a.b: has no value yet"),
-        ({"a": [1], "b": "x${a}"}, "inside text"),
+        ({"a": [1] * 99, "b": "x${a}"}, "inside text"),
+        ({"a": "${hydra:runtime.cwd}"}, "Hydra's own settings|no resolver"),
     ],
 )
 def test_a_bad_reference_is_refused_by_key(config, said):
@@ -46,6 +61,14 @@ def test_a_bad_reference_is_refused_by_key(config, said):
 
 
 @pytest.mark.parametrize("grow", [lambda ref: ref * 9, lambda ref: [ref] * 9], ids=["text", "lists"])
-def test_a_bomb_of_references_is_refused(grow):
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_bomb_of_references_is_refused(grow, order):
     with pytest.raises(SweepError, match="too large"):
-        resolve({"a0": "ha"} | {f"a{n + 1}": grow(f"${{a{n}}}") for n in range(30)})
+        resolve({f"a{n + 1}": grow(f"${{a{n}}}") for n in range(30)[::order]} | {"a0": "ha"})
+
+
+def test_axes_spans_numeric_keys_and_long_lists_come_through_as_they_are():
+    kept = {"cases": {1: "d_${axis:débit}.csv", 0.5: "${linspace:0,1,3}"}, "matrix": [[0.5] * 40] * 40}
+    assert resolve(kept | {"copy": "${matrix}"}) == kept | {"copy": kept["matrix"]}
+    assert resolve(kept | {"one": "${cases.1}", "spaced": "${axis: x }"})["one"] == "d_${axis:débit}.csv"
+    assert resolve({"spaced": "${axis: x }"}) == {"spaced": "${axis:x}"}
