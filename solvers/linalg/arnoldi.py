@@ -1,4 +1,8 @@
-"""The Perron root and vector of a large sparse matrix, by Arnoldi's method, with every entry accurate."""
+"""The Perron root and vector of a large sparse matrix, by Arnoldi's method, with every entry accurate.
+
+The iteration is ARPACK's (Lehoucq, Sorensen and Yang, 1998). The least and the largest row sum of Δ(x)⁻¹ A Δ(x)
+bound the root, which is Collatz and Wielandt's theorem.
+"""
 
 from typing import Any
 
@@ -8,6 +12,11 @@ from scipy.sparse import linalg
 
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
+
+# The row sums must agree to three digits of the root's distance from 1, which settles its side, or to rounding.
+_SPREAD, _SUM_ROUNDING = 1e-3, 1e-12
+# ARPACK's tolerance, and the size beside the largest entry below which an entry of its vector is noise.
+_ARPACK_TOLERANCE, _NOISE = 1e-14, 1e-13
 
 
 def rescaled(A: Any, logs: Array) -> Any:
@@ -29,12 +38,12 @@ def perron_by_arnoldi(A: Any, logs: Array) -> tuple[float, Array]:
     for _ in range(60):
         B = rescaled(A, logs)
         sums = B @ ones
-        if np.ptp(sums) <= 1e-12 + 1e-3 * abs(sums.mean() - 1):
+        if np.ptp(sums) <= _SUM_ROUNDING + _SPREAD * abs(sums.mean() - 1):
             return float(sums.mean()), logs
         B /= sums.max()
         try:
             # Entries below rounding are noise, which the products restore from their neighbours.
-            x, products = np.maximum(_arnoldi_vector(B, restarts), 1e-13), 16
+            x, products = np.maximum(_arnoldi_vector(B, restarts), _NOISE), 16
         except linalg.ArpackError:
             # A matrix far from normal stalls Arnoldi's method, but not the powers, which also rescale it.
             x, products, restarts = ones, min(20 * restarts, 400), restarts * 3 // 2
@@ -57,5 +66,7 @@ def _powered(B: Any, x: Array, count: int) -> Array:
 def _arnoldi_vector(B: Any, restarts: int) -> Array:
     """The Perron vector, through a power of B, so that few vectors are orthogonalised."""
     operator = linalg.LinearOperator(B.shape, lambda x: _powered(B, x, 8), dtype=float)
-    vector = linalg.eigs(operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=1e-14, maxiter=restarts)[1][:, 0]
+    vector = linalg.eigs(
+        operator, 1, v0=np.ones(B.shape[0]), ncv=14, tol=_ARPACK_TOLERANCE, maxiter=restarts
+    )[1][:, 0]
     return np.abs(vector) / np.abs(vector).max()

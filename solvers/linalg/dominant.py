@@ -1,4 +1,8 @@
-"""The dominant term w λⁿ of the sequence x Aⁿ y."""
+"""The dominant term w λⁿ of the sequence x Aⁿ y.
+
+For A ≥ 0, λ is the largest Perron root of the communicating classes that lie between x and y (Seneta, Non-negative
+Matrices and Markov Chains, 1981, chapter 1).
+"""
 
 import numpy as np
 import scipy.linalg
@@ -7,6 +11,16 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import LU, Array, balanced, shifted
 from solvers.linalg.graph import classes, reachable
 from solvers.linalg.realisation import minimal
+
+# Some hundred roundings: the relative residual of an eigenvector's entries, and the distance of two equal roots.
+_ROUNDING = 1e-13
+_UNDERFLOW = 1e-290
+# Unit left and right eigenvectors with a smaller product belong to a repeated root, which rounding has split.
+_DEFECTIVE = 1e-6
+# An error of this size in A moves a root of multiplicity n by its n-th root.
+_PERTURBATION = 1e-15
+# Two eigenvalues whose moduli are this close are both dominant.
+_SAME_MODULUS = 1e-9
 
 
 def perron(A: Array) -> tuple[float, Array, Array]:
@@ -32,7 +46,7 @@ def perron(A: Array) -> tuple[float, Array, Array]:
             break
         radius = float(left @ B @ right / (left @ right))
         if all(
-            (np.abs(moved - radius * x) <= 1e-13 * moved + 1e-290).all()
+            (np.abs(moved - radius * x) <= _ROUNDING * moved + _UNDERFLOW).all()
             for x, moved in ((left, left @ B), (right, B @ right))
         ):
             P /= P.max()
@@ -51,7 +65,7 @@ def dominant_term(x: Array, A: Array, y: Array, *, reduce: bool = True) -> tuple
     x, A, y = x[live], A[np.ix_(live, live)], y[live]
     parts = [(C, *perron(A[np.ix_(C, C)])) for C in classes(A)]
     radius = max(part[1] for part in parts)
-    top = [part for part in parts if part[1] >= radius * (1 - 1e-13)]
+    top = [part for part in parts if part[1] >= radius * (1 - _ROUNDING)]
     if radius == 0:
         return 0.0, None
     rest = np.ones(len(A), dtype=bool)
@@ -69,12 +83,12 @@ def _of_any_signs(row: Array, A: Array, column: Array) -> tuple[float, float | N
     values, left, right = scipy.linalg.eig(A, left=True)
     top = int(np.abs(values).argmax())
     overlap = left[:, top].conj() @ right[:, top]
-    if abs(overlap) < 1e-6:
+    if abs(overlap) < _DEFECTIVE:
         # Rounding scatters a repeated root on a small circle, whose centre is accurate.
-        near = np.abs(values - values[top]) < 4 * 1e-15 ** (1 / len(A)) * abs(values[top])
+        near = np.abs(values - values[top]) < 4 * _PERTURBATION ** (1 / len(A)) * abs(values[top])
         spread = np.sort(np.abs(values[near] - values[top]))
         return float(abs(values[np.abs(values - values[top]) <= 8 * spread[:2].max()].mean())), None
-    if values[top].real <= 0 or np.count_nonzero(np.abs(values) > abs(values[top]) * (1 - 1e-9)) > 1:
+    if values[top].real <= 0 or np.count_nonzero(np.abs(values) > abs(values[top]) * (1 - _SAME_MODULUS)) > 1:
         return float(abs(values[top])), None
     weight = (row[0] @ right[:, top]) * (left[:, top].conj() @ column[:, 0]) / overlap
     return float(values[top].real), float(weight.real)

@@ -18,7 +18,9 @@ def reachable(start: Array, A: Array) -> Array:
 def classes(A: Array) -> list[Array]:
     """The states of each communicating class, in the order of their first states."""
     n = len(A)
-    if n == 1 or np.count_nonzero(A.diagonal(1)) + np.count_nonzero(A.diagonal(-1)) == 2 * n - 2:
+    if n == 1 or np.count_nonzero(A) == n * n:
+        return [np.arange(n)]
+    if np.count_nonzero(A.diagonal(1)) + np.count_nonzero(A.diagonal(-1)) == 2 * n - 2:
         return [np.arange(n)]
     if n > 32:
         from scipy.sparse import csgraph, csr_array

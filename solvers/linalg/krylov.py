@@ -1,10 +1,15 @@
-"""Linear equations in a matrix unknown, given only products."""
+"""Linear equations in a matrix unknown, given only products: GMRES (Saad and Schultz 1986)."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from solvers.linalg.dense import Array
+
+# One pass of Gram-Schmidt keeps the basis orthogonal to a few digits, which is enough for a tolerance above this.
+_LOOSE_TOLERANCE = 1e-3
+# The iteration restarts before its basis outgrows 320 MB.
+_BASIS_ENTRIES = 4e7
 
 
 def gmres(
@@ -17,15 +22,14 @@ def gmres(
     size = np.linalg.norm(B)
     if not size > 0:
         return np.zeros_like(B), bool(size == 0)
-    length = min(limit, B.size, max(int(4e7 // B.size), 10))
+    length = min(limit, B.size, max(int(_BASIS_ENTRIES // B.size), 10))
     basis, H = np.empty((length + 1, B.size), B.dtype), np.zeros((length + 1, length), B.dtype)
     # The left null vector of H, whose length gives the least residual without solving for it.
     null = np.ones(length + 1, B.dtype)
     basis[0], done = B.ravel() / size, False
     for k in range(1, length + 1):
         w = apply(basis[k - 1].reshape(B.shape)).ravel()
-        # One pass keeps the basis orthogonal to a few digits, which a loose tolerance is content with.
-        for _ in range(1 if tolerance > 1e-3 else 2):
+        for _ in range(1 if tolerance > _LOOSE_TOLERANCE else 2):
             along = (basis[:k] @ w.conj()).conj()
             w, H[:k, k - 1] = w - along @ basis[:k], H[:k, k - 1] + along
         H[k, k - 1] = rest = np.linalg.norm(w)

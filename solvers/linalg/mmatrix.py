@@ -10,6 +10,9 @@ from scipy.linalg import blas, lapack
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import LU, Array, largest, off_diagonal, smallest
 
+# LAPACK's factors are kept if A⁻¹ slack = 1 holds to some ten roundings an entry of A, and to 13 digits at least.
+_ERROR_PER_ENTRY, _LARGEST_ERROR = 3e-15, 1e-13
+
 
 def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
     """The magnitudes of the factors L and U off their diagonals, in one matrix, and the pivots."""
@@ -104,12 +107,12 @@ class MMatrix(LU):
         self._transposed = 1
         self._lu, self._pivots, info = lapack.dgetrf(A.T)
         # With a negative slack A may be no M-matrix, which the pivots' signs show only if no rows were swapped.
-        unswapped = smallest(slack) >= 0 or (self._pivots == np.arange(n)).all()
+        unpivoted = smallest(slack) >= 0 or (self._pivots == np.arange(n)).all()
         if (
             not info
-            and unswapped
+            and unpivoted
             and smallest(self._lu.diagonal()) > 0
-            and largest(self.right(slack) - 1) < min(3e-15 * n * n, 1e-13)
+            and largest(self.right(slack) - 1) < min(_ERROR_PER_ENTRY * n * n, _LARGEST_ERROR)
         ):
             return
         work, pivots = eliminate(rates, slack)

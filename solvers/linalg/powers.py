@@ -10,15 +10,19 @@ import numpy as np
 
 from solvers.linalg.dense import Array, largest, norm, off_diagonal, shifted
 
+# The squares are kept up to 400 MB.
 _KEPT_ENTRIES = 5e7
+# On a step of norm 1/8, so many terms of the exponential series leave an error below rounding.
 _TERMS = 11
+# A table of rows holds no scales, so it is used only while its entries stay this far inside floating point.
+_TABLE_RANGE = 1e200
 _Square = tuple[Array, float, Array | None]
 
 
 class Powers:
     """Products row · Pⁿ.
 
-    If P is substochastic, give `leak` = 1 - P 1 computed without subtraction: the squares' row sums
+    If P is substochastic, give its exit vector `leak` = 1 - P 1, computed without subtraction: the squares' row sums
     are then held to it, and rounding errors do not double with every squaring.
     """
 
@@ -59,7 +63,7 @@ class Powers:
                 min(log_scale, 700)
             )
             known += more
-        return table if 1e-200 < largest(table[-1]) < 1e200 else None
+        return table if 1 / _TABLE_RANGE < largest(table[-1]) < _TABLE_RANGE else None
 
     def squares(self) -> Iterator[_Square]:
         """P, P², P⁴, ..., each with the logarithm of its scale, and its leak while that is tracked."""
@@ -74,14 +78,17 @@ class Powers:
 
 
 def _squared(P: Array, log_scale: float, leak: Array | None) -> _Square:
-    square = P @ P
+    square = P.dot(P)
     if leak is not None:
-        leak = leak + P @ leak
+        leak = leak + P.dot(leak)
+        if largest(leak) < 0.5:
+            square *= ((1 - leak) / np.add.reduce(square, 1))[:, None]
+            return square, 0.0, leak
         held = leak < 0.5
         if held.any():
             square[held] *= ((1 - leak[held]) / square[held].sum(axis=1))[:, None]
             return square, 0.0, leak
-    size = float(np.abs(square).max()) or 1.0
+    size = largest(square) or 1.0
     return square / size, 2 * log_scale + math.log(size), None
 
 

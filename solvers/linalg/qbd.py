@@ -13,6 +13,13 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.mmatrix import MMatrix
 
+# Convergence is quadratic, so after a relative gain of this size the next would be below rounding.
+_LAST_GAIN = 1e-9
+# Rows that are proportional to this accuracy are so to rounding in the matrix's square.
+_RANK_ONE = 1e-8
+# A row sum below the first has entries that may have underflowed. An entry below the second is not compared.
+_LEAST_ROW_SUM, _UNDERFLOW = 1e-200, 1e-290
+
 
 class Passage(NamedTuple):
     """`G`, the phase on first reaching the level below, and `stay`, the factors of -U = -(local + up G).
@@ -33,11 +40,12 @@ def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
     for iteration in range(1, 200):
         inverse = MMatrix(middle, lower.sum(axis=1) + upper.sum(axis=1)).inverse()
         falls, rises = np.maximum(inverse, 0, out=inverse) @ lower, inverse @ upper
-        ending = _forgotten(falls)
+        ending = _common_end_phase(falls)
         gain = upper @ falls if ending is None else upper @ (falls + np.outer(rises.sum(axis=1), ending))
         top += gain
-        # Convergence is quadratic, so what the next step would add is below rounding.
-        if ending is not None or (rises.sum(axis=1).max() < 1e-9 and (gain <= 1e-9 * top + 1e-290).all()):
+        if ending is not None or (
+            rises.sum(axis=1).max() < _LAST_GAIN and (gain <= _LAST_GAIN * top + _UNDERFLOW).all()
+        ):
             stay = MMatrix(top, down.sum(axis=1))
             G = stay.right(down).clip(0)
             leaving = (down + off_diagonal(local) + up).sum(axis=1)
@@ -49,14 +57,14 @@ def cyclic_reduction(down: Array, local: Array, up: Array) -> Passage:
     )
 
 
-def _forgotten(falls: Array) -> Array | None:
-    """If a fall has all but forgotten its start, the phase in which one twice as long ends, whatever the start."""
+def _common_end_phase(falls: Array) -> Array | None:
+    """If the end phase of a fall hardly depends on its start, the law of the end phase of one twice as long."""
     sums = falls.sum(axis=1)
-    if not sums.min() > 1e-200:
+    if not sums.min() > _LEAST_ROW_SUM:
         return None
     ending = falls[0] / sums[0]
     for rows in (slice(-1, None), slice(None)):
-        if not (np.abs(falls[rows] / sums[rows, None] - ending) <= 1e-8 * ending + 1e-290).all():
+        if not (np.abs(falls[rows] / sums[rows, None] - ending) <= _RANK_ONE * ending + _UNDERFLOW).all():
             return None
     ending = ending @ falls
     return ending / ending.sum()

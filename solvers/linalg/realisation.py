@@ -1,8 +1,13 @@
-"""The smallest well-scaled realisation of the function V exp(T t) H."""
+"""The smallest well-scaled realisation of the function V exp(T t) H, by Kalman's decomposition (1963)."""
 
 import numpy as np
 
 from solvers.linalg.dense import Array, balanced, norm
+
+# A mode that is excited less than this is rounding noise, and dropping it changes no digit that is promised.
+_NEGLIGIBLE_MODE = 1e-12
+# An order is counted on a computed law, which has about eight digits: weaker directions and overlaps are its errors.
+_WEAKEST_DIRECTION, _LEAST_COSINE = 1e-7, 1e-8
 
 
 def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
@@ -24,12 +29,14 @@ def minimal(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
 
 def minimal_order(x: Array, A: Array, y: Array) -> int:
     """The rank of the Hankel matrix of x Aᵏ y, from the angles between the spaces that its two factors span."""
-    cosines = np.linalg.svd(_span(x[None], A, 1e-7) @ _span(y[None], A.T, 1e-7).T, compute_uv=False)
-    return int(np.count_nonzero(cosines > 1e-8))
+    cosines = np.linalg.svd(
+        _span(x[None], A, _WEAKEST_DIRECTION) @ _span(y[None], A.T, _WEAKEST_DIRECTION).T, compute_uv=False
+    )
+    return int(np.count_nonzero(cosines > _LEAST_COSINE))
 
 
 def _excited(V: Array, T: Array, H: Array) -> tuple[Array, Array, Array]:
-    basis = _span(V, T, 1e-12)
+    basis = _span(V, T, _NEGLIGIBLE_MODE)
     if len(basis) >= len(T) or not len(basis):
         return V, T, H
     return V @ basis.T, basis @ T @ basis.T, basis @ H

@@ -16,8 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, largest
 from solvers.linalg.mmatrix import MMatrix
+
+# Convergence is quadratic. So when Y has gained this little, relatively, and the probability of rising through all
+# the levels is below rounding, the next step would add nothing.
+_LAST_GAIN, _LAST_RISE = 1e-8, 1e-18
+_UNDERFLOW = 1e-300
 
 
 class Reflection(NamedTuple):
@@ -38,11 +43,10 @@ def reflection(A: Array, E: Array, L: Array, D: Array) -> Reflection:
     for iteration in range(1, 200):
         last = Y
         if len(D) <= len(A):
-            rise, Y, back, fall = _halved(rise, Y, back, fall)
+            rise, Y, back, fall = _two_levels_as_one(rise, Y, back, fall)
         else:
-            fall, back, Y, rise = _halved(fall, back, Y, rise)
-        # Convergence is quadratic, so what the next step would add is below rounding.
-        if rise.max() < 1e-18 and (Y <= last * (1 + 1e-8) + 1e-300).all():
+            fall, back, Y, rise = _two_levels_as_one(fall, back, Y, rise)
+        if largest(rise) < _LAST_RISE and (Y <= last * (1 + _LAST_GAIN) + _UNDERFLOW).all():
             W = MMatrix(L @ Y, D.sum(axis=1)).inverse().clip(0)
             return Reflection(Y, W, float(np.abs(E + A @ Y @ (W @ D) - Y).sum(axis=1).max()), iteration)
     raise ConvergenceError(
@@ -50,16 +54,13 @@ def reflection(A: Array, E: Array, L: Array, D: Array) -> Reflection:
     )
 
 
-def _halved(A: Array, E: Array, L: Array, D: Array) -> tuple[Array, Array, Array, Array]:
-    """The blocks of two levels taken as one."""
-    LA = L @ A
-    W = MMatrix(L @ E, D.sum(axis=1) + LA.sum(axis=1)).inverse()
+def _two_levels_as_one(A: Array, E: Array, L: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+    # On small blocks `dot` and `np.add.reduce` take half the time of `@` and `sum`.
+    LA, row_sums = L.dot(A), np.add.reduce
+    W = MMatrix(L.dot(E), row_sums(D, 1) + row_sums(LA, 1)).inverse()
     np.maximum(W, 0, out=W)
-    AEW, DW = A @ E @ W, D @ W
-    A, E, L, D = A @ A + AEW @ LA, E + AEW @ D, L + DW @ LA, DW @ D
+    AEW, DW = A.dot(E).dot(W), D.dot(W)
+    A, E, L, D = A.dot(A) + AEW.dot(LA), E + AEW.dot(D), L + DW.dot(LA), DW.dot(D)
     # Unchecked, the rounding error in a row's sum would double with every step.
-    for through, turned in ((A, E), (D, L)):
-        total = (through.sum(axis=1) + turned.sum(axis=1))[:, None]
-        through /= total
-        turned /= total
-    return A, E, L, D
+    rising, falling = (row_sums(A, 1) + row_sums(E, 1))[:, None], (row_sums(D, 1) + row_sums(L, 1))[:, None]
+    return A / rising, E / rising, L / falling, D / falling

@@ -9,12 +9,17 @@ from scipy.linalg import lapack
 from solvers.linalg.dense import Array, identity, shifted
 from solvers.linalg.mmatrix import positive_inverse
 
+# If T's eigenvalues span more than this factor, the Schur form has lost three digits of the slowest.
+_STIFF = 1e3
+# An imaginary part this small beside the real one is a complex step, taken for a derivative.
+_COMPLEX_STEP = 1e-20
+
 
 class Resolvent:
     """T in triangular form: by reordering if that will do, else by a complex Schur form.
 
-    A Schur form blurs the slow rates of a stiff T, and the small entries of a result. If T is a subgenerator, give
-    `exits` = -T 1, and iterative refinement restores them.
+    A Schur form loses digits of the slow rates of a stiff T, and of a result's small entries. If T is a subgenerator,
+    give `exits` = -T 1, and iterative refinement restores them.
     """
 
     def __init__(self, T: Array, exits: Array | None = None) -> None:
@@ -26,12 +31,12 @@ class Resolvent:
         else:
             self._S, self._U = scipy.linalg.schur(T, output="complex")
             sizes = np.abs(self._S.diagonal())
-            self._exits, self._stiff = exits, bool(sizes.max() > 1e3 * sizes.min())
+            self._exits, self._stiff = exits, bool(sizes.max() > _STIFF * sizes.min())
 
     def at_points(self, column: Array, z: Array) -> Array:
         """(-T - zI)⁻¹ column, as a column for each z."""
-        if z.dtype.kind == "c" and (np.abs(z.imag) < 1e-20 * np.abs(z.real)).all():
-            # A complex step, which the rounding of a complex Schur form would drown.
+        if z.dtype.kind == "c" and (np.abs(z.imag) < _COMPLEX_STEP * np.abs(z.real)).all():
+            # A complex step, which the rounding of a complex Schur form would hide.
             Y = self.at_points(column, z.real)
             return Y + 1j * z.imag * self.at_points(Y, z.real)
         if len(z) == 1 and z.dtype.kind == self._S.dtype.kind == "f":

@@ -1,4 +1,7 @@
-"""The Riccati equation F+- + F++ Ψ + Ψ F-- + Ψ F-+ Ψ = 0, and what its solvers share."""
+"""The Riccati equation F+- + F++ Ψ + Ψ F-- + Ψ F-+ Ψ = 0, and what its solvers share.
+
+Ψ is the first-return matrix of a fluid queue (Rogers 1994), and T_F is the matrix of Akar and Sohraby (2009).
+"""
 
 from typing import NamedTuple
 

@@ -17,7 +17,18 @@ from solvers.linalg.arnoldi import perron_by_arnoldi, rescaled
 from solvers.linalg.dense import Array
 from solvers.linalg.stationary import stationary
 
+# Up to this size dense elimination is as quick, and keeps every entry accurate.
 _SMALL = 500
+# A leak of this relative size makes -Q regular, and leaves its commonest state the same.
+_REGULARISING_LEAK = 1e-12
+# Refinement in extended precision stops at this relative step.
+_LAST_STEP = 1e-11
+# The rounding of a sum of logarithms round a cycle of up to 10⁶ states.
+_CYCLE_ROUNDING = 1e-8
+# The weight of a way back below which it cannot make up for a path that has underflowed.
+_LARGEST_WEIGHT = 1e250
+# A Perron vector with no entry below this is flat enough for π Q = 0 to be of use.
+_FLAT = 1e-3
 
 
 class SparseChain:
@@ -80,12 +91,14 @@ class SparseChain:
         return len(plain) < self.size if width <= max(250, math.sqrt(6 * self.size)) else None
 
     @cached_property
-    def _pin(self) -> tuple[int, Array]:
+    def _reference_state(self) -> tuple[int, Array]:
         """A state that is often entered, and its rate out, placed in a vector."""
         if self.size <= _SMALL:
             shares = self.stationary
         else:
-            shares = self._factorised(self.rates, self._leaving * (1 + 1e-12)).solve(np.ones(self.size), "T")
+            shares = self._factorised(self.rates, self._leaving * (1 + _REGULARISING_LEAK)).solve(
+                np.ones(self.size), "T"
+            )
         state = int((shares * self._leaving).argmax())
         return state, self._leaving * (np.arange(self.size) == state)
 
@@ -100,12 +113,12 @@ class SparseChain:
 
     @cached_property
     def _leaking(self) -> Any:
-        """The factors of -Q, made regular by a leak at the pinned state."""
-        return self._factorised(self.rates, self._leaving + self._pin[1])
+        """The factors of -Q, made regular by a leak at the reference state."""
+        return self._factorised(self.rates, self._leaving + self._reference_state[1])
 
     def _by_factors(self) -> Array:
         """Iterative refinement on the balance equations."""
-        pin, precise = self._pin[1], self.rates.astype(np.longdouble)
+        pin, precise = self._reference_state[1], self.rates.astype(np.longdouble)
         factors = self._leaking
         shares, leaving = np.zeros(self.size, np.longdouble), precise @ np.ones(self.size, np.longdouble)
         for _ in range(12):
@@ -113,7 +126,7 @@ class SparseChain:
                 (shares @ precise - shares * leaving + pin * (1 - shares)).astype(float), "T"
             )
             shares += step
-            if np.abs(step).sum() < 1e-11 * shares.sum() < math.inf:
+            if np.abs(step).sum() < _LAST_STEP * shares.sum() < math.inf:
                 return shares.astype(float).clip(0)
         raise ConvergenceError("The chain is too nearly reducible for its stationary vector to be found.")
 
@@ -129,7 +142,7 @@ class SparseChain:
         logs[forth.indices[tree]] = ratios[tree]
         for state in order[1:].tolist():
             logs[state] += logs[parents[state]]
-        return bool(np.abs(logs[forth.indices] - logs[self._rows] - ratios).max() < 1e-8)
+        return bool(np.abs(logs[forth.indices] - logs[self._rows] - ratios).max() < _CYCLE_ROUNDING)
 
     def _balanced(self, rates: Any, diagonal: Array) -> Any:
         """The rates rescaled by a first-order Perron vector, if a long chain needs it and it helps; else None."""
@@ -140,7 +153,7 @@ class SparseChain:
         scaled = rescaled(rates, logs)
         return scaled if np.ptp(logs) > 100 and (scaled.sum(axis=1) < 1e3 * diagonal).all() else None
 
-    def _verdict(self, rates: Any, diagonal: Array, reversible: bool) -> tuple[float, Any]:
+    def _sign_by_pivots(self, rates: Any, diagonal: Array, reversible: bool) -> tuple[float, Any]:
         """The root is negative exactly when every pivot is positive: -inf if so, else inf; and the factors."""
         try:
             factors = self._factorised(rates, diagonal)
@@ -151,16 +164,18 @@ class SparseChain:
         if not pivots[first] > 0 or (factors.perm_r != factors.perm_c).any():
             return (math.inf if np.isfinite(pivots[first]) else math.nan), factors
         # A path whose weight underflows can matter only if the way back weighs enough to make up for it.
-        return (-math.inf if reversible or factors.solve(diagonal).max() < 1e250 else math.nan), factors
+        return (
+            -math.inf if reversible or factors.solve(diagonal).max() < _LARGEST_WEIGHT else math.nan
+        ), factors
 
     def _growth_by_pivots(self, rates: Any, diagonal: Array, change: Any) -> float:
-        """With a leak at the pinned state, x is the weight of the paths to it; the root has the sign of x - 1 there."""
-        (state, pin), reversible = self._pin, rates is self.rates and self._reversible
+        """With a leak at the reference state, x weighs the paths to it; the root has the sign of x - 1 there."""
+        (state, pin), reversible = self._reference_state, rates is self.rates and self._reversible
         if not reversible and (balanced := self._balanced(rates, diagonal)) is not None:
-            return self._verdict(balanced, diagonal, reversible)[0]
-        verdict, factors = self._verdict(rates, diagonal + pin, reversible)
-        if not verdict < 0:
-            return verdict
+            return self._sign_by_pivots(balanced, diagonal, reversible)[0]
+        sign, factors = self._sign_by_pivots(rates, diagonal + pin, reversible)
+        if not sign < 0:
+            return sign
 
         def applied(x: Array) -> Array:
             # By differences, Q x keeps its digits however nearly constant x is.
@@ -173,7 +188,7 @@ class SparseChain:
             correction += factors.solve(residual + applied(correction) - pin * correction)
         if np.isfinite(residual + correction).all():
             return float((x[state] - 1 + correction[state]) / (x[state] + correction[state]))
-        return self._verdict(rates, diagonal, reversible)[0]
+        return self._sign_by_pivots(rates, diagonal, reversible)[0]
 
     def _growth_by_arnoldi(self, rates: Any, diagonal: Array, change: Any) -> float:
         """The root has the sign of the spectral radius of diag(`diagonal`)⁻¹ `rates`, less 1."""
@@ -181,7 +196,7 @@ class SparseChain:
             sparse.diags_array(1 / diagonal) @ rates, self._log_vector
         )
         x = np.exp(self._log_vector - self._log_vector.max())
-        if x.min() < 1e-3:
+        if x.min() < _FLAT:
             return radius - 1
         # π Q = 0 leaves only the perturbation, and so keeps the digits of a radius near 1.
         return float(self.stationary @ change(x) / (self.stationary @ (diagonal * x)))

@@ -1,13 +1,18 @@
-"""Stationary vectors of Markov chains, with every entry accurate."""
+"""Stationary vectors of Markov chains, with every entry accurate (Grassmann, Taksar and Heyman 1985)."""
 
 import math
 
 import numpy as np
 
 from solvers.errors import ConvergenceError, InvalidModelError
-from solvers.linalg.dense import LU, Array, off_diagonal, shifted
+from solvers.linalg.dense import LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.graph import closed_classes
 from solvers.linalg.mmatrix import MMatrix, eliminate
+
+# Beyond this condition number a matrix is singular but for rounding.
+_SINGULAR = 1e13
+# Probabilities whose ratios span more than this are found in logarithms.
+_RANGE = 1e290
 
 
 def recurrent_states(A: Array, name: str = "The chain") -> Array:
@@ -51,7 +56,7 @@ def fixed_vector(P: Array, name: str = "The chain") -> Array:
         return stationary(P, name)
     recurrent_states(P, name)
     A = 1 / len(P) - shifted(P, -1)
-    if np.linalg.cond(A) > 1e13:
+    if not np.linalg.cond(A) <= _SINGULAR:
         raise InvalidModelError(f"{name} has more than one stationary vector (closed class), and needs one.")
     return LU(A).left(np.full(len(P), 1 / len(P)))
 
@@ -70,8 +75,8 @@ def _irreducible(A: Array) -> Array:
         ratios = MMatrix(A[:-1, :-1], A[:-1, -1]).left(A[-1, :-1])
     except ConvergenceError:
         ratios = np.zeros(1)
-    in_range = ratios.min() > 1e-290 and ratios.max() < 1e290
-    return _normalised(np.append(np.log(ratios), 0) if in_range else _beyond_underflow(A))
+    in_range = smallest(ratios) > 1 / _RANGE and largest(ratios) < _RANGE
+    return _normalised(np.concatenate((np.log(ratios), [0.0])) if in_range else _beyond_underflow(A))
 
 
 def _normalised(logs: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Sylvester equations, with factors that are kept for many right sides."""
+"""Sylvester equations, with factors that are kept for many right sides (Bartels and Stewart 1972)."""
 
 import numpy as np
 import scipy.linalg

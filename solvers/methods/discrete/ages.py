@@ -1,9 +1,9 @@
 """Waits and sojourns in discrete time, from the age of a customer in service.
 
 The slots in which that customer is n slots old, and in each phase, have the probabilities π(n) = π(1) Rⁿ⁻¹,
-which sum to θ. Run backwards, with K = Δ(θ)⁻¹ Rᵀ Δ(θ), the age is the lifetime of a Markov chain that ends with
-probability π(1)/θ. Both vectors are found without subtraction, so every law here is phase-type with an accurate
-exit vector, however near to 1 the load is.
+which sum to θ (Van Houdt 2012, §3). Run backwards, with K = Δ(θ)⁻¹ Rᵀ Δ(θ), the age is the lifetime of a
+Markov chain that ends with probability π(1)/θ. Both vectors are found without subtraction, so every law here is
+phase-type with an accurate exit vector, however near to 1 the load is.
 """
 
 from dataclasses import dataclass
@@ -19,15 +19,20 @@ from solvers.linalg.graph import reachable
 from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import stationary
 
+# A phase with less probability is left out, since its probability would be a divisor.
 _UNDERFLOW = 1e-290
+# A phase this near to underflow may lack what it got from one beyond, so its balance is not checked.
+_NEAR_UNDERFLOW = 1e40 * _UNDERFLOW
+# The error that is allowed in a phase's balance: eight digits of its outflow, and the rounding of a row's sum.
+_BALANCE_ERROR, _SUM_ROUNDING = 1e-8, 1e-12
 
 
 @dataclass(frozen=True)
 class Ages:
-    """The reversed chain `K` with its `leak`, on the phases `live`, in which `theta` is positive."""
+    """The reversed chain `K` with its `exits`, on the phases `live`, in which `theta` is positive."""
 
     K: Array
-    leak: Array
+    exits: Array
     theta: Array
     live: Array
 
@@ -35,7 +40,7 @@ class Ages:
     def law(self) -> GeometricTail:
         """The age itself, in a slot that has one."""
         return GeometricTail(
-            self.theta / (self.theta.sum() or 1), self.K, np.ones(len(self.K)), self.leak, 0.0
+            self.theta / (self.theta.sum() or 1), self.K, np.ones(len(self.K)), self.exits, 0.0
         )
 
     def weights(self, events: Array) -> Array:
@@ -69,23 +74,26 @@ class _Underflowed(GeometricTail):
 
 def reversed_ages(R: Array, first: Array, theta: Array) -> Ages:
     """Reverse the age process, and certify it by θ = θ R + π(1). `first` is π(1)."""
+    if not np.isfinite(theta).all():
+        raise ConvergenceError("The time in each phase is beyond floating point.")
     live = np.flatnonzero(theta > _UNDERFLOW)
     if not len(live):
         # Two servers that are never both busy.
         return Ages(np.zeros((1, 1)), np.ones(1), np.zeros(1), np.zeros(1, dtype=int))
     if len(live) < len(R):
         R, first, theta = R[np.ix_(live, live)], first[live], theta[live]
-    K, leak, total = reversed_with_exits(R, first, theta)
-    # A phase near underflow may lack what it got from one beyond.
-    wrong = ~(np.abs(total - 1) <= 1e-8 * (1 - K.diagonal()) + 1e-12) & (theta > 1e40 * _UNDERFLOW)
+    K, exits, total = reversed_with_exits(R, first, theta)
+    wrong = ~(np.abs(total - 1) <= _BALANCE_ERROR * (1 - K.diagonal()) + _SUM_ROUNDING) & (
+        theta > _NEAR_UNDERFLOW
+    )
     if wrong.any():
         raise ConvergenceError(
             f"The ages do not add up to the time in each phase: they are off by {np.abs(total - 1).max():.1g}."
         )
-    return Ages(K, leak, theta, live)
+    return Ages(K, exits, theta, live)
 
 
-def settled(P: Array, empty: Array | None = None) -> Array:
+def boundary_vector(P: Array, empty: Array | None = None) -> Array:
     """The stationary vector of the chain P at the lowest level, which starts in the states `empty`."""
     try:
         return stationary(P)

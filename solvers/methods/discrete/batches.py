@@ -1,4 +1,4 @@
-"""Ordered batches as a chain of customers, with intervals of no slots inside a batch.
+"""Ordered batches as a chain of customers, with intervals of no slots inside a batch. Derived here.
 
 A customer's state is what is known of its batch so far: the phase that the batch left, and the types up to this
 one. Given that, the batch goes on with some type, or ends and enters some phase. States with the same type and

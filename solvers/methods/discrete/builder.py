@@ -11,7 +11,7 @@ from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron
 from solvers.methods.discrete.batches import customer_chain
-from solvers.methods.discrete.form import Lag, Server, SlottedBlocks, SlottedKernel, TwoServers
+from solvers.methods.discrete.form import Server, SlottedBlocks, SlottedKernel, TabulatedInterval, TwoServers
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.markovian import MAP
@@ -27,7 +27,7 @@ def slotted_blocks(model: Queue | SemiMarkovQueue) -> SlottedBlocks:
         chain = Rational(np.eye(len(D0)), D0, D1, np.zeros(D0.shape), model.types)
     else:
         chain = _chain(model.arrivals)
-    return SlottedBlocks(**vars(_served(model, chain, ())))
+    return SlottedBlocks(**vars(_with_service(model, chain, ())))
 
 
 def slotted_kernel(model: Queue | SemiMarkovQueue) -> SlottedKernel:
@@ -42,12 +42,17 @@ def slotted_kernel(model: Queue | SemiMarkovQueue) -> SlottedKernel:
     else:
         n = len(types)
         chain = Rational(np.zeros((n, 0)), np.zeros((0, 0)), np.zeros((0, n)), np.zeros((n, n)), types)
-    form = _served(model, chain, tuple(_lags(parts)))
+    form = _with_service(model, chain, tuple(_tabulated(parts)))
     slots = sum(
         int(min(P.any(axis=0).sum(), P.any(axis=1).sum())) * (least + len(masses) - 1)
-        for P, least, masses in form.lags
+        for P, least, masses in form.tabulated
     )
-    return replace(form, slot_count=slots)
+    return replace(form, slot_count=slots, in_phases=lambda: slotted_blocks(model))
+
+
+def blocks_of_kernel(form: SlottedKernel) -> SlottedKernel:
+    """`slotted_blocks`, which is the form itself if its intervals are a chain's."""
+    return form.in_phases() if form.in_phases else form
 
 
 def two_servers(queue: Queue) -> TwoServers:
@@ -86,20 +91,22 @@ def _chain(process: Process) -> Rational:
     return process.rational() if process.discrete else rational_of_kernel(process.kernel(), discrete=True)
 
 
-def _lags(parts: list[tuple[Array, Distribution]]) -> Iterator[Lag]:
+def _tabulated(parts: list[tuple[Array, Distribution]]) -> Iterator[TabulatedInterval]:
     for P, law in parts:
         if isinstance(law, Deterministic):
-            yield Lag(P, int(law.value), np.ones(1))
+            yield TabulatedInterval(P, int(law.value), np.ones(1))
         elif isinstance(law, Discrete):
             support = np.flatnonzero(law.probabilities)
-            yield Lag(P, int(support[0]) + 1, law.probabilities[support[0] : support[-1] + 1])
+            yield TabulatedInterval(P, int(support[0]) + 1, law.probabilities[support[0] : support[-1] + 1])
 
 
-def _served(model: Queue | SemiMarkovQueue, chain: Rational, lags: tuple[Lag, ...]) -> SlottedKernel:
+def _with_service(
+    model: Queue | SemiMarkovQueue, chain: Rational, tabulated: tuple[TabulatedInterval, ...]
+) -> SlottedKernel:
     """Give each customer's state the phases of its service, and the intervals a service process's state."""
     if isinstance(model, SemiMarkovQueue):
         server = Server(np.eye(len(model.exits)), model.service, np.diag(model.exits), model.utilization)
-        return SlottedKernel(server, chain._replace(types=model.types), lags)
+        return SlottedKernel(server, chain._replace(types=model.types), tabulated)
     types = chain.types.tolist()
     if isinstance(model.service, Process):
         process = _chain(model.service)
@@ -114,9 +121,9 @@ def _served(model: Queue | SemiMarkovQueue, chain: Rational, lags: tuple[Lag, ..
     check_order(max(order, len(types) * len(memory)), "The phases of these arrivals and services")
     starts, S, ends = (block_diagonal([services[k][part] for k in types]) for part in range(3))
     one_service = isinstance(model.service, Process) or len({model.service_laws()[k] for k in services}) == 1
-    apart = (chain, lags) if one_service else None
+    independent_arrivals = (chain, tabulated) if one_service else None
     if len(memory) > 1:
         V, T, H, D = (kron(M, memory) for M in chain[:4])
         chain = Rational(V, T, H, D, chain.types.repeat(len(memory)))
-        lags = tuple(lag._replace(moves=kron(lag.moves, memory)) for lag in lags)
-    return SlottedKernel(Server(starts, S, ends, model.utilization), chain, lags, apart)
+        tabulated = tuple(interval._replace(moves=kron(interval.moves, memory)) for interval in tabulated)
+    return SlottedKernel(Server(starts, S, ends, model.utilization), chain, tabulated, independent_arrivals)

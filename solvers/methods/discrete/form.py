@@ -4,6 +4,7 @@ With one server, each customer has a state at the start of service and one at it
 interval to the next customer, and that customer's start state.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ class Server(NamedTuple):
     utilization: float
 
 
-class Lag(NamedTuple):
+class TabulatedInterval(NamedTuple):
     """Moves between states over `least` + i slots, with probability `masses[i]`."""
 
     moves: Array
@@ -34,20 +35,23 @@ class Lag(NamedTuple):
 
 @dataclass(frozen=True)
 class SlottedKernel:
-    """One server, and intervals that are a Markov chain's (`chain`) or have bounded laws (`lags`).
+    """One server, and intervals that are a Markov chain's (`chain`) or have bounded laws (`tabulated`).
 
     `chain.D` holds the intervals of no slots, inside a batch, and `chain.types` the type of each end state.
-    `slot_count` is the number of phases that the lags would add to the chain. If the service is independent of
-    the arrivals, `apart` holds the arrivals' own chain and lags, and each of their states has the same phases.
+    `slot_count` is the number of phases that those laws would add to the chain. If the service is independent of
+    the arrivals, `independent_arrivals` holds the arrivals' own two parts, and each of their
+    states has the same phases.
     """
 
     server: Server
     chain: Rational
-    lags: tuple[Lag, ...] = ()
-    apart: tuple[Rational, tuple[Lag, ...]] | None = None
+    tabulated: tuple[TabulatedInterval, ...] = ()
+    independent_arrivals: tuple[Rational, tuple[TabulatedInterval, ...]] | None = None
     slot_count: int = 0
+    # Builds the same queue with a phase for every slot of its intervals.
+    in_phases: "Callable[[], SlottedBlocks] | None" = None
 
-    def rising(self) -> Array:
+    def ageing(self) -> Array:
         """The moves that make the customer in service a slot older: its service, or its batch, goes on."""
         starts, S, ends, _ = self.server
         return S + ends @ (self.chain.D @ starts) if self.chain.D.any() else S
@@ -56,13 +60,13 @@ class SlottedKernel:
         """The share of all slots spent in each phase, and the law of the end state from each phase."""
         starts, S, ends, utilization = self.server
         V, T, H, D, _ = self.chain
-        moves = D + sum(lag.moves for lag in self.lags)
+        moves = D + sum(interval.moves for interval in self.tabulated)
         if len(T):
             moves += V @ MMatrix(T, H.sum(axis=1)).right(H).clip(0)
         factors = MMatrix(S, ends.sum(axis=1))
-        fates = factors.right(ends).clip(0)
-        time = factors.left(stationary(starts @ fates @ moves) @ starts).clip(0)
-        return time * (utilization / time.sum()), fates
+        end_states = factors.right(ends).clip(0)
+        time = factors.left(stationary(starts @ end_states @ moves) @ starts).clip(0)
+        return time * (utilization / time.sum()), end_states
 
 
 class SlottedBlocks(SlottedKernel):

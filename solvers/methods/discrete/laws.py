@@ -1,4 +1,7 @@
-"""The laws of a single server in discrete time, from the solution of its age process."""
+"""The laws of a single server in discrete time, from the solution of its age process.
+
+See Van Houdt and Blondia (2004), §3 and §4, for the times, and Van Houdt (2012), §3, for the queue length.
+"""
 
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types, among
@@ -13,7 +16,7 @@ class SingleServerLaws:
 
     def __init__(self, form: SlottedKernel, R: Array, later: Array, first: Array) -> None:
         self._form, self._R, self._later, self._first = form, R, later, first
-        theta, self._fates = form.phase_laws()
+        theta, self._end_states = form.phase_laws()
         self._ages = reversed_ages(R, first, theta)
 
     def waiting(self, types: Types) -> Law:
@@ -22,7 +25,7 @@ class SingleServerLaws:
         Per slot of age n, such starts come from the same batch, and by `later` from the ages above.
         """
         starts, _, ends, _ = self._form.server
-        by_phase = self._fates @ self._among(types)
+        by_phase = self._end_states @ self._among(types)
         by_start = starts @ by_phase
         waited = self._later @ by_start + ends @ (self._form.chain.D @ by_start)
         return self._ages.seen_by(waited, float(self._first @ by_phase))
@@ -34,14 +37,19 @@ class SingleServerLaws:
     def queue_length(self, types: Types) -> Law:
         """A customer counts if the state in which its service will end is of these types."""
         form, counted, live = self._form, self._among(types), self._ages.live
-        starts, fates = form.server.starts, (self._fates * counted, self._fates * (1 - counted))
-        ends, moves = tuple(B[live] for B in fates), tuple(starts @ B for B in fates)
-        law = SlottedQueueLength(
-            SlottedIntervals(self._ages, form.chain, form.lags), ends, moves, starts[:, live]
+        starts, end_states = (
+            form.server.starts,
+            (self._end_states * counted, self._end_states * (1 - counted)),
         )
-        if form.apart and not ends[1].any():
-            phases = len(self._R) // len(form.apart[0].types)
-            return law.known_as(SlottedIntervals(self._ages, *form.apart).independent_count(phases))
+        ends, moves = tuple(B[live] for B in end_states), tuple(starts @ B for B in end_states)
+        law = SlottedQueueLength(
+            SlottedIntervals(self._ages, form.chain, form.tabulated), ends, moves, starts[:, live]
+        )
+        if form.independent_arrivals and not ends[1].any():
+            phases = len(self._R) // len(form.independent_arrivals[0].types)
+            return law.reduced_to(
+                SlottedIntervals(self._ages, *form.independent_arrivals).independent_count(phases)
+            )
         return law
 
     def outcome(self, residual: float, iterations: int) -> Outcome:

@@ -11,18 +11,22 @@ brings one and starts its service. At level 0 the artificial states are real: th
 
 from solvers.core.outcome import Outcome
 from solvers.linalg.reflection import reflection
-from solvers.methods.discrete.ages import settled
+from solvers.methods.discrete.ages import boundary_vector
 from solvers.methods.discrete.form import SlottedBlocks
 from solvers.methods.discrete.laws import SingleServerLaws
 
 
 def slotted_qbd(form: SlottedBlocks) -> Outcome:
-    """Solve the process by cyclic reduction, and then its boundary."""
+    """Solve the process by cyclic reduction, and then its boundary. Use it unless the intervals are long constants.
+
+    It needs one server, and a phase for each slot that an interval has to count. A step costs an inverse and a few
+    products, and each doubling of the longest likely wait adds one. The source is Van Houdt and Blondia (2004).
+    """
     starts, _, ends, utilization = form.server
     V, D0, H, _, _ = form.chain
-    A, L = form.rising(), H @ starts
+    A, L = form.ageing(), H @ starts
     Y, W, residual, iterations = reflection(A, ends @ V, L, D0)
     later = A @ Y @ (W @ H)
     R = A + later @ starts
-    idle = (1 - utilization) * settled(W @ D0)
+    idle = (1 - utilization) * boundary_vector(W @ D0)
     return SingleServerLaws(form, R, later, idle @ W @ L).outcome(residual, iterations)

@@ -10,10 +10,9 @@ from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
 
 BUILDERS = (
-    Builder(SlottedBlocks, Queue, builder.slotted_blocks, takes=("batches", "types"), discrete=True),
-    Builder(SlottedBlocks, SemiMarkovQueue, builder.slotted_blocks, takes=("types",), discrete=True),
     Builder(SlottedKernel, Queue, builder.slotted_kernel, takes=("batches", "types"), discrete=True),
     Builder(SlottedKernel, SemiMarkovQueue, builder.slotted_kernel, takes=("types",), discrete=True),
+    Builder(SlottedBlocks, SlottedKernel, builder.blocks_of_kernel, discrete=True),
     Builder(TwoServers, Queue, builder.two_servers, takes=("servers", "types"), discrete=True),
 )
 

@@ -20,14 +20,19 @@ from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import Array, two_by_two
 from solvers.linalg.krylov import gmres
 from solvers.linalg.mmatrix import MMatrix
-from solvers.methods.discrete.ages import settled
+from solvers.methods.discrete.ages import boundary_vector
 from solvers.methods.discrete.form import SlottedKernel
 from solvers.methods.discrete.laws import SingleServerLaws
 from solvers.methods.discrete.power_sums import TwoSidedSum, polynomial
 
 # f(F) with μ as its last column, and the derivative of that in a direction of F.
 _Linearised = tuple[Array, Callable[[Array], Array]]
-_UNDERFLOW = 1e-300
+# An entry below the first is taken as 0. One below the second may lack what it got from such, and is not checked.
+_UNDERFLOW, _NEAR_UNDERFLOW = 1e-300, 1e-280
+# After a relative step of this size the iterate is near the least solution, and μ joins the equation.
+_NEAR = 1e-3
+# Each linear solve gains ten digits, so that the last step's size is that of the error.
+_GMRES_RESIDUAL = 1e-10
 # Steps are relative to each entry, and the last one has the size of the error.
 _STOP = StoppingRule(target=1e-11, noise=1e-9)
 
@@ -38,12 +43,16 @@ def few_slots(form: SlottedKernel) -> bool:
 
 
 def slotted_sengupta(form: SlottedKernel) -> Outcome:
-    """Solve for F, and then for the phases at age 1."""
-    A, starts = form.rising(), form.server.starts
+    """Solve for F, and then for the phases at age 1. Use it for long constant or tabulated intervals.
+
+    It needs one server, and no phases for such intervals. Each of about ten Newton steps costs a few dozen matrix
+    polynomials of twice the order of the service's phases. The equation is in Van Houdt (2012), §3.3.1.
+    """
+    A, starts = form.ageing(), form.server.starts
     F, residual, iterations = _newton(form, A)
     R = A + F @ starts
     restart, idle = _boundary(form, R)
-    first = settled(restart @ starts)
+    first = boundary_vector(restart @ starts)
     first *= (1 - form.server.utilization) / (first @ idle)
     return SingleServerLaws(form, R, F, first).outcome(residual, iterations)
 
@@ -56,13 +65,13 @@ def _newton(form: SlottedKernel, A: Array) -> tuple[Array, float, int]:
         change, residual = _correction(F, image, derivative, near)
         f = image[:, :-1]
         F = np.maximum(F + change, 0 if near else f)
-        size = float((np.abs(change) / np.maximum(F, 1e20 * _UNDERFLOW)).max())
+        size = float((np.abs(change) / np.maximum(F, _NEAR_UNDERFLOW)).max())
         if not np.isfinite(size):
             break
         if near and _STOP.converged(size, last):
             return F, residual, iteration
-        near, last = near or size < 1e-3, size
-    raise ConvergenceError("Newton's method did not settle: the equation for R is too ill-conditioned.")
+        near, last = near or size < _NEAR, size
+    raise ConvergenceError("Newton's method did not converge: the equation for R is too ill-conditioned.")
 
 
 def _correction(
@@ -88,7 +97,7 @@ def _correction(
         return (mu * change + near * moved[:, -1:] * F - moved[:, :-1])[known] / scale
 
     error = (f - mu * F)[known] / scale
-    change[known] = scale * gmres(jacobian, error, 1e-10)[0]
+    change[known] = scale * gmres(jacobian, error, _GMRES_RESIDUAL)[0]
     return change, float(np.abs(error).max())
 
 
@@ -99,18 +108,18 @@ def _linearised(form: SlottedKernel, R: Array) -> _Linearised:
     X, read = total(ends @ V), np.column_stack((H, T.sum(axis=1)))
     image = R @ X @ read
     image[:, -1] += ends @ V.sum(axis=1)
-    lags = []
-    for moves, least, masses in form.lags:
+    tabulated = []
+    for moves, least, masses in form.tabulated:
         # The last column of a power of this matrix sums the lower powers of R.
         C = ends @ moves
         wide = two_by_two(R, C.sum(axis=1)[:, None], np.zeros((1, m)), np.ones((1, 1)))
         image += _read(polynomial(wide, least, masses)[:m], C)
-        lags.append((C, least, masses, two_by_two(R, np.zeros((m, m + 1)), np.zeros((m + 1, m)), wide)))
+        tabulated.append((C, least, masses, two_by_two(R, np.zeros((m, m + 1)), np.zeros((m + 1, m)), wide)))
 
     def derivative(dF: Array) -> Array:
         dR = dF @ form.server.starts
         moved = total(dR @ X) @ read
-        for C, least, masses, doubled in lags:
+        for C, least, masses, doubled in tabulated:
             doubled[:m, m:-1] = dR
             moved += _read(polynomial(doubled, least, masses)[:m, m:], C)
         return moved
@@ -133,7 +142,7 @@ def _boundary(form: SlottedKernel, R: Array) -> tuple[Array, Array]:
         restart, idle = time @ H, time @ T.sum(axis=1)
     counting = np.eye(c + 1)
     counting[:c, c] = 1
-    for moves, least, masses in form.lags:
+    for moves, least, masses in form.tabulated:
         wide = two_by_two(R, np.column_stack((ends @ moves, np.zeros(m))), np.zeros((c + 1, m)), counting)
         sums = polynomial(wide, least, masses)[:m, m:]
         restart, idle = restart + sums[:, :c], idle + sums[:, c]

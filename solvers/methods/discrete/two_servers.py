@@ -14,9 +14,18 @@ from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, kron, off_diagonal, two_by_two
 from solvers.linalg.reflection import reflection
-from solvers.methods.discrete.ages import reversed_ages, settled
+from solvers.methods.discrete.ages import boundary_vector, reversed_ages
 from solvers.methods.discrete.form import TwoServers
 from solvers.methods.discrete.pairs import TwoServerLaws
+
+# A term that is this small beside its sum is below rounding.
+_ROUNDING = 1e-17
+# If level 0 has more probability than this, 1 less it has too few digits to correct the other levels by.
+_NEARLY_ALL = 0.999
+# A larger relative correction is right only if it belongs to one mode of R.
+_HARMLESS_CORRECTION = 1e-8
+# A second eigenvalue of R this close to 1 takes a share of the rounding errors, which cannot be told apart.
+_SLOW_MODE = 2e-10
 
 
 class Blocks(NamedTuple):
@@ -31,13 +40,17 @@ class Blocks(NamedTuple):
 
 
 def slotted_two_servers(form: TwoServers) -> Outcome:
-    """Solve the process by cyclic reduction, and then its boundary."""
+    """Solve the process by cyclic reduction, and then its boundary. It is the method for two servers in slots.
+
+    It needs a service law for each type, and no batches. With p phases of service in all, its matrices have the
+    order (p + 1)(p + 2)/2 times the arrivals' states. The source is Van Houdt and Blondia (2004), §5.
+    """
     A, E, C0, S1, P = pair_blocks(form)
     Y, W, residual, iterations = reflection(A, E, C0, S1)
     later = A @ Y @ W
     R = A + later @ C0
     free = np.repeat([2] + [1] * len(form.T), len(form.D0))
-    lowest = settled(P @ W @ S1, empty=free == 2)
+    lowest = boundary_vector(P @ W @ S1, empty=free == 2)
     lowest *= 2 * (1 - form.utilization) / (lowest @ free)
     searches = lowest @ P @ W
     first = searches @ C0
@@ -71,19 +84,19 @@ def _all_ages(first: Array, R: Array, leaving: Array, lowest: float) -> Array:
     for doubling in range(100):
         gain = total @ moves
         total, slowest = total + gain, slowest + 2.0**doubling * gain
-        if (gain <= 1e-17 * total).all():
+        if (gain <= _ROUNDING * total).all():
             theta, slowest = total / leaving, slowest / leaving
             # Rounding grows in the weight of R's slowest mode, which the total probability gives better.
             missing = 1 - lowest - theta.sum()
-            if lowest < 0.999 and abs(missing) > 1e-8 * theta.sum():
+            if lowest < _NEARLY_ALL and abs(missing) > _HARMLESS_CORRECTION * theta.sum():
                 _check_one_slow_mode(R)
-            return theta + missing / slowest.sum() * slowest if lowest < 0.999 else theta
+            return theta + missing / slowest.sum() * slowest if lowest < _NEARLY_ALL else theta
         moves = moves @ moves
     raise ConvergenceError("The sum over all ages did not converge: the load is too close to 1.")
 
 
 def _check_one_slow_mode(R: Array) -> None:
-    if len(R) > 1 and np.sort(np.abs(1 - np.linalg.eigvals(R)))[1] < 2e-10:
+    if len(R) > 1 and np.sort(np.abs(1 - np.linalg.eigvals(R)))[1] < _SLOW_MODE:
         raise ConvergenceError(
             "Overloads that last 10¹⁰ slots or more are beyond floating point with two servers."
         )
