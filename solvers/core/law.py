@@ -16,6 +16,7 @@ from solvers.linalg.roots import crossing
 # value · exp(log), so that a tail goes on past underflow.
 Scaled = tuple[Array, Array]
 _ROUNDING = 1e-7
+_SAME_TIME = 1e-12
 
 
 class Law(ABC):
@@ -66,6 +67,16 @@ class Law(ABC):
     def _upper_end(self) -> float:
         return math.inf
 
+    def _jumps(self) -> Array:
+        """The positive values that have a mass of their own. A quantile that rounding puts beside one is moved onto it."""
+        return np.zeros(0)
+
+    def _typical(self) -> float:
+        """A positive value of the law's own size, at which the search for a quantile starts."""
+        if self.has_moment(2):
+            return abs(self.moment(2) / self.mean())
+        return self.mean() if self.has_moment(1) else 1.0
+
     def _for_models(self) -> "Law":
         """The same law as a `Distribution`, if it has such a form; otherwise itself."""
         return self
@@ -78,22 +89,62 @@ class Law(ABC):
         return f"<computed {'discrete' if self.discrete else 'continuous'} law>"
 
     def mean(self) -> float:
-        """E[X]."""
+        """E[X], which may be `inf`."""
         return self.moment(1)
 
     def variance(self) -> float:
-        """E[X²] - E[X]²."""
+        """E[X²] - E[X]², or `inf` if the second moment does not exist."""
+        if not self.has_moment(2):
+            return math.inf
         variance = self.moment(2) - self.mean() ** 2
         return variance if self.signed else max(variance, 0.0)
 
+    def std(self) -> float:
+        """The standard deviation, or `inf` if the second moment does not exist.
+
+        Examples
+        --------
+        >>> import solvers as sv
+        >>> sv.Erlang(order=4, mean=2).std()
+        1.0
+        """
+        variance = self.variance()
+        if variance < 0:
+            raise UnsupportedError("This law is built on a Padé stand-in, and its variance is negative.")
+        return math.sqrt(variance)
+
+    def median(self) -> float:
+        """The least x with P(X ≤ x) ≥ 1/2.
+
+        Examples
+        --------
+        >>> import solvers as sv
+        >>> round(sv.Exponential(mean=1).median(), 6)
+        0.693147
+        """
+        return self.icdf(0.5)
+
+    def has_moment(self, k: int) -> bool:
+        """Whether E[X^k] is finite.
+
+        Examples
+        --------
+        >>> import solvers as sv
+        >>> sv.Exponential(mean=1).has_moment(20)
+        True
+        """
+        return True
+
     def moment(self, k: ArrayLike) -> Any:
-        """E[X^k], for whole k ≥ 0."""
+        """E[X^k], for whole k ≥ 0. It is `inf` where it does not exist."""
         if type(k) is not int:
             return _each(
                 k, "The order", lambda ks: np.array([self.moment(checks.whole(j, "k", 0)) for j in ks])
             )
         if not 0 <= k <= 100:
             raise InvalidModelError(f"A moment's order must be from 0 to 100, but it is {k}.")
+        if k and not self.has_moment(k):
+            return math.inf
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 value = float(self._moment(k)) if k else 1.0
@@ -211,7 +262,7 @@ class Law(ABC):
         low = (0.0, excess(0.0))
         if low[1] <= 0:
             return 0.0
-        x = abs(self.moment(2) / self.mean())
+        x = self._typical()
         x = float(math.ceil(x)) if self.discrete else x
         while (high := (x, excess(x)))[1] > 0:
             # Aim a little past where a straight line would cross, as a tail's logarithm is nearly straight.
@@ -222,12 +273,18 @@ class Law(ABC):
             if x > 1e300:
                 raise ConvergenceError("The quantile is beyond floating point.")
         if not self.discrete:
-            return crossing(excess, low, high, self._quantile_tolerance)
+            return self._on_atom(crossing(excess, low, high, self._quantile_tolerance))
         below, above = int(low[0]), int(x)
         while above - below > 1:
             middle = (below + above) // 2
             below, above = (middle, above) if excess(float(middle)) > 0 else (below, middle)
         return float(above)
+
+    def _on_atom(self, x: float) -> float:
+        jumps = self._jumps()
+        gaps = np.abs(jumps - x)
+        on_atom = len(jumps) and gaps.min() <= 4 * max(self._quantile_tolerance, _SAME_TIME) * x
+        return float(jumps[gaps.argmin()]) if on_atom else x
 
 
 def unscaled(scaled: Scaled) -> Array:

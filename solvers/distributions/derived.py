@@ -1,5 +1,6 @@
 """Computed laws that stand in front of others."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,6 +18,9 @@ class MeanOnly(Law):
 
     def _refuse(self, x: object = None) -> Any:
         raise UnsupportedError(f"Only the mean of this law is known. {self._reason}")
+
+    def has_moment(self, k: int) -> bool:
+        return self._mean() < math.inf
 
     def _moment(self, k: int) -> float:
         return self._mean() if k == 1 else self._refuse()
@@ -42,8 +46,20 @@ class FallbackLaw(Law):
                     continue
             raise refusal from None
 
+    def has_moment(self, k: int) -> bool:
+        return self._first_law.has_moment(k)
+
+    def variance(self) -> float:
+        return self._ask(lambda law: law.variance())
+
     def _moment(self, k: int) -> float:
         return self._ask(lambda law: law._moment(k))
+
+    def _jumps(self) -> Array:
+        return self._first_law._jumps()
+
+    def _typical(self) -> float:
+        return self._ask(lambda law: law._typical())
 
     def _tail(self, x: Array) -> Scaled:
         return self._ask(lambda law: law._tail(x))
@@ -86,6 +102,12 @@ class ScaledLaw(Law):
 
     def __init__(self, law: Law, factor: float) -> None:
         self._law, self._factor, self.signed = law, factor, law.signed
+
+    def has_moment(self, k: int) -> bool:
+        return self._law.has_moment(k)
+
+    def variance(self) -> float:
+        return self._law.variance() * self._factor**2
 
     def _moment(self, k: int) -> float:
         return self._law._moment(k) * self._factor**k
