@@ -1,6 +1,7 @@
 """Matching methods to a model's forms, and turning from one method to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from solvers.core.method import Method
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.models.model import Model
+from solvers.models.nearby import nearby
 from solvers.registry import METHODS, Forms
+
+_APPROXIMATE = {method.name for method in METHODS if not method.exact}
 
 
 class Attempts:
@@ -81,30 +85,39 @@ class Attempts:
                 [
                     f"No exact method solves this model{has}.",
                     *(f"{n}: {r}" for r, n in reversed(reasons.items())),
+                    *([] if unconverged else islice(_nearest(self.model), 1)),
                 ]
             )
         else:
             time = "discrete" if self.model.discrete else "continuous"
             reason = self._errors.get(self.name, f"It takes no {type(self.model).__name__} in {time} time.")
             text = f"Method {self.name!r} cannot solve this model. {reason}"
-        serving = ", ".join(self._serving()) or "none"
+        names = dict.fromkeys(method.name for method in _applicable(self._forms, skipped=self._errors))
+        serving = ", ".join(names) or "none"
         return (ConvergenceError if unconverged else UnsupportedError)(
             f"{text} Methods that would serve: {serving}."
         )
 
-    def _serving(self) -> Iterator[str]:
-        seen = set(self._errors)
-        for method in METHODS:
-            if method.name not in seen and method.form in self._forms:
-                try:
-                    self._forms[method.form]
-                except (UnsupportedError, ConvergenceError):
-                    continue
-                seen.add(method.name)
-                yield method.name
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Attempts, (self.model, self.name, self.options)
+
+
+def _applicable(forms: Forms, skipped: Container[str] = ()) -> Iterator[Method]:
+    """The methods whose form can be built."""
+    for method in METHODS:
+        if method.name not in skipped and method.form in forms:
+            try:
+                forms[method.form]
+            except (UnsupportedError, ConvergenceError):
+                continue
+            yield method
+
+
+def _nearest(model: Model) -> Iterator[str]:
+    """Sentences on the nearby queues that an exact method solves, the nearest first."""
+    for changes, queue in nearby(model):
+        for method in _applicable(Forms(queue), skipped=_APPROXIMATE):
+            yield f"The nearest queue that has one, {method.name!r}, is this one with {changes}."
 
 
 def _run(method: Method, form: Any, options: dict[str, Any]) -> Outcome:

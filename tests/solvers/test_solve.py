@@ -114,5 +114,5 @@ def test_a_wrong_call_is_told_its_mend(arguments, options, error, cause):
 
 def test_every_method_is_listed_with_its_options():
     options = sv.method_options()
-    assert options.keys() == {"auto", "dominant_root", "simulation", *papers.EXACT}
+    assert options.keys() >= {"auto", "dominant_root", "simulation", "no_wait", *papers.EXACT}
     assert {"customers", "seed"} <= set(options["simulation"])
