@@ -1,14 +1,11 @@
 """What whoever replays or fits a trace should know of it, though it was read as it stands."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.readers.columns import Column
+from sweep.readers.choice import Choice, likely_sizes
 from sweep.readers.records import Records
 from sweep.readers.timeline import PER_SECOND
-from sweep.readers.trace_columns import likely_sizes
 
 # A clock is coarse if this share of the arrivals falls on the tick of the one before ...
 _TIED_SHARE = 0.05
@@ -41,10 +38,9 @@ def on_clock(intervals: NDArray[np.float64], tick: float, unit: str | None) -> s
     )
 
 
-def on_columns(
-    records: Records, times: Column, amounts: Mapping[str, Column], others: Sequence[Column]
-) -> list[str]:
+def on_columns(records: Records, chosen: Choice) -> list[str]:
     """Say which columns seem to hold sizes or counts, and are not used as such."""
+    times, amounts, others = chosen.times.times, chosen.amounts, chosen.others
     remarks = []
     if times.is_size and times.index != records.time:
         remarks.append(f"column {times.title} is named for sizes, but is read as the times of arrivals.")

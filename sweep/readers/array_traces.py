@@ -81,7 +81,7 @@ def _vectors(path: Path, name: str, array: Any) -> Iterator[Vector]:
             f"{text_lines.MAX_LINES:,} rows and {MOST_COLUMNS} columns. Save only the part that you need."
         )
     for number, vector in enumerate(matrix if matrix.dtype.kind in "iufmMU" else [], 1):
-        labels = (name if len(matrix) == 1 else f"{name} {number}",) if name else ()
+        labels: tuple[str, ...] = (name if len(matrix) == 1 else f"{name} {number}",) if name else ()
         if vector.dtype.kind == "m" and np.datetime_data(vector.dtype)[0] not in ("Y", "M", "generic"):
             labels, vector = (*labels, "s"), vector / np.timedelta64(1, "s")
         yield labels, vector

@@ -129,7 +129,7 @@ class Column:
     def is_day(self) -> bool:
         """Whether it holds dates, or numbers of days, with no time of day."""
         if self.kind == "number":
-            return self.all_match(COMPACT_DAY) or (
+            return self.all_match(rf"{COMPACT_DAY}(?:\.0)?") or (
                 self.is_named(names.DAY) and self.is_whole and not self.is_epoch
             )
         return self.all_match(rf"{DAY}|\d\d?[-/.]\d\d?[-/.]\d\d")

@@ -66,7 +66,8 @@ def arrivals(
             "Counts hide any bursts within a slot, so waits shorter than a slot may be understated."
         )
     else:
-        intervals, rows = (part[start:] for part in _in_batches(line.gaps, counts))
+        intervals, rows = _in_batches(line.gaps, counts)
+        intervals, rows = intervals[start:], rows[start:]
         notes.append(
             "the rows are not slots of one length, so the arrivals of each come together, as a batch."
         )

@@ -12,7 +12,7 @@ from sweep.readers.cells import DAY, MONTH_DAY, MONTHS, WEEKDAY, ZONE, Locator, 
 from sweep.readers.ticks import Ticks
 
 _STAMP = re.compile(
-    rf"\[?{WEEKDAY}(?P<day>{DAY}|{MONTH_DAY}|\d\d?[-/.]\d\d?[-/.]\d\d|\d{{6}}(?= |$)|\d{{8}}|day \d{{1,5}}(?= ))?"
+    rf"\[?{WEEKDAY}(?P<day>{DAY}|{MONTH_DAY}|\d\d?[-/.]\d\d?[-/.]\d\d|\d{{6}}(?= |$)|\d{{8}}|day \d{{1,4}}(?= ))?"
     r"(?:(?(day)(?:[T :_,-] *|(?<=\d{8})))(?P<hour>\d\d?(?=:)|\d\d):?(?P<minute>\d\d)"
     rf"(?::?(?P<second>\d\d(?:[.,]\d+)?))?(?: ?(?P<half>[AP]M))?(?: ?(?P<zone>{ZONE}| [A-Z]{{3,5}}))?)?\]?",
     re.IGNORECASE,
@@ -63,7 +63,8 @@ class DateReader:
     def add(self, cells: Sequence[str], place: Locator) -> None:
         """Read the next cells. Most differ from the one before only in their seconds, and are not parsed anew."""
         positions: dict[str, int] = {}
-        starts, seconds = [], []
+        starts: list[tuple[int, int]] = []
+        seconds = []
         minute, before, after = (0, 0), "\n", ""  # the last cell's minute, and the text around its seconds
         for index, cell in enumerate(cells):
             if cell in positions:

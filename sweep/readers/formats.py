@@ -10,7 +10,7 @@ from sweep.readers.array_traces import is_array_trace, read_array_trace
 from sweep.readers.captures import is_capture, read_capture
 from sweep.readers.columns import Column
 from sweep.readers.file_bytes import Source
-from sweep.readers.json_lines import is_json, read_json_lines
+from sweep.readers.json_objects import is_json_array, is_json_lines, read_json_array, read_json_lines
 from sweep.readers.records import Records, Row
 from sweep.readers.swf import is_swf, read_swf
 from sweep.readers.text_layout import SPACES
@@ -34,7 +34,8 @@ def _read_table(source: Source, decimal: str | None) -> Records:
     layout = table.layout
     if len(table.kinds) > MOST_COLUMNS:
         raise SweepError(
-            f"{source.path} has more than {MOST_COLUMNS:,} columns, which is the limit. Put each arrival on a line of its own."
+            f"{source.path} has more than {MOST_COLUMNS:,} columns, which is the limit. "
+            "Put each arrival on a line of its own."
         )
 
     def rows(indices: Sequence[int]) -> Iterator[Row]:
@@ -72,7 +73,8 @@ def _has_header(*names: str) -> Callable[[Source], bool]:
 FORMATS = (
     Format("a packet capture", is_capture, lambda source, _: read_capture(source)),
     Format("an array", is_array_trace, lambda source, _: read_array_trace(source)),
-    Format("JSON Lines", is_json, lambda source, _: read_json_lines(source)),
+    Format("a JSON array", is_json_array, lambda source, _: read_json_array(source)),
+    Format("JSON Lines", is_json_lines, lambda source, _: read_json_lines(source)),
     Format("an access log", is_access_log, lambda source, _: read_access_log(source)),
     Format("the Standard Workload Format", is_swf, lambda source, _: read_swf(source)),
     Format("JMeter's CSV", _has_header("timeStamp", "elapsed"), _read_jmeter),

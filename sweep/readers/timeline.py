@@ -14,7 +14,7 @@ from sweep.readers.dates import DateReader
 from sweep.readers.ordering import LATE_DATES, LATE_LOG, time_order
 from sweep.readers.records import Records
 from sweep.readers.ticks import Ticks
-from sweep.readers.trace_columns import TimeColumns
+from sweep.readers.time_columns import TimeColumns
 from sweep.readers.values import AmountReader, NumberReader, blocks
 
 Array = NDArray[np.float64]

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError, log
 from sweep.readers import advice, counts
 from sweep.readers.cells import check_decimal
+from sweep.readers.choice import Choice, choose_columns, choose_samples
 from sweep.readers.file_bytes import MIB, open_source
 from sweep.readers.formats import read_records
 from sweep.readers.records import Records
-from sweep.readers.timeline import read_timeline
-from sweep.readers.trace_columns import choose_size, choose_times, likely_sizes, named_column
+from sweep.readers.timeline import Timeline, read_timeline
 from sweep.readers.values import AmountReader, blocks
 
 Array = NDArray[np.float64]
@@ -175,41 +175,37 @@ def examine_trace(
     with _opened(path, decimal) as (records, notes):
         if count is not None and len(records.columns) == 1:
             records = counts.with_slot_numbers(records)
-        asked = {"size": None if isinstance(size, bool) else size, "count": count}
-        amounts = {
-            noun: named_column(records, noun, name) for noun, name in asked.items() if name is not None
-        }
-        chosen = choose_times(records, column, list(amounts.values()), slots=count is not None)
-        others = [c for c in records.columns if c not in (chosen.times, chosen.days, *amounts.values())]
-        if size is True and (found := choose_size(records, others, notes)):
-            amounts["size"] = found
-            others.remove(found)
-        line = read_timeline(records, chosen, amounts, kind, decimal, sort, notes)
-    source = f"{line.kind} in {chosen.title}, {records.row_word}s {line.rows[0]:,} to {line.rows[1]:,}"
-    source += "".join(f", {noun}s in column {c.title}" for noun, c in amounts.items())
-    source += f", as {records.format}" if records.format else ""
+        chosen = choose_columns(records, column, size, count, notes)
+        line = read_timeline(records, chosen.times, chosen.amounts, kind, decimal, sort, notes)
     if not line.gaps.any():
-        raise SweepError(f"{path}: no time passes in the {source}. Is that the right column?")
+        raise SweepError(
+            f"{path}: no time passes in the {_source(records, chosen, line)}. Is that the right column?"
+        )
     if count is None and kind is None and line.kind == "timestamps" and records.time is None:
-        counts.refuse_unread_counts(records, line, others)
-    intervals, sizes = counts.arrivals(records, line, amounts.get("size"), notes)
-    tick = advice.coarse_tick(intervals, line.tick, line.second) if count is None else None
-    sized = amounts.get("size")
-    size_unit = sized.size_unit if sized else None
+        counts.refuse_unread_counts(records, line, chosen.others)
+    return _reading(records, chosen, line, notes)
+
+
+def _reading(records: Records, chosen: Choice, line: Timeline, notes: list[str]) -> Reading:
+    sized = chosen.amounts.get("size")
+    size_name, size_unit = (sized.name or f"column {sized.title}", sized.size_unit) if sized else (None, None)
+    intervals, sizes = counts.arrivals(records, line, sized, notes)
+    tick = None if "count" in chosen.amounts else advice.coarse_tick(intervals, line.tick, line.second)
     remarks = [advice.on_clock(intervals, tick, line.unit)] if tick else []
-    remarks += advice.on_columns(records, chosen.times, amounts, others)
-    remarks += advice.on_units(size_unit, line.unit)
+    remarks += advice.on_columns(records, chosen) + advice.on_units(size_unit, line.unit)
+    said = (tuple(f"{records.path}: {sentence}" for sentence in part) for part in (notes, remarks))
     return Reading(
-        intervals,
-        line.unit,
-        source,
-        sizes,
-        sized and (sized.name or f"column {sized.title}"),
-        size_unit,
-        tick,
-        tuple(f"{path}: {note}" for note in notes),
-        tuple(f"{path}: {remark}" for remark in remarks),
+        intervals, line.unit, _source(records, chosen, line), sizes, size_name, size_unit, tick, *said
     )
+
+
+def _source(records: Records, chosen: Choice, line: Timeline) -> str:
+    parts = [
+        f"{line.kind} in {chosen.times.title}",
+        f"{records.row_word}s {line.rows[0]:,} to {line.rows[1]:,}",
+    ]
+    parts += [f"{noun}s in column {column.title}" for noun, column in chosen.amounts.items()]
+    return ", ".join([*parts, f"as {records.format}"] if records.format else parts)
 
 
 def read_samples(
@@ -221,19 +217,9 @@ def read_samples(
     """Return every value in the `column`, which `size` may name too: by default the sizes, or the only numbers."""
     column = size if column is None and not isinstance(size, bool) else column
     with _opened(path, decimal) as (records, notes):
-        numbers = [
-            c for c in records.columns if c.kind == "number" and not (c.is_code or c.counts_rows or c.is_day)
-        ]
-        if column is not None:
-            found = [named_column(records, "column", column)]
-        elif len(records.columns) == 1:
-            found = list(records.columns)
-        else:
-            found = likely_sizes(records, records.columns) or numbers
-        if len(found) != 1:
-            raise records.ask_for("column", "it is not clear which column holds the samples")
-        reader = AmountReader(found[0], "sample", records.separator, decimal)
-        for _, (cells,), place in blocks(records, found):
+        found = choose_samples(records, column)
+        reader = AmountReader(found, "sample", records.separator, decimal)
+        for _, (cells,), place in blocks(records, [found]):
             reader.add(cells, place)
     _warn([f"{path}: {note}" for note in notes])
     return reader.floats()

@@ -60,6 +60,9 @@ LOGS = {
     "bare quotes in a request": lines(_COMMON.replace("/p", '/a" 3 "p')),
     "json": lines('{{"id": {i}, "ts": {t}, "tokens": {size}, "blocks": [{i}]}}'),
     "nested json": lines(_NESTED.replace("{", "{{").replace("}", "}}").replace("<", "{").replace(">", "}")),
+    "json array": json.dumps(
+        [{"t": t, "size": x} for t, x in zip(SECONDS, SIZES, strict=True)], indent=1
+    ).encode(),
     "swf": lines("{i} {s} 7 {size} 4" + " -1" * 13, "; Version: 2.2\n; Note: 5 jobs\n"),
     "wireshark": lines(
         '"{i}","{s}.000000","a","b","TCP","{size}","80 > 5, ""x"""',

@@ -34,6 +34,7 @@ JOINED = {
     "six digits, day first": lines("1{i}0324;08:00:{s}", "date;time\n"),
     "two digits of a year": lines("3/2{i}/24,8:00:{s} AM", "Date,Time\n"),
     "the date after the time": lines("08:00:{s},x,2024-03-0{i}", "time,who,date\n"),
+    "a date that became a float": lines("2024030{i}.0;08:00:{s}", "date;time\n"),
     "numbered days": lines("{i},08:00:{s}", "day,time\n"),
     "dates at midnight": lines("2024-03-0{i} 00:00:00,08:00:{s}", "call_date,call_time\n"),
 }

@@ -1,4 +1,4 @@
-"""Which columns of a table hold the times and the sizes. A column is guessed only on good evidence."""
+"""Which columns of a table hold the times. A column is guessed only on good evidence."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -33,59 +33,33 @@ class TimeColumns:
     def joined(self, days: Sequence[str], clocks: Sequence[str]) -> list[str]:
         """Return the cells of the two columns as whole timestamps."""
         assert self.days
-        is_number = self.days.kind == "number" and not self.days.all_match(r"\d{6}|\d{8}")
-        spelled = {day: f"day {day}" if is_number else re.sub(MIDNIGHT, "", day) for day in set(days)}
+        spelled = {day: _spelled(day) for day in set(days)}
         width = self.times.compact_clock
         return [
             f"{spelled[day]} {clock and clock.zfill(width)}" for day, clock in zip(days, clocks, strict=True)
         ]
 
 
-def named_column(records: Records, option: str, value: str | int) -> Column:
-    """Return the column that an option names, by its number or by its name, spelled ever more loosely."""
-    wanted, columns = str(value).strip(), records.columns
-    loose = names.words(wanted)
-    found = (
-        [c for c in columns if wanted == str(c.index + 1)]
-        or [c for c in columns if wanted in c.labels or wanted.lower() in c.aliases]
-        or [c for c in columns if loose and loose in map(names.words, c.labels)]
-        or [c for c in columns if loose and loose in map(names.without_unit, c.labels)]
-    )
-    if len(found) != 1:
-        problem = "more than one column is named" if found else "there is no column"
-        raise records.ask_for(option, f"{problem} {wanted!r:.60}")
-    return found[0]
-
-
-def likely_sizes(records: Records, others: Sequence[Column]) -> list[Column]:
-    """Return the format's own column of sizes, or else those among `others` that are named for sizes."""
-    return [c for c in others if c.index == records.size] or [c for c in others if c.is_size]
-
-
-def choose_size(records: Records, others: Sequence[Column], notes: list[str]) -> Column | None:
-    """Return the column that plainly holds sizes, or None if none of the `others` could."""
-    if len(likely := likely_sizes(records, others)) == 1:
-        return likely[0]
-    if likely or any(c.kind == "number" and not (c.is_code or c.counts_rows) for c in others):
-        raise records.ask_for("size", "it is not clear which column holds the sizes")
-    notes.append("no column holds sizes, so each arrival has the size 1.")
-    return None
+def _spelled(day: str) -> str:
+    """Return a day as a timestamp starts. A short number counts days; pandas may have made a float of it."""
+    if number := re.fullmatch(r"(\d+)(?:\.0)?", day):
+        # Five digits are refused: they may be a spreadsheet's days, or 040324 with its zero lost.
+        return number[1] if len(number[1]) > 4 else f"day {number[1]}"
+    return re.sub(MIDNIGHT, "", day)
 
 
 def choose_times(
-    records: Records, column: str | int | None, taken: Sequence[Column], slots: bool
+    records: Records, chosen: Column | None, taken: Sequence[Column], slots: bool
 ) -> TimeColumns:
-    """Return the columns of times. Those `taken` hold something else; with `slots`, rows are counts."""
+    """Find or complete the `chosen` times. The columns `taken` hold something else; with `slots`, rows are counts."""
     columns = [c for c in records.columns if c not in taken]
-    if column is not None:
-        chosen = named_column(records, "column", column)
-    elif records.time is not None:
+    if chosen is None and records.time is not None:
         chosen = records.columns[records.time]
-    elif len(found := _likely_times(columns, slots)) == 1:
+    if chosen is None:
+        if len(found := _likely_times(columns, slots)) != 1:
+            raise records.ask_for("column", _why_unclear(columns, slots))
         chosen = found[0]
         _refuse_lost_days(records, chosen, columns)
-    else:
-        raise records.ask_for("column", _why_unclear(columns, slots))
     if chosen in taken:
         raise records.ask_for(
             "column", f"column {chosen.title} cannot hold both the times and a size or a count"
