@@ -1,6 +1,7 @@
 """The reverse question, against closed forms and a search through every value."""
 
 import math
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import solvers as sv
+from solvers.sizing import smallest_sufficient
 
 
 def mm1(rate):
@@ -32,7 +34,7 @@ def counted(build):
 def test_a_rate_is_found_to_nine_digits_in_a_handful_of_solves(delay, exponent, high):
     build = counted(mm1)
     found = sv.largest_admissible(build, 1e-10, high, delay=delay, probability=10**exponent)
-    assert found == pytest.approx(mm1_limit(delay, 10**exponent), rel=2e-9)
+    assert found == pytest.approx(mm1_limit(delay, 10**exponent), rel=2e-9, abs=0)
     assert sv.solve(mm1(found)).waiting.ccdf(delay) <= 10**exponent * (1 + 1e-13)
     assert len(build.tried) <= 14
 
@@ -55,7 +57,7 @@ def test_the_most_voice_sources(delay, probability):
     found = sv.largest_admissible(build, 1, 1000, delay=delay, probability=probability)
     assert sv.solve(voice(found)).waiting.ccdf(delay) <= probability
     assert found == 28 or sv.solve(voice(found + 1)).waiting.ccdf(delay) > probability
-    assert len(build.tried) <= 8
+    assert len(build.tried) <= 7
 
 
 def test_a_load_of_zero_is_never_built():
@@ -64,7 +66,7 @@ def test_a_load_of_zero_is_never_built():
 
     for delay in (0.05, 0.001):
         found = sv.largest_admissible(loaded, 0, 1.0, delay=delay, probability=1e-6)
-        assert found == pytest.approx(mm1_limit(delay, 1e-6) / 1000, rel=2e-9)
+        assert found == pytest.approx(mm1_limit(delay, 1e-6) / 1000, rel=2e-9, abs=0)
 
 
 def test_a_jump_from_no_wait_to_unstable_is_found():
@@ -104,3 +106,76 @@ def test_a_bad_argument_is_named(name, value):
     arguments = {"build": mm1, "low": 1, "high": 9, "delay": 1, "probability": 0.1}
     with pytest.raises(sv.InvalidModelError, match=name):
         sv.largest_admissible(**arguments | {name: value})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({}, "no target"),
+        ({"delay": 1}, "probability is missing"),
+        ({"probability": 0.1, "loss": 0.1}, "delay is missing"),
+        ({"loss": 1}, "loss is 1"),
+        ({"loss": 0.1, "quantity": "sojurn"}, "Did you mean 'sojourn'"),
+        ({"delay": 1, "probability": 0.1, "types": [1]}, "no type 1"),
+    ],
+)
+def test_a_bad_target_is_named(arguments, words):
+    with pytest.raises(sv.InvalidModelError, match=words):
+        smallest_sufficient(mm1, 1, 9, **arguments)
+
+
+def test_the_wrong_kind_of_bounds_is_pointed_out():
+    with pytest.raises(sv.InvalidModelError, match=r"over whole numbers.* 0\.0 and 1\.0"):
+        sv.largest_admissible(lambda x: sv.Queue(sv.Poisson(1), sv.Exponential(1), load=x), 0, 1, 5, 0.1)
+    with pytest.raises(sv.InvalidModelError, match="both bounds as integers"):
+        smallest_sufficient(lambda x: sv.Queue(sv.Poisson(1), sv.Exponential(1), x), 1, 9.0, 5, 0.1)
+
+
+def link(speed):
+    return sv.Queue(sv.Poisson(700), sv.Exponential(1), speed=speed)
+
+
+def recorded(search, build, *arguments, **options):
+    """The answer of a search, and the number of its solves."""
+    with mock.patch("solvers.sizing.family.solve", wraps=sv.solve) as solve:
+        return search(build, *arguments, **options), solve.call_count
+
+
+@given(st.floats(1e-4, 10), st.floats(-12, -1), st.sampled_from([0, 1, 700]), st.sampled_from([1e6, 1e12]))
+def test_the_least_speed_for_a_sojourn_is_that_of_the_formula(delay, exponent, low, high):
+    expected = 700 - math.log(10**exponent) / delay
+    target = {"delay": delay, "probability": 10**exponent, "quantity": "sojourn"}
+    found, solves = recorded(smallest_sufficient, link, low, high, **target)
+    assert expected * (1 - 1e-12) <= found <= expected * (1 + 2e-9)
+    whole, whole_solves = recorded(smallest_sufficient, link, low, int(high), **target)
+    assert (type(whole), whole) == (int, math.ceil(expected))
+    assert max(solves, whole_solves) <= 7
+
+
+def test_the_ends_of_a_search_for_the_smallest():
+    assert smallest_sufficient(link, 5000, 9000, 0.05, 1e-6) == 5000
+    assert smallest_sufficient(lambda x: link(1e4 * x), 0, 9, 0.05, 1e-6) == 1
+    with pytest.raises(sv.UnstableQueueError, match="even at high = 700"):
+        smallest_sufficient(link, 1, 700, 0.05, 1e-6)
+    with pytest.raises(sv.InvalidModelError, match=r"even at high = 800, P\(W > 0.05\) is 0.0059"):
+        smallest_sufficient(link, 1, 800, 0.05, 1e-6)
+
+
+def test_types_choose_whose_delay_is_meant():
+    def shared(speed):
+        arrivals = sv.with_types(sv.Poisson(1), [0.5, 0.5])
+        return sv.Queue(arrivals, [sv.Exponential(0.1), sv.Exponential(2)], speed=speed)
+
+    found = smallest_sufficient(shared, 0, 99.0, 1, 0.01, quantity="sojourn", types=iter([0]))
+    assert sv.solve(shared(found)).by_type[0].sojourn.ccdf(1) == pytest.approx(0.01)
+    assert sv.solve(shared(found)).sojourn.ccdf(1) > 0.02
+
+
+def test_a_search_by_simulation_survives_a_probe_with_no_late_customer():
+    found = sv.largest_admissible(mm1, 1, 2000, 0.01, 0.01, "simulation", customers=50_000)
+    assert found == pytest.approx(mm1_limit(0.01, 0.01), rel=0.05)
+
+
+def test_a_run_too_short_for_the_target_is_refused():
+    with pytest.raises(sv.UnsupportedError, match="takes 3,000,000 at least"):
+        sv.largest_admissible(mm1, 1, 2000, 0.05, 1e-6, "simulation", customers=1000)
