@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from solvers.core.tolerances import TYPED as TYPED
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import EPS, Array, largest, off_diagonal, smallest
 from solvers.linalg.graph import reachable
-
-# Sums of numbers that were typed to six digits pass, and are then made exact.
-TYPED = 2e-5
 
 
 def number(value: Any, name: str) -> float:

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from solvers.core import checks
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import Array
+from solvers.processes.batches import customer_chain
 from solvers.processes.process import Process
-from solvers.processes.views import Batch, Markovian, Rational, rational_of
+from solvers.processes.views import Batch, Markovian, Rational
 
 Marks = Sequence[ArrayLike] | Mapping[Any, ArrayLike]
 
@@ -67,7 +68,7 @@ class MarkedMAP(Process):
         return self._view
 
     def rational(self) -> Rational:
-        return rational_of(self._view)
+        return customer_chain(self._view)
 
     @cached_property
     def rates(self) -> Array:

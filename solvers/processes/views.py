@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.distributions.distribution import Distribution
-from solvers.linalg.dense import Array, check_order
+from solvers.linalg.dense import Array
 
 # The types of a batch's customers, in the order in which they are served.
 Batch = tuple[int, ...]
@@ -47,23 +47,3 @@ class Rational(NamedTuple):
         """The chain of the phases, given that they are a chain's and that no interval is zero."""
         marks = {(k,): (self.H * (self.types == k)) @ self.V for k in range(type_count)}
         return Markovian(self.T, {batch: D for batch, D in marks.items() if D.any()})
-
-
-def rational_of(process: Markovian) -> Rational:
-    """Give each customer a state: the types left in the batch, from this one on, and the phase entered."""
-    states: dict[tuple[Batch, int], int] = {}
-    for batch, D in process.marks.items():
-        for start in range(len(batch)):
-            for phase in np.flatnonzero(D.any(axis=0)).tolist():
-                states.setdefault((batch[start:], phase), len(states))
-    check_order(len(states), "This process, with a state for each place in a batch,")
-    n, count = len(process.D0), len(states)
-    V, H, D = np.zeros((count, n)), np.zeros((n, count)), np.zeros((count, count))
-    for (batch, phase), j in states.items():
-        if batch in process.marks:
-            H[:, j] = process.marks[batch][:, phase]
-        if len(batch) == 1:
-            V[j, phase] = 1
-        else:
-            D[j, states[batch[1:], phase]] = 1
-    return Rational(V, process.D0, H, D, np.array([batch[0] for batch, _ in states]))
