@@ -16,7 +16,7 @@ from sweep.readers.text_lines import Line, numbered_lines, top_lines, without_da
 
 # Old servers did not escape the quotes in a request, so it ends at the quote that a status and a size follow.
 _LINE = re.compile(
-    r"([^ \[]*+) [^\[]*+\[(\d\d?/[A-Za-z]{3}/\d{4}:\d\d:\d\d:\d\d[^\]]{0,20}+)\] "
+    r"([^ \[]*+) [^\[]*+\[(\d[\w/-]{9,10}[:T ]\d\d:\d\d:\d\d[^\]]{0,20}+)\] "
     r'"(.*?)" (\d{3}|-) (\d++|-)(?![^ \t])(.*)'
 )
 _NAMES = ("host", "time", "request", "status", "bytes")

@@ -12,7 +12,9 @@ _UNITS = {
     "h": "hours",
 }
 _UNIT_WORD = "|".join(_UNITS.values())
-_INTERVALS = re.compile(r"\b(?:intervals?|inter ?arrivals?|iats?|gaps?|deltas?|dt|diff)\b")
+_INTERVALS = re.compile(
+    r"\b(?:intervals?|inter ?arrivals?|iats?|gaps?|deltas?|dt|diff|time between|since (?:last|prev\w*))\b"
+)
 _TIMESTAMPS = re.compile(
     r"(?:(?:frame|arrival|packet|event|unix|epoch|date) )?"
     r"(?:time ?stamps?|times?|ts|t|epoch|date|datetime)(?: (?:epoch|relative|utc))?"

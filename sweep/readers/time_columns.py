@@ -8,6 +8,7 @@ from sweep.readers import column_names as names
 from sweep.readers.columns import MIDNIGHT, Column
 from sweep.readers.records import Records
 
+_WIDE = 5
 _DATE_LIKE = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
 
 
@@ -132,6 +133,9 @@ def _likely_times(columns: Sequence[Column], slots: bool) -> list[Column]:
     has_dates = days or any(c.kind == "text" and any(map(_DATE_LIKE.search, c.cells[:3])) for c in filled)
     if has_dates:
         rising = [c for c in rising if c in hinted or c.is_epoch or not c.is_whole]
+    # So they are in a wide table with no header, unless they come first, as times do.
+    first = next((c for c in numbers if not c.counts_rows), None)
+    rising = [c for c in rising if c.labels or c is first or not c.is_whole or len(filled) < _WIDE]
     if rising:
         return _narrowed(_narrowed(rising, hinted.__contains__), lambda c: c.is_named(names.ARRIVAL))
     return [] if has_dates else _only_numbers(filled, possible, hinted)

@@ -56,6 +56,7 @@ LOGS = {
     "common": lines(_COMMON),
     "combined": lines(_COMMON + ' "-" "Mozilla/5.0 (X11; \\"a\\") 7"'),
     "nginx": lines(_COMMON + ' "-" "curl/8" "-" 0.{i}25 0.001'),
+    "iso dates": lines(_COMMON.replace("04/Mar/2024:09:00:{s} +0100", "2024-03-04T09:00:{s}+01:00")),
     "virtual host": lines("example.org:443 " + _COMMON),
     "bare quotes in a request": lines(_COMMON.replace("/p", '/a" 3 "p')),
     "json": lines('{{"id": {i}, "ts": {t}, "tokens": {size}, "blocks": [{i}]}}'),

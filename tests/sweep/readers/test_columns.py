@@ -46,6 +46,7 @@ UNCLEAR = {
     "sizes among words": lines("GET /a {size}"),
     "response times": lines("/a,0.{size}", "url,response_time\n"),
     "ids beside dates that cannot be read": lines("10{s} [29:23:53:{s}] GET"),
+    "ids in a wide table": lines("0,34183{s},{size},0,a"),
     "two dates": lines("2024-03-04 09:00:{s},2024-03-04 09:10:{s}", "pickup,dropoff\n"),
     "numbers that may start anew each day": lines("2024-03-0{i},{s}.5", "date,time\n"),
 }
