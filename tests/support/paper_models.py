@@ -3,6 +3,8 @@
 import numpy as np
 
 import solvers as sv
+from solvers.distributions.distribution import is_markovian
+from solvers.processes.process import Process
 
 EXACT = (
     "reduced",
@@ -19,15 +21,65 @@ SWAP = [[0, 1], [1, 0]]
 
 
 def solutions(model, methods=("auto", *EXACT), least=2):
-    """The solution by each method that accepts the model. None of them may fail to converge."""
-    found = {}
+    """The solution by each method that accepts the model. None may fail to converge, or refuse what it must take."""
+    found, required = {}, must_answer(model)
     for method in methods:
         try:
             found[method] = sv.solve(model, method)
         except sv.UnsupportedError:
-            assert method != "auto"
+            if method in required:
+                raise
     assert len(found) >= least, list(found)
     return found
+
+
+def must_answer(model):
+    """The methods that the manual promises for a small single-server model, from what its parts are."""
+    arrivals, queue = _laws_of(model.arrivals), isinstance(model, sv.Queue)
+    service = (
+        _laws_of(*(model.service if isinstance(model.service, tuple) else [model.service])) if queue else []
+    )
+    plain_service = queue and not isinstance(model.service, Process)
+    markovian_arrivals = _phase_type(arrivals) and not _has_zeros(arrivals)
+    rational = _rational(arrivals) and _rational(service)
+    promised = {
+        "auto": True,
+        "sengupta": _rational(service),
+        **dict.fromkeys(["schur", "wiener_hopf"], rational),
+        **dict.fromkeys(["fluid", "fluid_newton", "sylvester"], _phase_type(arrivals + service)),
+        "householder": rational and plain_service and len(model.arrivals.rational().T) == 1,
+        "reduced": plain_service and markovian_arrivals,
+        "qbd": queue
+        and model.arrivals.type_count == 1
+        and not model.arrivals.batched()
+        and _phase_type(arrivals + service)
+        and not _has_zeros(arrivals + service),
+    }
+    return {method for method, holds in promised.items() if holds}
+
+
+def _laws_of(*parts):
+    """The laws by which the parts are stated. A process that is stated by matrices stands for itself."""
+    return [law for part in parts for law in (isinstance(part, Process) and part.laws()) or [part]]
+
+
+def _rational(laws):
+    return all(isinstance(law, Process) or law.phase_count() is not None for law in laws)
+
+
+def _phase_type(laws):
+    return _rational(laws) and all(
+        is_markovian(*law.rational()[:3]) if isinstance(law, Process) else law.phases().is_phase_type()
+        for law in laws
+    )
+
+
+def _has_zeros(laws):
+    """Whether some interval or service is 0, the intervals inside a stated batch apart."""
+    return any(
+        not law.batched() and law.rational().D.any() if isinstance(law, Process) else law.cdf(0) > 0
+        for law in laws
+    )
 
 
 def voice(count, service=lambda mean: sv.Erlang(20, mean), link=10):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.closed_forms import close
-from support.paper_models import EXACT, solutions
+from support.paper_models import EXACT, must_answer, solutions
 
 import solvers as sv
 from benchmarks.accuracy import verdicts
@@ -16,10 +16,13 @@ def times(part, scale):
 
 
 def counts(part):
-    try:
-        return [part.queue_length.moment(2), *part.queue_length.ccdf([0, 1, 6])]
-    except sv.UnsupportedError:
-        return None
+    laws = (part.queue_length, part.number_waiting, part.seen_on_arrival)
+    return np.array([[law.moment(2), *law.ccdf([0, 1, 6])] for law in laws])
+
+
+def has_phases(model):
+    """Whether the service is rational, so that the age process gives every count."""
+    return "sengupta" in must_answer(model)
 
 
 def arriving(model, solution):
@@ -33,21 +36,22 @@ def test_the_exact_methods_agree_and_obey_littles_law(seed):
     found = solutions(model)
     scale = found["auto"].sojourn.mean()
     for i, (rate, first) in enumerate(arriving(model, found.pop("auto"))):
-        expected, lengths = times(first, scale), counts(first)
+        expected, lengths = times(first, scale), has_phases(model) and counts(first)
         for method, solution in found.items():
             part = arriving(model, solution)[i][1]
             assert times(part, scale) == close(expected), method
             assert part.queue_length.mean() == close(rate * part.sojourn.mean()), method
-            assert counts(part) == (None if method == "reduced" else lengths and close(lengths)), method
+            if method != "reduced":
+                assert counts(part) == close(lengths), method
+                assert part.backlog.ccdf([0, scale]) == close(first.backlog.ccdf([0, scale])), method
             assert part.waiting.decay_rate() == close(first.waiting.decay_rate()), method
             assert part.sojourn.tail_weight() == close(first.sojourn.tail_weight()), method
 
 
 def test_the_random_models_reach_every_method():
-    reached = set()
-    for seed in range(40):
-        reached |= solutions(Drawer(seed, mild=True).model(), set(EXACT) - reached, least=0).keys()
-    assert reached == set(EXACT)
+    required = [must_answer(Drawer(seed, mild=True).model()) for seed in range(40)]
+    assert set().union(*required) == {"auto", *EXACT}
+    assert min(map(len, required)) >= 2
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -59,7 +63,7 @@ def test_the_exact_laws_lie_within_the_simulations_intervals(seed):
             law, sample = getattr(part, name), getattr(seen, name)
             # Hundreds of comparisons are made, so each gets five standard errors.
             assert abs(law.mean() - sample.mean()) <= 2.5 * sample.mean_halfwidth() < law.mean(), name
-            if name != "queue_length" or counts(part):
+            if name != "queue_length" or has_phases(model):
                 x = law.mean()
                 assert abs(law.cdf(x) - sample.cdf(x)) <= 2.5 * sample.cdf_halfwidth(x), name
 

@@ -1,4 +1,8 @@
-"""The tables of Akar and Sohraby (2009) and the examples of Van Houdt (2012), to every printed digit."""
+"""The tables of Akar and Sohraby (2009) and the examples of Van Houdt (2012), to every printed digit.
+
+A value that the papers do not print has its source beside it. "An independent program" shares no code with this
+library, and reproduces the values that the papers do print.
+"""
 
 from decimal import Decimal
 
@@ -20,19 +24,20 @@ def printed(row):
     return [pytest.approx(float(x), abs=0.501 * 10.0 ** Decimal(x).as_tuple().exponent) for x in row.split()]
 
 
-# By load: constant service, Erlang-10 and Erlang-500.
+# Akar and Sohraby, Table 2. By load: constant service, Erlang-10 and Erlang-500.
 TABLE_2 = {
     0.4: (".3000 6.8750 103.9931", ".3000 7.0417 113.0139", ".3000 6.8783 104.1702"),
     0.6: (".2000 11.5625 285.7422", ".2000 11.9375 311.2734", ".2000 11.5700 286.2424"),
     0.9: (".0500 53.7500 5876.5625", ".0500 56.0000 6410.0625", ".0500 53.7950 5887.0047"),
 }
-# By load: Padé orders 2 and 5.
+# Their Table 4. By load: Padé orders 2 and 5.
 TABLE_4 = {
     0.4: ("2.7657e-1 1.3948 4.7257", "2.7652e-1 1.3923 4.7085"),
     0.6: ("6.6514e-2 7.6973 1.2306e2", "6.6725e-2 7.7041 1.2309e2"),
     0.9: ("8.5337e-3 7.0868e1 1.0093e4", "8.7989e-3 7.0892e1 1.0096e4"),
     0.99: ("7.8787e-4 7.9160e2 1.2538e6", "8.1888e-4 7.9162e2 1.2538e6"),
 }
+# Their Table 5, by the number of sources.
 TABLE_5 = {
     8: "6.541755e-1 5.009202e-4 1.275616e-6",
     12: "5.138854e-1 1.021375e-3 4.857179e-6",
@@ -42,7 +47,8 @@ TABLE_5 = {
     26: "6.139214e-2 1.201707e-1 4.096586e-2",
     28: "1.005555e-2 1.004764 2.145297",
 }
-# By room and high-priority load. Two misprints for a room of 100 are mended, and its last figure is ill-conditioned.
+# Their Table 6, by room and high-priority load. Two misprints for a room of 100 are mended by an independent
+# program, and that room's last figure is ill-conditioned.
 TABLE_6 = {
     (10, 0.2): "10.834535 1248.2356 1.2411e5",
     (100, 0.2): "10.83456 1248.326 1.2500e5",
@@ -92,6 +98,7 @@ def test_table_5_voice_multiplexer(count):
 def test_every_method_gives_table_5s_first_row(method):
     solution = sv.solve(voice(8), method)
     assert solution.method == method
+    # The further digits are an independent program's.
     assert measures(solution) == close([0.654175466234, 5.00920204189e-4, 1.27561553397e-6])
 
 
@@ -106,11 +113,12 @@ def test_every_method_gives_table_5s_first_row(method):
     ],
     ids=["Erlang-20", "Erlang-500", "constant", "100 sources", "300 sources"],
 )
-def test_larger_multiplexers_have_the_reference_moments(queue, expected):
+def test_larger_multiplexers_have_the_moments_of_an_independent_program(queue, expected):
+    # From 100 sources on it too solves the equation of `reduced`. The package line-solver confirms that row of 100.
     assert measures(sv.solve(queue)) == close(expected)
 
 
-def test_the_multiplexer_has_the_reference_tail():
+def test_the_multiplexer_has_the_tail_of_an_independent_program():
     waiting = sv.solve(voice(28)).waiting
     assert [waiting.decay_rate(), waiting.tail_weight()] == printed("0.93580576 0.939318")
     assert waiting.ccdf([0.01, 0.1, 1]).tolist() == printed("0.95138201 0.85729645 0.36846582")
@@ -132,7 +140,8 @@ def test_the_priority_queue_keeps_a_constant_distance_from_formula_87_in_heavy_t
 
 
 @pytest.mark.parametrize("method", ["auto", "schur", "fluid", "fluid_newton", "sylvester", "sengupta"])
-def test_three_types_have_the_reference_queue_lengths(method):
+def test_three_types_have_the_queue_lengths_of_butools(method):
+    # Van Houdt's first example of §5, by `MMAPPH1FCFS` in the package line-solver.
     rows = [
         (0.3, 1.789832739547, 12.37527381151, 0.545609282121, 8.30956758835e-3, 34.60343296458),
         (0.5, 3.377674990463, 24.91670403678, 0.193839799970, 1.63695316118e-2, 39.18102988937),
@@ -152,7 +161,8 @@ def test_three_types_have_the_reference_queue_lengths(method):
         (1000, [7.088742479, 2.182090579, 4.906651900, 1.321631998e-2]),
     ],
 )
-def test_uniform_intervals_have_the_reference_queue_lengths(r, expected):
+def test_uniform_intervals_have_the_queue_lengths_of_an_independent_program(r, expected):
+    # Van Houdt's second example of §5.
     solution = sv.solve(papers.uniform_intervals(r))
     means = [part.queue_length.mean() for part in (solution, *solution.by_type)]
     assert [*means, solution.queue_length.ccdf(49)] == close(expected)

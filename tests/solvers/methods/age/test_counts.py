@@ -28,14 +28,14 @@ def lengths(model, **options):
 def test_bmap_map_1_has_the_law_of_its_markov_chain(batches):
     expected = bmap_map_1(D0, batches, S0, S1)[N]
     for method, solution in lengths(sv.Queue(sv.BMAP(D0, batches), sv.MAP(S0, S1)), least=6).items():
-        assert solution.queue_length.pmf(N) == pytest.approx(expected, rel=1e-8, abs=1e-14), method
+        assert solution.queue_length.pmf(N) == close(expected), method
 
 
 def test_a_modulated_batch_process_with_phase_type_service_has_the_law_of_its_markov_chain():
     batches, start = [np.diag([1.5, 0.2]), np.array([[0, 0.5], [0.3, 0]])], [0.3, 0.7]
     expected = bmap_map_1(D0, batches, S0, np.outer(S1.sum(axis=1), start))[N]
     for method, solution in lengths(sv.Queue(sv.BMAP(D0, batches), sv.PhaseType(start, S0))).items():
-        assert solution.queue_length.pmf(N) == pytest.approx(expected, rel=1e-8, abs=1e-14), method
+        assert solution.queue_length.pmf(N) == close(expected), method
 
 
 def test_independent_types_thin_the_queue_binomially():

@@ -91,4 +91,4 @@ def test_a_constant_pause_that_always_empties_the_queue_acts_like_any_other_such
         return sv.solve(sv.Queue(arrivals, services), method).waiting
 
     ours, rational = waiting(sv.Deterministic(1e4), "sengupta"), waiting(sv.Erlang(3, 1e9), "fluid")
-    assert ours.moment([1, 2]) == pytest.approx(rational.moment([1, 2]), rel=1e-10)
+    assert ours.moment([1, 2]) == close(rational.moment([1, 2]), 1e-10)

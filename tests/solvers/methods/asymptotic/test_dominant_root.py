@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.closed_forms import close
 
 import solvers as sv
 from solvers.methods.asymptotic.one_term import OneTerm
@@ -82,14 +83,14 @@ def test_mm1_comes_out_exact(load):
     for model in (queue, sv.SemiMarkovQueue([[-1]], sv.Poisson(load)), sv.EnvironmentQueue([[0]], load, 1)):
         solution, x = one_term(model), np.array([0, 1, 5])
         assert solution.waiting.ccdf(x) == pytest.approx(load * np.exp((load - 1) * x), rel=1e-8, abs=0)
-        assert solution.sojourn.mean() == pytest.approx(1 / (1 - load), rel=1e-8)
+        assert solution.sojourn.mean() == close(1 / (1 - load))
         assert solution.queue_length.pmf(x) == pytest.approx((1 - load) * load**x, rel=1e-8, abs=0)
         assert (solution.method, solution.exact) == ("dominant_root", False)
 
 
 def test_the_weight_is_one_less_the_zero_over_the_pole():
     wait = one_term(sv.Queue(sv.Poisson(0.7), sv.Erlang(3, 1))).waiting
-    assert wait.tail_weight() == pytest.approx(1 - wait.decay_rate() / 3)
+    assert wait.tail_weight() == close(1 - wait.decay_rate() / 3)
     assert one_term(sv.Queue(sv.Poisson(0.7), D(1))).waiting.tail_weight() == 1
 
 
@@ -97,16 +98,16 @@ def test_geometric_slots_and_geometric_batches_come_out_exact():
     for arrivals in (sv.Geometric(4), sv.DiscreteMAP([[0.75]], [[0.25]])):
         for service in (sv.Geometric(2), sv.DiscreteMAP([[0.5]], [[0.5]])):
             slotted = one_term(sv.Queue(arrivals, service))
-            assert slotted.waiting.ccdf([0, 3]) == pytest.approx([1 / 3, 8 / 81])
-            assert slotted.sojourn.mean() == pytest.approx(3)
+            assert slotted.waiting.ccdf([0, 3]) == close([1 / 3, 8 / 81])
+            assert slotted.sojourn.mean() == close(3)
     batched = one_term(sv.Queue(sv.BatchPoisson(0.125, sv.Geometric(4)), Exp(1)))
-    assert (batched.waiting.mean(), batched.queue_length.mean()) == pytest.approx((7, 4))
+    assert (batched.waiting.mean(), batched.queue_length.mean()) == close((7, 4))
 
 
 def test_the_queue_length_of_one_type_of_mm1_is_thinned():
     solution = one_term(sv.Queue(sv.with_types(sv.Poisson(0.5), [0.25, 0.75, 0]), Exp(1)))
-    assert solution.of_types([0, 2]).queue_length.mean() == pytest.approx(0.25)
-    assert solution.of_types([1, 2]).sojourn.mean() == pytest.approx(2)
+    assert solution.of_types([0, 2]).queue_length.mean() == close(0.25)
+    assert solution.of_types([1, 2]).sojourn.mean() == close(2)
 
 
 def random_model(seed):
@@ -138,9 +139,7 @@ def test_every_decay_rate_is_the_exact_one(seed):
     model = random_model(seed)
     rough, exact = one_term(model).by_type[-1], sv.solve(model).by_type[-1]
     for quantity in ("waiting", "sojourn", "queue_length"):
-        assert getattr(rough, quantity).decay_rate() == pytest.approx(
-            getattr(exact, quantity).decay_rate(), rel=1e-7
-        )
+        assert getattr(rough, quantity).decay_rate() == close(getattr(exact, quantity).decay_rate(), 1e-7)
 
 
 @pytest.mark.parametrize("load", [0.5, 1 - 1e-6])
@@ -159,16 +158,12 @@ def test_a_nearly_reducible_chain_keeps_nine_digits(load):
 
 def test_a_rational_process_with_negative_entries_has_its_root():
     queue = sv.Queue(sv.RAP([[-1, -1], [0, -2]], [[1, 1], [1, 1]]), sv.Erlang(2, 0.3))
-    assert one_term(queue).waiting.decay_rate() == pytest.approx(
-        sv.solve(queue, "schur").waiting.decay_rate()
-    )
+    assert one_term(queue).waiting.decay_rate() == close(sv.solve(queue, "schur").waiting.decay_rate())
 
 
 def test_a_thousand_sources_have_the_root_of_one_with_its_share_of_the_link():
     theta = one_term(sv.Queue(sv.on_off_sources(1000, 1, 1, 1), D(0.001))).waiting.decay_rate()
-    assert theta == pytest.approx(
-        precise_root(lambda s: on_off(mp.expm1(s / 1000)) * 1000 / 3 - s, theta), rel=1e-9
-    )
+    assert theta == close(precise_root(lambda s: on_off(mp.expm1(s / 1000)) * 1000 / 3 - s, theta), 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +184,7 @@ def test_a_model_with_no_root_is_refused(queue, reason):
 
 def test_a_weight_that_rounding_hides_is_refused():
     wait = one_term(sv.Queue(D(100), Exp(1))).waiting
-    assert wait.decay_rate() == pytest.approx(1, rel=1e-14)
+    assert wait.decay_rate() == close(1, 1e-14)
     with pytest.raises(sv.ConvergenceError, match="within rounding of the pole"):
         wait.ccdf(0)
 
@@ -198,9 +193,9 @@ def test_a_weight_that_rounding_hides_is_refused():
 def test_a_one_term_law_is_a_whole_law(weight):
     n, x = np.arange(400), np.linspace(0, 200, 400_001)
     counts, times = (OneTerm(0.25, math.log(weight), discrete) for discrete in (True, False))
-    assert counts.pmf(n).cumsum() == pytest.approx(counts.cdf(n))
-    assert counts.moment([1, 3]) == pytest.approx([counts.pmf(n) @ n, counts.pmf(n) @ n**3])
+    assert counts.pmf(n).cumsum() == close(counts.cdf(n))
+    assert counts.moment([1, 3]) == close([counts.pmf(n) @ n, counts.pmf(n) @ n**3])
     assert counts.iccdf(1e-3) == np.argmax(counts.ccdf(n) <= 1e-3)
-    assert times.moment(2) == pytest.approx(np.trapezoid(2 * x * times.ccdf(x), x))
-    assert np.trapezoid(times.pdf(x), x) == pytest.approx(times.ccdf(0), rel=1e-3)
+    assert times.moment(2) == close(np.trapezoid(2 * x * times.ccdf(x), x))
+    assert np.trapezoid(times.pdf(x), x) == close(times.ccdf(0), 1e-3)
     assert times.ccdf(times.iccdf(1e-50)) == pytest.approx(1e-50, rel=1e-12, abs=0)

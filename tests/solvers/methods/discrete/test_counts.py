@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.closed_forms import close
 from support.slotted_brute_force import contents
 from support.slotted_models import bernoulli, random_marks, three_sources, two_servers
 
@@ -84,7 +85,7 @@ def test_lengths_are_those_of_the_chain_of_contents(servers, batches, busy):
 def test_littles_law_holds_by_type(build, method):
     queue = build()
     for customers, rate in zip(sv.solve(queue, method).by_type, queue.rates, strict=True):
-        assert customers.queue_length.mean() == pytest.approx(rate * customers.sojourn.mean(), 1e-11)
+        assert customers.queue_length.mean() == close(rate * customers.sojourn.mean(), 1e-11)
 
 
 @pytest.mark.parametrize(("build", "method"), MODELS)
@@ -133,4 +134,4 @@ def test_the_operator_obeys_littles_law_with_long_bursts_near_load_one(monkeypat
     switch, p = [[1 - 1e-6, 1e-6], [1e-6, 1 - 1e-6]], (1 - 1e-8) / 3
     queue = sv.Queue(sv.slotted_sources(switch, [[0, 0], [p, p]]), [sv.Geometric(4), sv.Deterministic(2)])
     customers = sv.solve(queue).by_type[0]
-    assert customers.queue_length.mean() == pytest.approx(queue.rates[0] * customers.sojourn.mean(), 1e-10)
+    assert customers.queue_length.mean() == close(queue.rates[0] * customers.sojourn.mean(), 1e-10)

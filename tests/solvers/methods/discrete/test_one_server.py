@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support.closed_forms import close
 from support.slotted_brute_force import waits_by_lindley, waits_by_workloads
 from support.slotted_models import bernoulli, random_marks, three_sources
 
@@ -87,7 +88,7 @@ def test_auto_counts_short_intervals_by_phases_and_long_ones_not():
 def test_a_wait_beyond_underflow_keeps_its_decay_rate():
     solution = sv.solve(sv.Queue(sv.Deterministic(5000), sv.Geometric(2)), "sengupta")
     assert solution.waiting.ccdf(0) == 0
-    assert solution.waiting.decay_rate() == pytest.approx(math.log(2))
+    assert solution.waiting.decay_rate() == close(math.log(2))
     for beyond in (lambda: solution.waiting.logccdf(0), solution.queue_length.decay_rate):
         with pytest.raises(sv.ConvergenceError, match="floating point"):
             beyond()
@@ -194,7 +195,7 @@ def test_a_bounded_wait_has_an_infinite_decay_rate(method):
 def test_a_wait_on_even_numbers_has_a_rate_and_no_weight(method):
     even = sv.solve(sv.Queue(sv.Discrete([0, 0.4, 0, 0, 0, 0.6]), sv.Deterministic(4)), method).waiting
     assert_allclose(even.ccdf([0, 1, 2, 3]), [2 / 3, 2 / 3, 4 / 9, 4 / 9], 1e-12)
-    assert even.decay_rate() == pytest.approx(math.log(1.5) / 2, 1e-12)
+    assert even.decay_rate() == close(math.log(1.5) / 2, 1e-12)
     with pytest.raises(sv.UnsupportedError, match="periodic"):
         even.tail_weight()
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support.closed_forms import close
 from support.slotted_brute_force import waits_by_workloads
 from support.slotted_models import bernoulli, random_marks, two_servers
 
@@ -109,7 +110,7 @@ def test_sources_that_never_emit_together_make_no_batches():
     sources = sv.slotted_sources([[0.5, 0.5], [0.5, 0.5]], [[0.6, 0], [0, 0.6]])
     typed = sv.solve(sv.Queue(sources, sv.Geometric(2), servers=2))
     plain = sv.solve(sv.Queue(bernoulli(0.6), sv.Geometric(2), servers=2))
-    assert typed.waiting.mean() == pytest.approx(plain.waiting.mean(), 1e-12)
+    assert typed.waiting.mean() == close(plain.waiting.mean(), 1e-12)
 
 
 def test_too_many_pairs_of_phases_are_refused_with_their_number():

@@ -49,13 +49,13 @@ def test_the_exact_laws_agree_with_a_truncated_chain(seed):
     queue = random_queue(seed)
     solution, (draining, law) = sv.solve(queue), truncated(queue)
     assert (solution.method, solution.exact) == ("qbd", True)
-    assert solution.queue_length.pmf(range(9)) == pytest.approx(law.sum(axis=1)[:9], rel=1e-8)
-    assert law[2] @ solution.R == pytest.approx(law[3], rel=1e-8)
+    assert solution.queue_length.pmf(range(9)) == close(law.sum(axis=1)[:9])
+    assert law[2] @ solution.R == close(law[3])
     seen = law * queue.arrival_rates / queue.rates[0]
     for time, found in ((solution.waiting, seen), (solution.sojourn, np.roll(seen, 1, axis=0))):
         later = expm_multiply(2 * draining.T, found.ravel()).reshape(LEVELS, -1)
-        assert time.ccdf(2) == pytest.approx(later[1:].sum(), rel=1e-8)
-    assert solution.sojourn.mean() * queue.rates[0] == pytest.approx(solution.queue_length.mean(), rel=1e-10)
+        assert time.ccdf(2) == close(later[1:].sum())
+    assert solution.sojourn.mean() * queue.rates[0] == close(solution.queue_length.mean(), 1e-10)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -85,7 +85,7 @@ def test_the_simulation_and_the_root_agree_with_the_exact_laws(seed):
     for quantity in ("waiting", "sojourn", "queue_length"):
         law, sampled = getattr(exact, quantity), getattr(run, quantity)
         assert abs(sampled.mean() - law.mean()) < 2 * sampled.mean_halfwidth() < 0.3 * law.mean()
-        assert getattr(rough, quantity).decay_rate() == pytest.approx(law.decay_rate(), rel=1e-9)
+        assert getattr(rough, quantity).decay_rate() == close(law.decay_rate(), 1e-9)
 
 
 @pytest.mark.parametrize("load", [1e-8, 0.5, 1 - 1e-8])
@@ -94,15 +94,15 @@ def test_breakdowns_give_the_classical_mean_at_any_load_and_pace(load, pace):
     solution = sv.solve(sv.EnvironmentQueue(pace * np.array(FLIP), load, [2, 0]))
     mean = load * (1 + 0.5 / pace) / (1 - load)
     assert solution.queue_length.mean() == pytest.approx(mean, rel=1e-6, abs=0)
-    assert solution.sojourn.mean() == pytest.approx(mean / load, rel=1e-6)
+    assert solution.sojourn.mean() == close(mean / load, 1e-6)
 
 
 def test_a_transient_state_changes_nothing():
     queue = sv.EnvironmentQueue([[-1, 1, 0], [0, -1, 1], [0, 1, -1]], [50, 1, 1], [0, 4, 0])
-    assert sv.solve(queue).queue_length.mean() == pytest.approx(2)
+    assert sv.solve(queue).queue_length.mean() == close(2)
     assert sv.solve(queue).R.shape == (3, 3)
     plain = sv.solve(sv.EnvironmentQueue(FLIP, 1, [4, 0])).queue_length.decay_rate()
-    assert sv.solve(queue, "dominant_root").queue_length.decay_rate() == pytest.approx(plain)
+    assert sv.solve(queue, "dominant_root").queue_length.decay_rate() == close(plain)
 
 
 @pytest.mark.parametrize("load", [1e-6, 0.7, 1 - 1e-6])
@@ -124,7 +124,7 @@ def test_a_long_ring_has_the_root_of_its_one_cycle(pace):
         return np.log1p(-(np.expm1(w) + np.array([0.5, 3]) * np.expm1(-w)) / pace).sum()
 
     decay = sv.solve(queue, "dominant_root").queue_length.decay_rate()
-    assert decay == pytest.approx(brentq(cycle, 1e-3, 0.6, xtol=1e-15), rel=1e-9)
+    assert decay == close(brentq(cycle, 1e-3, 0.6, xtol=1e-15), 1e-9)
 
 
 def test_a_chain_with_a_hub_has_the_root_of_its_two_kinds_of_state():
@@ -134,7 +134,7 @@ def test_a_chain_with_a_hub_has_the_root_of_its_two_kinds_of_state():
     rates[np.arange(1, n + 1), np.roll(np.arange(1, n + 1), 1)] = 5
     queue = sv.EnvironmentQueue(rates - sparse.diags_array(rates.sum(axis=1)), 1, np.append(4, np.zeros(n)))
     plain = sv.solve(sv.EnvironmentQueue(FLIP, 1, [4, 0])).queue_length.decay_rate()
-    assert sv.solve(queue, "dominant_root").queue_length.decay_rate() == pytest.approx(plain, rel=1e-9)
+    assert sv.solve(queue, "dominant_root").queue_length.decay_rate() == close(plain, 1e-9)
 
 
 def test_auto_refuses_a_large_environment_and_names_the_approximation():
