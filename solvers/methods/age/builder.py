@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
-from solvers.linalg.dense import EPS, Array, block_diagonal, check_order, kron
+from solvers.linalg.dense import Array, block_diagonal, check_order, kron
 from solvers.linalg.graph import reachable
 from solvers.linalg.stationary import recurrent_states
 from solvers.methods.age.form import (
@@ -32,8 +33,6 @@ Continuous = Queue | SemiMarkovQueue
 
 # Cyclic reduction holds a dozen matrices at once, which at this order take 1.5 GB.
 _LARGEST_QBD = 4000
-# Two times this close are equal but for rounding, as after a change of unit.
-_SAME_TIME = 8 * EPS
 
 
 class _Customers(NamedTuple):
@@ -111,7 +110,7 @@ def no_wait(queue: Queue) -> NoWait:
     terms, types = queue.arrivals.kernel()
     for P, law in terms:
         starting = P.any(axis=1) & (queue.arrivals.states > 0)
-        if starting.any() and _may_be_below(law, longest[types[starting]].max() * (1 - _SAME_TIME)):
+        if starting.any() and _may_be_below(law, longest[types[starting]].max() * (1 - SAME_TIME)):
             raise refusal
     return NoWait(services, queue.servers)
 

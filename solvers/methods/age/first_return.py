@@ -76,7 +76,7 @@ def _refined(blocks: UpDown, found: _Checked) -> _Checked:
         found = _checked(blocks, found.Psi + equation.newton_step(found.Psi, deflate=True))
         if found.inaccurate_entries:
             found = _checked(blocks, _after_jacobi(equation, found.Psi))
-        change = abs(found.laws.mean_age() / before - 1)
+        change = abs(np.divide(found.laws.mean_age(), before) - 1)
         if found.error < _REFINED_ERROR and change < _REFINED_ERROR and not found.inaccurate_entries:
             break
     if not blocks.age.markovian:

@@ -66,7 +66,7 @@ class AgeLaws:
     def mean_age(self) -> float:
         """Up to a constant factor, for a Markov model; otherwise a number that is as sensitive to errors in T."""
         chain, _, scale = self.dual
-        return chain.column(1) @ scale
+        return float(chain.column(1) @ scale)
 
     @cached_property
     def dual(self) -> tuple[Absorption, Array, Array]:

@@ -14,7 +14,7 @@ from solvers.distributions.geometric_tail import GeometricTail
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.linalg.qbd import cyclic_reduction
 from solvers.linalg.reversal import reversed_with_exits
-from solvers.linalg.stationary import stationary
+from solvers.linalg.stationary import recurrent_states, stationary
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import MapMap
 
@@ -63,7 +63,9 @@ class _Counts:
         empty = stationary(form.idle + form.up @ G) * (1 - form.utilization)
         busy = LU(shifted(-R, 1)).left(empty @ R).clip(0)
         busy *= form.utilization / busy.sum()
-        live, rates = busy > _UNDERFLOW, form.up.sum(axis=1)
+        # Rounding may leave a trace of probability in a transient phase.
+        recurrent = recurrent_states(form.down + form.local + form.up)
+        live, rates = recurrent[busy[recurrent] > _UNDERFLOW], form.up.sum(axis=1)
         K, exits, _ = reversed_with_exits(R[np.ix_(live, live)], (empty @ R)[live], busy[live])
         self.queue_length = GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - form.utilization)
         self._arrivals_when_busy, self._arrivals_when_empty = (busy * rates)[live], float(empty @ rates)

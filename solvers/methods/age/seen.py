@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.linalg.dense import LU, Array, kron, shifted
@@ -16,9 +17,6 @@ from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.reversal import reversed_with_exits
 from solvers.methods.age.counts import QueueLength
 from solvers.methods.age.intervals import Counting, Step
-
-# A state from which the chosen types are reached less often than this is left out, since it would be a divisor.
-_UNDERFLOW = 1e-280
 
 
 class SeenOnArrival(QueueLength):
@@ -50,7 +48,7 @@ class SeenOnArrival(QueueLength):
         K = over_interval @ kron(np.eye(len(age.T)), self._counted)
         masses, start = over_interval @ np.outer(age.h, self._chosen).ravel(), own.ravel()
         tails = (MMatrix(K, age_ends) if age.markovian else LU(shifted(-K, 1))).right(masses)
-        live = tails > _UNDERFLOW
+        live = tails > UNDERFLOW
         if not (age.markovian and live.any()):
             return GeometricTail(start, K, tails, zero=self._zero)
         # tails = K tails + masses, so Δ(tails)⁻¹ K Δ(tails) is a chain whose exits are known without subtraction.

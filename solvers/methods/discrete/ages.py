@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.core.law import Law
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
@@ -19,10 +20,8 @@ from solvers.linalg.graph import reachable
 from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import stationary
 
-# A phase with less probability is left out, since its probability would be a divisor.
-_UNDERFLOW = 1e-290
 # A phase this near to underflow may lack what it got from one beyond, so its balance is not checked.
-_NEAR_UNDERFLOW = 1e40 * _UNDERFLOW
+_NEAR_UNDERFLOW = 1e40 * UNDERFLOW
 # The error that is allowed in a phase's balance: eight digits of its outflow, and the rounding of a row's sum.
 _BALANCE_ERROR, _SUM_ROUNDING = 1e-8, 1e-12
 
@@ -51,9 +50,9 @@ class Ages:
         """The age in the slots in which the events happen, along with events at age 0 of frequency `zero`."""
         weights = self.weights(events)
         total = zero + float(weights.sum())
-        if not total > _UNDERFLOW:
+        if not total > UNDERFLOW:
             raise ConvergenceError("These customers are too rare for floating point.")
-        if weights.max() < _UNDERFLOW * total and self.law.decay_rate() < np.inf:
+        if weights.max() < UNDERFLOW * total and self.law.decay_rate() < np.inf:
             return _Underflowed(self.law)
         return self.law.started(weights / total, zero / total)
 
@@ -76,7 +75,7 @@ def reversed_ages(R: Array, first: Array, theta: Array) -> Ages:
     """Reverse the age process, and certify it by θ = θ R + π(1). `first` is π(1)."""
     if not np.isfinite(theta).all():
         raise ConvergenceError("The time in each phase is beyond floating point.")
-    live = np.flatnonzero(theta > _UNDERFLOW)
+    live = np.flatnonzero(theta > UNDERFLOW)
     if not len(live):
         # Two servers that are never both busy.
         return Ages(np.zeros((1, 1)), np.ones(1), np.zeros(1), np.zeros(1, dtype=int))

@@ -10,10 +10,10 @@ from solvers.distributions.discrete import Discrete
 from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron
-from solvers.methods.discrete.batches import customer_chain
 from solvers.methods.discrete.form import Server, SlottedBlocks, SlottedKernel, TabulatedInterval, TwoServers
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
+from solvers.processes.batches import customer_chain
 from solvers.processes.markovian import MAP
 from solvers.processes.process import Process
 from solvers.processes.semi_markov import rational_of_kernel

@@ -36,15 +36,8 @@ class SingleServerLaws:
 
     def queue_length(self, types: Types) -> Law:
         """A customer counts if the state in which its service will end is of these types."""
-        form, counted, live = self._form, self._among(types), self._ages.live
-        starts, end_states = (
-            form.server.starts,
-            (self._end_states * counted, self._end_states * (1 - counted)),
-        )
-        ends, moves = tuple(B[live] for B in end_states), tuple(starts @ B for B in end_states)
-        law = SlottedQueueLength(
-            SlottedIntervals(self._ages, form.chain, form.tabulated), ends, moves, starts[:, live]
-        )
+        form, (ends, moves) = self._form, self._transitions(types)
+        law = SlottedQueueLength(self._intervals(), ends, moves, form.server.starts[:, self._ages.live])
         if form.independent_arrivals and not ends[1].any():
             phases = len(self._R) // len(form.independent_arrivals[0].types)
             return law.reduced_to(
@@ -52,9 +45,25 @@ class SingleServerLaws:
             )
         return law
 
+    def number_waiting(self, types: Types) -> Law:
+        """The queue length in which the customer in service is never counted."""
+        (own, other), moves = self._transitions(types)
+        return SlottedQueueLength(self._intervals(), (0 * own, own + other), moves, None)
+
     def outcome(self, residual: float, iterations: int) -> Outcome:
-        laws = {"waiting": self.waiting, "sojourn": self.sojourn, "queue_length": self.queue_length}
+        laws = {
+            name: getattr(self, name) for name in ("waiting", "sojourn", "queue_length", "number_waiting")
+        }
         return Outcome(laws, residual, iterations, {"R": self._R.copy})
+
+    def _intervals(self) -> SlottedIntervals:
+        return SlottedIntervals(self._ages, self._form.chain, self._form.tabulated)
+
+    def _transitions(self, types: Types) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """`ends` and `moves`, as `QueueLength` defines them."""
+        counted = self._among(types)
+        parts = (self._end_states * counted, self._end_states * (1 - counted))
+        return tuple(B[self._ages.live] for B in parts), tuple(self._form.server.starts @ B for B in parts)
 
     def _among(self, types: Types) -> Array:
         return among(self._form.chain.types, types).astype(float)

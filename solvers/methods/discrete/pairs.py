@@ -55,12 +55,19 @@ class TwoServerLaws:
         return GeometricTail(initial / initial.sum(), K, np.ones(n + m), exits, 0.0)
 
     def queue_length(self, types: Types) -> Law:
+        return self._count(types, np.isin(self.form.types, types))
+
+    def number_waiting(self, types: Types) -> Law:
+        return self._count(types, np.zeros(len(self.form.types), dtype=bool))
+
+    def _count(self, types: Types, counts: Array) -> Law:
         """One customer in service, then the other as if it came no slot later, and then those who wait.
 
         A customer is (counted or skipped, arrivals' state). After it comes a fresh interval, or the other in service.
+        `counts` marks the phases in which a customer in service is counted.
         """
         form, ages, d = self.form, self.ages, len(self.form.D0)
-        same, counts = np.eye(d), np.isin(form.types, types)
+        same = np.eye(d)
         p, q = form.pairs()
         marks = [
             sum((D for k, D in form.marks.items() if (k in types) == c), 0 * same) for c in (True, False)

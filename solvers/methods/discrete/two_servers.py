@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.core.outcome import Outcome
+from solvers.core.tolerances import NEGLIGIBLE
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, kron, off_diagonal, two_by_two
 from solvers.linalg.reflection import reflection
@@ -18,8 +19,6 @@ from solvers.methods.discrete.ages import boundary_vector, reversed_ages
 from solvers.methods.discrete.form import TwoServers
 from solvers.methods.discrete.pairs import TwoServerLaws
 
-# A term that is this small beside its sum is below rounding.
-_ROUNDING = 1e-17
 # If level 0 has more probability than this, 1 less it has too few digits to correct the other levels by.
 _NEARLY_ALL = 0.999
 # A larger relative correction is right only if it belongs to one mode of R.
@@ -58,7 +57,7 @@ def slotted_two_servers(form: TwoServers) -> Outcome:
     leaving = off_diagonal(A).sum(axis=1) + E.sum(axis=1) - (later * C0.T).sum(axis=1)
     theta = _all_ages(first, R, leaving, float(lowest.sum()))
     found = TwoServerLaws(form, reversed_ages(R, first, theta), lowest, searches, later)
-    laws = {"waiting": found.waiting, "sojourn": found.sojourn, "queue_length": found.queue_length}
+    laws = {name: getattr(found, name) for name in ("waiting", "sojourn", "queue_length", "number_waiting")}
     return Outcome(laws, residual, iterations, {"R": R.copy})
 
 
@@ -84,7 +83,7 @@ def _all_ages(first: Array, R: Array, leaving: Array, lowest: float) -> Array:
     for doubling in range(100):
         gain = total @ moves
         total, slowest = total + gain, slowest + 2.0**doubling * gain
-        if (gain <= _ROUNDING * total).all():
+        if (gain <= NEGLIGIBLE * total).all():
             theta, slowest = total / leaving, slowest / leaving
             # Rounding grows in the weight of R's slowest mode, which the total probability gives better.
             missing = 1 - lowest - theta.sum()

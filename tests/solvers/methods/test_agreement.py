@@ -9,6 +9,8 @@ import solvers as sv
 from benchmarks.accuracy import verdicts
 from benchmarks.hard_models import Drawer
 
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 15)) for seed in range(40)]
+
 
 def times(part, scale):
     x = scale * np.array([0, 0.37, 2.9])
@@ -30,7 +32,7 @@ def arriving(model, solution):
     return [(rate, part) for rate, part in pairs if rate]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_exact_methods_agree_and_obey_littles_law(seed):
     model = Drawer(seed, mild=True).model()
     found = solutions(model)
@@ -43,7 +45,7 @@ def test_the_exact_methods_agree_and_obey_littles_law(seed):
             assert part.queue_length.mean() == close(rate * part.sojourn.mean()), method
             if method != "reduced":
                 assert counts(part) == close(lengths), method
-                assert part.backlog.ccdf([0, scale]) == close(first.backlog.ccdf([0, scale])), method
+                assert part.backlog.moment(2) == close(first.backlog.moment(2)), method
             assert part.waiting.decay_rate() == close(first.waiting.decay_rate()), method
             assert part.sojourn.tail_weight() == close(first.sojourn.tail_weight()), method
 
@@ -54,7 +56,7 @@ def test_the_random_models_reach_every_method():
     assert min(map(len, required)) >= 2
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_the_exact_laws_lie_within_the_simulations_intervals(seed):
     model = Drawer(seed, mild=True).model()
     exact, sampled = sv.solve(model), sv.solve(model, "simulation", customers=60_000, seed=seed)
@@ -68,11 +70,16 @@ def test_the_exact_laws_lie_within_the_simulations_intervals(seed):
                 assert abs(law.cdf(x) - sample.cdf(x)) <= 2.5 * sample.cdf_halfwidth(x), name
 
 
-@pytest.mark.parametrize("seed", [9, 24, 44, 119, 127, 144, 186, 349, 721, 1027, 1161, 1399, 1494])
-def test_no_method_is_wrong_on_a_hard_model(seed):
-    found = verdicts(Drawer(seed).model())
-    assert "auto" in found
-    assert not {method: word for method, word in found.items() if word.startswith("wrong")}
+@pytest.mark.parametrize("seed", [9, 24, 44, 119, 144, 186, 349, 721, 1027, 1161, 1399, 1494])
+def test_every_method_is_right_on_a_hard_model(seed):
+    model = Drawer(seed).model()
+    found = verdicts(model)
+    assert found == dict.fromkeys(found.keys() | must_answer(model) - {"sylvester"}, "right")
+
+
+def test_a_model_beyond_the_normwise_methods_is_refused_by_them_and_solved_by_the_others():
+    refused = dict.fromkeys(["schur", "wiener_hopf", "fluid_newton", "sengupta"], "refused")
+    assert verdicts(Drawer(127).model()) == {"auto": "right", "reduced": "right", "fluid": "right", **refused}
 
 
 @pytest.mark.parametrize("seed", [10442, 10740, 10941, 11786, 12058, 12244, 13367])
@@ -83,7 +90,8 @@ def test_stiff_tails_long_overloads_and_tiny_entries_keep_their_digits(seed):
 
 @pytest.mark.parametrize("seed", [85, 132, 335, 341])
 def test_auto_does_not_refuse_a_hard_model(seed):
-    assert verdicts(Drawer(seed).model(), ("auto",))["auto"] in ("right", "unchecked")
+    # These are not rational, so there is no answer in 100 digits to check them by.
+    assert verdicts(Drawer(seed).model(), ("auto",)) == {"auto": "unchecked"}
 
 
 @pytest.mark.parametrize("load", [0.01, 0.4, 0.9])

@@ -135,3 +135,18 @@ def test_the_operator_obeys_littles_law_with_long_bursts_near_load_one(monkeypat
     queue = sv.Queue(sv.slotted_sources(switch, [[0, 0], [p, p]]), [sv.Geometric(4), sv.Deterministic(2)])
     customers = sv.solve(queue).by_type[0]
     assert customers.queue_length.mean() == close(queue.rates[0] * customers.sojourn.mean(), 1e-10)
+
+
+@pytest.mark.parametrize("servers", [1, 2])
+def test_those_who_wait_are_the_queue_beyond_the_servers_and_obey_littles_law(servers):
+    arrivals = sv.DiscreteMarkedMAP([[0.5, 0.1], [0.2, 0.6]], [np.diag([0.3, 0.05]), np.diag([0.1, 0.15])])
+    queue = sv.Queue(arrivals, [sv.Deterministic(2 * servers), sv.Geometric(3 * servers)], servers=servers)
+    solution, n = sv.solve(queue), np.arange(9)
+    assert solution.number_waiting.ccdf(n) == close(solution.queue_length.ccdf(n + servers))
+    for rate, part in zip(queue.rates, solution.by_type, strict=True):
+        assert part.number_waiting.ccdf(np.arange(400)).sum() == close(rate * part.waiting.mean())
+
+
+def test_nobody_waits_for_a_service_of_one_slot():
+    waiting = sv.solve(sv.Queue(sv.Geometric(2), sv.Deterministic(1))).number_waiting
+    assert (waiting.mean(), waiting.ccdf(0), waiting.iccdf(0)) == (0, 0, 0)
