@@ -1,0 +1,85 @@
+"""Laws from a chain that is cut short, and solved further only when a question needs it."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from solvers.core.law import Law, Scaled
+from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.linalg.dense import Array
+
+# A probability is trusted if it is exp(30) = 1e13 times the mass at the cut. That leaves room for all the levels
+# beyond the cut, and for conditioning on being served.
+_MARGIN = 30.0
+# Moments up to this order owe nothing to the levels beyond the shallowest cut.
+_LOW_ORDER = 4
+# The weights of a tail from two cuts must agree this well.
+_SAME_WEIGHT = 1e-8
+
+
+class TruncatedLaw(Law):
+    """A law from a chain that is cut where its mass falls to exp(-depth), for the first of `depths` that is enough.
+
+    `at(depth)` is the law of that chain. `end` is the upper end of the true law.
+    """
+
+    def __init__(self, at: Callable[[float], Law], depths: Sequence[float], end: float) -> None:
+        self._at, self._depths, self._end = cache(at), depths, end
+        self.discrete = self._at(depths[0]).discrete
+
+    def _deep_enough(self, x: Array) -> tuple[Law, Scaled, Array]:
+        """The law to ask at these points, its tail there, and where that tail is trusted."""
+        for depth in self._depths:
+            law = self._at(depth)
+            value, log = law._tail(x)
+            with np.errstate(divide="ignore"):
+                trusted = (np.log(value.clip(0)) + log > _MARGIN - depth) | (x >= self._end)
+            if trusted.all():
+                break
+        return law, (value, log), trusted
+
+    def _moment(self, k: int) -> float:
+        return self._at(self._depths[0 if k <= _LOW_ORDER else -1])._moment(k)
+
+    def _tail(self, x: Array) -> Scaled:
+        _, (value, log), trusted = self._deep_enough(x)
+        return value * trusted, log
+
+    def _log_tail(self, x: Array) -> Array:
+        law, _, trusted = self._deep_enough(x)
+        if not trusted.all():
+            raise ConvergenceError(
+                "The tail is beyond floating point here, and the chain is not solved so far."
+            )
+        return law._log_tail(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._at(self._depths[0])._cdf(x)
+
+    def _density(self, x: Array) -> Array:
+        return self._deep_enough(x)[0]._density(x)
+
+    def _upper_quantile(self, p: float) -> float:
+        if p == 0:
+            return self._end
+        depth = next((d for d in self._depths if math.log(p) > _MARGIN - d), self._depths[-1])
+        return self._at(depth)._upper_quantile(p)
+
+    def _upper_end(self) -> float:
+        return self._end
+
+    def _decay_rate(self) -> float:
+        return self._at(self._depths[0])._decay_rate()
+
+    def _tail_weight(self) -> float | None:
+        last = math.nan
+        for depth in self._depths:
+            weight = self._at(depth)._tail_weight()
+            if weight is None or abs(weight - last) <= _SAME_WEIGHT * weight:
+                return weight
+            last = weight
+        raise UnsupportedError(
+            "The weight of this tail rests on levels too rare to solve. Use decay_rate or ccdf."
+        )
