@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +18,7 @@ def number(value: Any, name: str) -> float:
     """A finite real number."""
     if type(value) in (float, int) and -1e308 < value < 1e308:
         return float(value)
+    _refuse_duration(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating | Fraction):
@@ -66,9 +68,13 @@ def array(value: Any, name: str, shape: tuple[int | None, ...], *, signed: bool 
     kind = "a list of numbers" if len(shape) == 1 else "a matrix of numbers, with rows of equal length"
     try:
         A = np.array(value.toarray() if hasattr(value, "toarray") else value)
+        if A.dtype.kind in "mO" and A.size:
+            _refuse_duration(A.flat[0], name)
         if A.dtype.kind not in "fiuO":
             raise TypeError
         A = A.astype(float, order="C", copy=False)
+    except InvalidModelError:
+        raise
     except (TypeError, ValueError, OverflowError):
         raise InvalidModelError(f"{name} must be {kind}, but it is {value!r:.80}.") from None
     if len(shape) == 1 and A.ndim == 2 and 1 in A.shape:
@@ -184,6 +190,17 @@ def locked(A: Array) -> Array:
     """The same array, made read-only."""
     A.flags.writeable = False
     return A
+
+
+def _refuse_duration(value: Any, name: str) -> None:
+    """A model has no unit of time, so only its author knows the one that its other times and rates are in."""
+    if isinstance(value, timedelta) or (
+        isinstance(value, np.ndarray | np.generic) and value.dtype.kind == "m"
+    ):
+        raise InvalidModelError(
+            f"{name} is given as a duration, {value!r:.60}, but times are plain numbers, all in one unit of your "
+            'choice. For seconds, divide it by np.timedelta64(1, "s").'
+        )
 
 
 def _refuse(A: Array, bad: Array, name: str, rule: str) -> None:

@@ -1,4 +1,4 @@
-"""Sums and positive parts of matrix-exponential times (Akar and Sohraby 2009, §4)."""
+"""Phases in series, and positive parts of matrix-exponential times (Akar and Sohraby 2009, §4)."""
 
 import numpy as np
 
@@ -30,15 +30,17 @@ def law_of(phases: Phases, signed: bool = False) -> MatrixExponential:
     )
 
 
-def added(a: Distribution, b: Distribution) -> MatrixExponential:
-    """The law of A + B."""
-    return law_of(in_series(a.phases(), b.phases()), a.signed or b.signed)
-
-
 def positive_part(b: Distribution, a: Distribution) -> MatrixExponential:
     """The law of max(B - A, 0), for independent times of which B is matrix-exponential.
 
     It keeps B's T and h, and starts from v E[exp(T A)], the phase that B has reached when A ends.
+
+    Parameters
+    ----------
+    b
+        A matrix-exponential law.
+    a
+        Any law in continuous time.
 
     Examples
     --------
@@ -52,7 +54,7 @@ def positive_part(b: Distribution, a: Distribution) -> MatrixExponential:
             f"positive_part needs a matrix-exponential b and a continuous a, not {b!r} and {a!r}."
         )
     v, T, h, d = b.phases()
-    reached, spent = v @ a.matrix_transform(T, 1)
+    reached, integral = v @ a.matrix_transform(T, 1)
     if not a.signed and b.phases().is_phase_type():
         reached = reached.clip(0)
-    return law_of(Phases(reached, T, h, d + float(spent @ h)), a.signed or b.signed)
+    return law_of(Phases(reached, T, h, d + float(integral @ h)), a.signed or b.signed)

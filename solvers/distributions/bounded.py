@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.core import checks
 from solvers.core.law import Scaled
+from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.errors import InvalidModelError
 from solvers.linalg import series
@@ -38,17 +39,25 @@ class Deterministic(_Bounded):
         return self.value**k
 
     def _tail(self, x: Array) -> Scaled:
-        return (x < self.value).astype(float), np.zeros(len(x))
+        return (x * (1 + SAME_TIME) < self.value).astype(float), np.zeros(len(x))
 
     def _density(self, x: Array) -> Array:
         return np.zeros(len(x))
 
-    def _upper_end(self) -> float:
+    def _lower_end(self) -> float:
         return self.value
+
+    _upper_end = _lower_end
+
+    def _lower_quantile(self, p: float) -> float:
+        return self.value if p else 0.0
+
+    def _upper_quantile(self, p: float) -> float:
+        return self.value if p < 1 else 0.0
 
     def pmf(self, n: "np.typing.ArrayLike") -> "Array | float":
         """P(X = n)."""
-        return self.cdf(n) * (np.asarray(n, dtype=float) == self.value)
+        return self.cdf(n) * (np.asarray(n, dtype=float) * (1 - SAME_TIME) <= self.value)
 
     def transform(self, z: Array) -> Array:
         return np.expm1(z * self.value)
@@ -119,6 +128,9 @@ class Uniform(_Bounded):
 
     def _density(self, x: Array) -> Array:
         return ((x >= self.low) & (x <= self.high)) / self._width
+
+    def _lower_end(self) -> float:
+        return self.low
 
     def _upper_end(self) -> float:
         return self.high

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.discrete import Discrete
 from solvers.distributions.distribution import Distribution
 from solvers.distributions.gamma import Gamma
+from solvers.distributions.quadrature import QuadratureLaw
+from solvers.distributions.sums import Sum
 from solvers.linalg.dense import shifted
 
 
@@ -40,9 +43,20 @@ def _of_masses(law: Discrete, s: float) -> float:
     return np.logaddexp.reduce(np.log(law.probabilities) + s * np.arange(1, len(law.probabilities) + 1))
 
 
+def _of_quadrature(law: QuadratureLaw, s: float) -> float:
+    if s >= law.decay_rate():
+        return math.inf
+    # exp(s x) is largest at an end of the range, and falls by e^4 over each piece from there.
+    end = law._lower_end() if s < 0 else min(law._upper_end(), law.iccdf(UNDERFLOW))
+    x, weights = law.quadrature(np.sort(end - 4 * np.arange(200) / s).clip(0))
+    return np.logaddexp.reduce(np.log(weights) + s * x)
+
+
 _FORMULAS: tuple[tuple[type, Callable[[Any, float], float]], ...] = (
     (Deterministic, lambda law, s: s * law.value),
     (Gamma, lambda law, s: -law.shape * np.log1p(-s / law.decay_rate())),
     (Uniform, _of_uniform),
     (Discrete, _of_masses),
+    (QuadratureLaw, _of_quadrature),
+    (Sum, lambda law, s: cumulant(law.a, s) + cumulant(law.b, s)),
 )

@@ -1,6 +1,7 @@
 """Laws on 1, 2, 3, ...: times in slots, and batch sizes."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from solvers.core import checks
 from solvers.core.law import Scaled
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.geometric_tail import GeometricTail
+from solvers.distributions.masses import masses_from_one
 from solvers.distributions.paths import absorption_times
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import Array, check_order, off_diagonal
@@ -79,12 +81,20 @@ class Geometric(DiscretePhaseType):
 
 
 class Discrete(Distribution):
-    """The law with `probabilities` = [P(1), P(2), ...].
+    """A law on finitely many of 1, 2, 3, ...
+
+    Parameters
+    ----------
+    probabilities
+        [P(1), P(2), ...], or {value: probability}: a mapping, or a pandas Series whose index holds the values, as
+        that of `value_counts(normalize=True)` does.
 
     Examples
     --------
     >>> Discrete(probabilities=[0.25, 0.5, 0.25]).mean()
     2.0
+    >>> Discrete({3: 0.75, 5: 0.25}).mean()
+    3.5
     """
 
     discrete = True
@@ -92,8 +102,8 @@ class Discrete(Distribution):
     _masses: Array
     _values: Array
 
-    def __init__(self, probabilities: ArrayLike) -> None:
-        self._state(probabilities=checks.probabilities(probabilities, "probabilities"))
+    def __init__(self, probabilities: ArrayLike | Mapping[int, float]) -> None:
+        self._state(probabilities=masses_from_one(probabilities, "probabilities"))
         masses = np.trim_zeros(self.probabilities, "b")
         self._set(_masses=masses, _values=np.arange(1.0, len(masses) + 1))
 

@@ -1,7 +1,9 @@
 """A law that can go into a model, and what the methods ask of it."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from solvers.core import checks
 from solvers.core.frozen import Frozen
 from solvers.core.law import Law
+from solvers.core.tolerances import SAME_VALUE
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.series import factorials
@@ -29,9 +32,9 @@ class Phases(NamedTuple):
 
 def is_markovian(V: Array, T: Array, H: Array) -> bool:
     """Whether V holds probabilities, and [T H] the rates, of a Markov chain in continuous time."""
-    if min(V.min(initial=0), off_diagonal(T).min(initial=0), H.min(initial=0)) < 0:
+    if not all(A.min(initial=0) >= 0 for A in (V, off_diagonal(T), H)):
         return False
-    return bool((np.abs(T.sum(axis=1) + H.sum(axis=1)) <= -1e-13 * T.diagonal()).all())
+    return bool((np.abs(T.sum(axis=1) + H.sum(axis=1)) <= -SAME_VALUE * T.diagonal()).all())
 
 
 class Distribution(Frozen, Law):
@@ -62,7 +65,7 @@ class Distribution(Frozen, Law):
     def phases(self) -> Phases:
         """The matrix-exponential form, with no phase that cannot be reached."""
         raise UnsupportedError(
-            f"{self!r} is not matrix-exponential. An Erlang law or pade_deterministic can stand in for it."
+            f"{self!r} is not matrix-exponential. fit_distribution gives a phase-type law that is close to it."
         )
 
     def in_slots(self) -> bool:
@@ -90,28 +93,69 @@ class Distribution(Frozen, Law):
         steps = np.array([checks.whole(lag, "A lag", 0) for lag in np.ravel(np.array(lags, dtype=object))])
         return (steps == 0).astype(float).reshape(np.shape(lags))[()]
 
-    def __add__(self, other: Law) -> "Distribution":
-        """The law of the sum of two independent matrix-exponential times."""
-        # The result's class derives from this one.
-        from solvers.distributions.algebra import added
+    def _lower_end(self) -> float:
+        """A time below which the law has no mass."""
+        return 0.0
 
-        return (
-            added(self, distribution(other, "A term of a sum")) if isinstance(other, Law) else NotImplemented
-        )
+    def _jumps(self) -> Array:
+        return np.array([value for value in self.atoms() if value])
+
+    def __add__(self, other: Any) -> "Distribution":
+        """The law of the sum of two independent times."""
+        term = as_distribution(other, "A term of a sum")
+        if term is None and not isinstance(other, Law):
+            return NotImplemented
+        return Constructors.sum(self, term or distribution(other, "A term of a sum"))
+
+    def __radd__(self, other: Any) -> "Distribution":
+        return self.__add__(other)
+
+
+class Constructors:
+    """What this module needs of its subclasses. The package's `__init__` fills it in."""
+
+    sum: ClassVar[Callable[[Distribution, Distribution], Distribution]]
+    foreign: ClassVar[Callable[[Any, str], Distribution | None]]
+
+
+def as_distribution(value: Any, name: str) -> Distribution | None:
+    """The value as a distribution, if it is one, or a computed law with such a form, or one of SciPy's."""
+    if not isinstance(value, Law):
+        return Constructors.foreign(value, name)
+    law = value._for_models()
+    return law if isinstance(law, Distribution) else None
 
 
 def distribution(value: Any, name: str) -> Distribution:
     """Check that an argument is a distribution."""
-    if isinstance(value, Law):
-        value = value._for_models()
-    if not isinstance(value, Distribution):
+    law = as_distribution(value, name)
+    if law is None:
+        refuse_samples(value, name)
         mend = f"Deterministic(value={value})" if isinstance(value, int | float) else "Exponential(mean=1)"
         raise InvalidModelError(f"{name} must be a distribution, such as {mend}, but it is {value!r:.80}.")
-    return value
+    return law
+
+
+def refuse_samples(value: Any, name: str) -> None:
+    """Refuse a list of numbers in the place of a law, since it does not say whether its order counts."""
+    if isinstance(value, list | tuple):
+        numbers = len(value) > 0 and all(isinstance(item, Real) for item in value)
+    else:
+        numbers = (
+            np.ndim(value) > 0 and np.asarray(value).dtype.kind in "fium"
+            if hasattr(value, "shape")
+            else False
+        )
+    if numbers:
+        raise InvalidModelError(
+            f"{name} is a list of numbers, but must be a distribution or a process. Use Empirical(samples) for "
+            "independent draws from measured values, or Trace(intervals) to replay them in their order."
+        )
 
 
 def distributions(value: Any, name: str) -> tuple[Distribution, ...]:
     """Check that an argument is a list of distributions."""
+    refuse_samples(value, name)
     laws = checks.listed(value, name, "distributions")
     return tuple(distribution(law, f"{name}[{i}]") for i, law in enumerate(laws))
 

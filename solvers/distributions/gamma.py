@@ -8,6 +8,7 @@ import scipy.linalg
 
 from solvers.core import checks
 from solvers.core.law import Scaled
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.linalg import series
 from solvers.linalg.dense import Array, check_order, identity, norm, shifted
@@ -43,11 +44,9 @@ class Gamma(Distribution):
         return math.prod(self.mean() + j * self._scale for j in range(k))
 
     def _tail(self, x: Array) -> Scaled:
-        from scipy.special import gammaincc
-
         a, y = self.shape, x / self._scale
-        value, log = gammaincc(a, y), np.zeros(len(x))
-        far = value < 1e-290
+        value, log = scipy.special.gammaincc(a, y), np.zeros(len(x))
+        far = value < UNDERFLOW
         if far.any():
             # Legendre's continued fraction, which converges in a few terms this far out.
             y, fraction = y[far], np.zeros(np.count_nonzero(far))
@@ -57,15 +56,11 @@ class Gamma(Distribution):
         return value, log
 
     def _cdf(self, x: Array) -> Array:
-        from scipy.special import gammainc
-
-        return gammainc(self.shape, x / self._scale)
+        return scipy.special.gammainc(self.shape, x / self._scale)
 
     def _density(self, x: Array) -> Array:
-        from scipy.special import xlogy
-
         y = x / self._scale
-        return np.exp(xlogy(self.shape - 1, y) - y - math.lgamma(self.shape)) / self._scale
+        return np.exp(scipy.special.xlogy(self.shape - 1, y) - y - math.lgamma(self.shape)) / self._scale
 
     def _decay_rate(self) -> float:
         return 1 / self._scale

@@ -1,5 +1,6 @@
 """Mixtures of laws."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers.core import checks
 from solvers.core.law import Scaled, scaled_sum
+from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.distribution import Distribution, Phases, check_time_base, distributions
 from solvers.distributions.gamma import Exponential
 from solvers.linalg.dense import Array, block_diagonal, check_order
@@ -46,8 +48,13 @@ class Mixture(Distribution):
 
     def variance(self) -> float:
         """E[X²] - E[X]²."""
+        if not self.has_moment(2):
+            return math.inf
         mean = self.mean()
         return self._average(lambda law: law.variance() + (law.mean() - mean) ** 2)
+
+    def has_moment(self, k: int) -> bool:
+        return all(law.has_moment(k) for _, law in self._parts)
 
     def _moment(self, k: int) -> float:
         return self._average(lambda law: law._moment(k))
@@ -62,6 +69,9 @@ class Mixture(Distribution):
     def _density(self, x: Array) -> Array:
         return self._average(lambda law: law.pmf(x) if self.discrete else law._density(x))
 
+    def _lower_end(self) -> float:
+        return min(law._lower_end() for _, law in self._parts)
+
     def _upper_end(self) -> float:
         return max(law._upper_end() for _, law in self._parts)
 
@@ -69,7 +79,7 @@ class Mixture(Distribution):
         return min(law._decay_rate() for _, law in self._parts)
 
     def _tail_weight(self) -> float | None:
-        limit, total = self._decay_rate() * (1 + 1e-13), 0.0
+        limit, total = self._decay_rate() * (1 + SAME_VALUE), 0.0
         for p, law in self._parts:
             if law._decay_rate() <= limit:
                 if (weight := law._tail_weight()) is None:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from solvers.core import checks
 from solvers.distributions.discrete import Discrete
-from solvers.distributions.distribution import Distribution
+from solvers.distributions.distribution import Distribution, as_distribution
+from solvers.distributions.masses import masses_from_one
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.processes.process import Process
@@ -15,7 +16,14 @@ from solvers.processes.views import Markovian, Rational
 
 
 class BatchPoisson(Process):
-    """Batches that arrive at `rate`, with `sizes` = [P(1), P(2), ...] or a discrete law.
+    """Batches of independent sizes that arrive as a Poisson stream.
+
+    Parameters
+    ----------
+    rate
+        The batches in a unit of time.
+    sizes
+        A law on 1, 2, 3, ..., or what `Discrete` takes: [P(1), P(2), ...] or {size: probability}.
 
     Examples
     --------
@@ -28,8 +36,7 @@ class BatchPoisson(Process):
     sizes: Distribution
 
     def __init__(self, rate: float, sizes: ArrayLike | Distribution) -> None:
-        if not isinstance(sizes, Distribution):
-            sizes = Discrete(checks.probabilities(sizes, "sizes"))
+        sizes = as_distribution(sizes, "sizes") or Discrete(masses_from_one(sizes, "sizes"))
         if not sizes.in_slots():
             raise InvalidModelError(
                 f"sizes must be a law on 1, 2, 3, ..., such as Geometric, but it is {sizes!r}."
@@ -42,6 +49,9 @@ class BatchPoisson(Process):
 
     def batched(self) -> bool:
         return self.sizes.mean() > 1
+
+    def phase_count(self) -> int:
+        return 1
 
     def stretched(self, factor: float) -> Process:
         return BatchPoisson(self.rate / factor, self.sizes)

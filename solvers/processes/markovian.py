@@ -82,6 +82,9 @@ class MarkedMAP(Process):
     def batched(self) -> bool:
         return self._view.batched()
 
+    def phase_count(self) -> int:
+        return len(self._view.D0)
+
     def stretched(self, factor: float) -> Process:
         D0, marks = self._view
         view = Markovian(D0 / factor, {batch: D / factor for batch, D in marks.items()})
@@ -117,6 +120,10 @@ class MAP(MarkedMAP):
     def __init__(self, D0: ArrayLike, D1: ArrayLike) -> None:
         self._build(D0, {(0,): ("D1", D1)})
         self._state(**self._arguments_of(self._view))
+
+    def to_map(self) -> "MAP":
+        """The process itself."""
+        return self
 
     def _arguments_of(self, view: Markovian) -> dict[str, Any]:
         return {"D0": view.D0, "D1": view.marks[0,]}

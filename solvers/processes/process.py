@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.stationary import fixed_vector, log_stationary
 from solvers.processes.views import Kernel, Markovian, Rational
 
+# A squared coefficient of variation below this is the rounding of E[X²] - E[X]² for constant intervals.
+_CONSTANT = 1e-14
+
 
 class Process(Frozen, ABC):
     """A stationary sequence of intervals, each ended by a customer of some type.
@@ -26,6 +29,8 @@ class Process(Frozen, ABC):
     discrete = False
     signed = False
     type_count = 1
+    # `MAP` and `DiscreteMAP`, which derive from this class. The package's `__init__` fills them in.
+    _map_classes: ClassVar[tuple[type, type]]
 
     @abstractmethod
     def stretched(self, factor: float) -> "Process":
@@ -42,6 +47,29 @@ class Process(Frozen, ABC):
         if view.D.any() or not (self.discrete or is_markovian(view.V, view.T, view.H)):
             raise UnsupportedError("The intervals are not Markovian: some are zero, or are not phase-type.")
         return view.markovian(self.type_count)
+
+    def to_map(self) -> Any:
+        """The process as a `MAP`, or in discrete time a `DiscreteMAP`, with its `D0` and `D1`. Types are dropped.
+
+        Raises `UnsupportedError` if the process has batches, or intervals that are not phase-type.
+
+        Examples
+        --------
+        >>> import solvers as sv
+        >>> sv.superpose([sv.Poisson(rate=1), sv.Poisson(rate=2)]).to_map().D1
+        array([[3.]])
+        """
+        if self.batched() and any(len(batch) > 1 and D.any() for batch, D in self.markovian().marks.items()):
+            raise UnsupportedError("This process has batches, but a MAP brings one customer at a time.")
+        D0, marks = self.markovian()
+        return self._map_classes[self.discrete](D0, sum(marks.values()))
+
+    def phase_count(self) -> int:
+        """The order of the Markov chain behind the process, found without its matrices where that can be done."""
+        V, T, H, _, _ = self.rational()
+        if not (self.discrete or is_markovian(V, T, H)):
+            raise UnsupportedError("The intervals are not Markovian: some are not phase-type.")
+        return len(T)
 
     def batched(self) -> bool:
         """Whether the process is stated with batches of several customers."""
@@ -93,7 +121,7 @@ class Process(Frozen, ABC):
     def variance(self) -> float:
         """The variance of the interval between customers."""
         variance = float(self.states @ self.moment_matrices[2].sum(axis=1)) - self.mean() ** 2
-        return variance if abs(variance) > 1e-14 * self.mean() ** 2 else 0.0
+        return variance if abs(variance) > _CONSTANT * self.mean() ** 2 else 0.0
 
     def autocorrelation(self, lags: ArrayLike) -> Any:
         """The correlation between intervals that are `lags` customers apart."""

@@ -8,9 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
-from solvers.distributions.distribution import Distribution, check_time_base, distribution
+from solvers.distributions.discrete import Geometric
+from solvers.distributions.distribution import (
+    Distribution,
+    as_distribution,
+    check_time_base,
+    distribution,
+    refuse_samples,
+)
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron
+from solvers.processes.batch_poisson import BatchPoisson
 from solvers.processes.process import Process
 from solvers.processes.views import Kernel, Rational
 
@@ -92,12 +100,23 @@ def as_process(value: Any, name: str) -> Process:
     """A process as it is, or the renewal process of a law."""
     if isinstance(value, Process):
         return value
-    if not isinstance(value, Distribution):
+    law = as_distribution(value, name)
+    if law is None:
+        refuse_samples(value, name)
         raise InvalidModelError(
             f"{name} must be a process, such as Poisson(rate=1), or the distribution of the intervals, "
             f"but it is {value!r:.80}."
         )
-    return SemiMarkov([[1.0]], [value])
+    return _as_batches(law) or SemiMarkov([[1.0]], [law])
+
+
+def _as_batches(law: Distribution) -> BatchPoisson | None:
+    """Intervals that are 0 with probability d, and otherwise exponential, make Poisson batches of mean 1 / (1 - d)."""
+    if law.phase_count() != 1 or not law.atoms():
+        return None
+    v, T, h, _ = law.phases()
+    rate = -T.item()
+    return BatchPoisson(rate, Geometric(max(rate / (v.item() * h.item()), 1)))
 
 
 def rational_of_kernel(kernel: Kernel, discrete: bool) -> Rational:

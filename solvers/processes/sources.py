@@ -1,6 +1,7 @@
 """Traffic sources, stated by a few meaningful numbers."""
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,38 +9,93 @@ from numpy.typing import ArrayLike
 from solvers.core import checks
 from solvers.distributions.stand_ins import balanced_branches
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.linalg.dense import check_order
+from solvers.linalg.dense import Array, check_order
 from solvers.linalg.stationary import birth_death
 from solvers.processes.markovian import MAP, DiscreteMarkedMAP
 from solvers.processes.views import Markovian
+
+_MOST_SOURCES = 10_000_000
+
+
+class OnOffSources(MAP):
+    """What `on_off_sources` returns. It keeps its parameters, and builds its matrices when they are first asked for."""
+
+    count: int
+    mean_on: float
+    mean_off: float
+    burst: float
+
+    def __init__(self, count: int, mean_on: float, mean_off: float, burst: float) -> None:
+        self._state(
+            count=checks.whole(count, "count"),
+            mean_on=checks.positive(mean_on, "mean_on"),
+            mean_off=checks.positive(mean_off, "mean_off"),
+            burst=checks.positive(burst, "burst"),
+        )
+        self._set(rates=np.array([self.count * self.burst / (self.mean_on + self.mean_off)]))
+
+    def diagonals(self) -> tuple[Array, Array, Array]:
+        """With 0, ..., `count` sources on: the rates at which one more turns on, one turns off, and customers arrive."""
+        if self.count > _MOST_SOURCES:
+            raise UnsupportedError(f"count is {self.count:,}, and the limit is {_MOST_SOURCES:,} sources.")
+        active = np.arange(self.count + 1.0)
+        return active[::-1] / self.mean_off, active / self.mean_on, active * (self.burst / self.mean_on)
+
+    @cached_property
+    def _view(self) -> Markovian:  # type: ignore[override]
+        n = self.count + 1
+        check_order(n, f"{self.count:,} sources")
+        up, down, sending = self.diagonals()
+        D0, D1 = np.zeros((2, n * n))
+        D0[1 :: n + 1], D0[n :: n + 1], D0[:: n + 1] = up[:-1], down[1:], -(up + down + sending)
+        D1[:: n + 1] = sending
+        return Markovian(checks.locked(D0.reshape(n, n)), {(0,): checks.locked(D1.reshape(n, n))})
+
+    @property
+    def D0(self) -> Array:  # type: ignore[override]
+        """The rates of the transitions that bring nobody."""
+        return checks.locked(self._view.D0)
+
+    @property
+    def D1(self) -> Array:  # type: ignore[override]
+        """The rates of the transitions that bring a customer."""
+        return self.marks[0,]
+
+    @cached_property
+    def log_phases(self) -> Array:
+        up, down, _ = self.diagonals()
+        return checks.locked(birth_death(up[:-1], down[1:]))
+
+    def batched(self) -> bool:
+        return False
+
+    def phase_count(self) -> int:
+        return self.count + 1
+
+    def stretched(self, factor: float) -> "OnOffSources":
+        return OnOffSources(self.count, self.mean_on * factor, self.mean_off * factor, self.burst)
 
 
 def on_off_sources(count: int, mean_on: float, mean_off: float, burst: float) -> MAP:
     """The sum of independent sources, each silent or sending Poisson traffic for exponential spells.
 
-    `burst` is the mean number of arrivals in one on-period. The state is the number of sources that are on.
+    The state is the number of sources that are on. No matrix is built until a method, `D0` or `D1` asks for one.
+
+    Parameters
+    ----------
+    count
+        How many sources there are.
+    mean_on, mean_off
+        The mean lengths of a spell of sending, and of a silence.
+    burst
+        The mean number of arrivals in one spell of sending.
 
     Examples
     --------
     >>> round(1 / on_off_sources(count=10, mean_on=1, mean_off=3, burst=8).mean(), 9)
     20.0
     """
-    count = checks.whole(count, "count")
-    on, off = checks.positive(mean_on, "mean_on"), checks.positive(mean_off, "mean_off")
-    peak = checks.positive(burst, "burst") / on
-    check_order(count + 1, f"{count:,} sources")
-    active, n = np.arange(count + 1.0), count + 1
-    up, down, sending = active[::-1] / off, active / on, active * peak
-    D0, D1 = np.zeros((2, n * n))
-    D0[1 :: n + 1], D0[n :: n + 1], D0[:: n + 1], D1[:: n + 1] = (
-        up[:-1],
-        down[1:],
-        -(up + down + sending),
-        sending,
-    )
-    return MAP.unchecked(
-        Markovian(D0.reshape(n, n), {(0,): D1.reshape(n, n)}), birth_death(up[:-1], down[1:])
-    )
+    return OnOffSources(count, mean_on, mean_off, burst)
 
 
 def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:

@@ -2,6 +2,7 @@
 
 import itertools
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +49,13 @@ class Typed(Process):
     def batched(self) -> bool:
         return self.arrivals.batched()
 
+    def to_map(self) -> Any:
+        """The stream without its types, as a `MAP`."""
+        return self.arrivals.to_map()
+
+    def phase_count(self) -> int:
+        return len(self._chain[1]) * self.arrivals.phase_count()
+
     def laws(self) -> tuple[Distribution, ...]:
         return self.arrivals.laws()
 
@@ -93,7 +101,14 @@ class Typed(Process):
 def with_types(arrivals: Process | Distribution, shares: ArrayLike, persistence: float = 0.0) -> Process:
     """Give types to a stream, independently of its intervals.
 
-    A customer keeps the last one's type with probability `persistence`, and otherwise draws from `shares`.
+    Parameters
+    ----------
+    arrivals
+        A process with one type, or the law of independent intervals.
+    shares
+        The share of the customers that is of each type.
+    persistence
+        The probability that a customer keeps the last one's type. Otherwise it draws anew from `shares`.
 
     Examples
     --------

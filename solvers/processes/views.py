@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from solvers.distributions.distribution import Distribution
 from solvers.linalg.dense import Array
 
