@@ -114,10 +114,10 @@ class DensityLaw(QuadratureLaw):
         (1 + u / ((θ - z) end))^a exp(-u), which the trapezoidal rule takes in log u.
         """
         rate, end = self._decay_rate(), self._panels[0].right[-1]
-        if not 0 < rate < math.inf:
+        if not (0 < rate < math.inf and (z.real > 0).any()):
             return 0.0
         before, last = self._log_weight(np.array([end / 2, end]))
         power = (last - before + rate * end / 2) / math.log(2) - 1
         step = 0.25
         u, gap = np.exp(np.arange(-36, 5, step)), (rate - z) * end
-        return np.exp(last + z * end) / gap * ((1 + u / gap[:, None]) ** power @ (step * u * np.exp(-u)))
+        return (z.real > 0) * np.exp(last + z * end) / gap * ((1 + u / gap[:, None]) ** power @ (step * u * np.exp(-u)))

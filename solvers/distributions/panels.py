@@ -18,6 +18,7 @@ from solvers.linalg.series import factorials
 Function = Callable[[Array], Array]
 _MOST_PANELS = 50_000
 # A polynomial that is further off than this, on a panel too narrow to halve, covers a jump or a pole of the density.
+# Its mass is then taken from the cdf.
 _ROUGH = 1e-10
 # Up to this |z| · half a panel's width, Gauss's rule is exact to rounding; from here on, Filon's is stable.
 _SMOOTH = 10.0
@@ -37,7 +38,10 @@ class Panels:
         self._half = (self.right - self.left) / 2
         self._nodes = _points(self.left, self.right, legendre.NODES)
         if rough.any():
-            values[rough] = mass(self.left[rough], self.right[rough])[:, None] / 2
+            shapes = values[rough]
+            shapes[~(np.isfinite(shapes).all(axis=1) & shapes.any(axis=1))] = 1
+            scales = mass(self.left[rough], self.right[rough]) / (shapes @ legendre.WEIGHTS)
+            values[rough] = scales[:, None] * shapes
         self._coefficients = values @ legendre.TO_COEFFICIENTS
         self._weights = values * legendre.WEIGHTS
         self._masses = self._weights.sum(axis=1)

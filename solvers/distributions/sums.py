@@ -26,8 +26,8 @@ _MOST_ATOMS = 2_000_000
 # The integral is cut at these quantiles of both terms, so that each piece is smooth on its own scale.
 _LOWER, _UPPER = (1e-9, 1e-3, 0.1), (0.5, 0.1, 1e-3, 1e-6, 1e-12)
 # The tanh-sinh rule on [0, 1], whose first node is at 1e-61. Reversed, the nodes are their own distances from 1.
-_STEP = 1 / 12
-_T = _STEP * np.arange(-54, 55)
+_STEP = 1 / 20
+_T = _STEP * np.arange(-90, 91)
 _NODES = 1 / (1 + np.exp(-math.pi * np.sinh(_T)))
 _WEIGHTS = _STEP * math.pi * np.cosh(_T) * _NODES * _NODES[::-1]
 
