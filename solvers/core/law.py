@@ -68,7 +68,7 @@ class Law(ABC):
         return math.inf
 
     def _jumps(self) -> Array:
-        """The positive values that have a mass of their own. A quantile that rounding puts beside one is moved onto it."""
+        """The positive values that have a mass of their own, in order."""
         return np.zeros(0)
 
     def _typical(self) -> float:

@@ -11,7 +11,7 @@ from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, check_order, kron
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.stationary import log_stationary
-from solvers.methods.workload.form import MarkovianWork, Place
+from solvers.methods.workload.form import MarkovianWork, Position
 from solvers.models.queue import Queue
 from solvers.processes.batch_poisson import BatchPoisson
 from solvers.processes.process import Process
@@ -26,24 +26,24 @@ def markovian_work(queue: Queue) -> MarkovianWork:
         return _with_unbounded_batches(queue, arrivals, laws[0])
     D0, marks = arrivals.markovian()
     if len(marks) == len(laws) == 1 and (0,) in marks:
-        place = Place(0, marks[0,], Total(), laws[0])
+        position = Position(0, marks[0,], Total(), laws[0])
         return MarkovianWork(
-            D0, [(place.D, laws[0])], [place], arrivals.log_phases, queue.utilization, laws[0].signed
+            D0, [(position.D, laws[0])], [position], arrivals.log_phases, queue.utilization, laws[0].signed
         )
     jobs: dict[Duration, Array] = {}
-    places: dict[tuple[int, Total], Array] = {}
+    positions: dict[tuple[int, Total], Array] = {}
     for batch, D in marks.items():
         ahead: Counter[Distribution] = Counter()
         for k in batch:
             key = k, Total(tuple(ahead.items()))
-            places[key] = places.get(key, 0) + D
+            positions[key] = positions.get(key, 0) + D
             ahead[laws[k]] += 1
         work = laws[batch[0]] if len(batch) == 1 else Total(tuple(ahead.items()))
         jobs[work] = jobs.get(work, 0) + D
     return MarkovianWork(
         D0,
         [(D, work) for work, D in jobs.items()],
-        [Place(k, D, before, laws[k]) for (k, before), D in places.items()],
+        [Position(k, D, before, laws[k]) for (k, before), D in positions.items()],
         arrivals.log_phases,
         queue.utilization,
         any(law.signed for law in laws),
@@ -55,9 +55,9 @@ def _with_unbounded_batches(queue: Queue, arrivals: BatchPoisson, law: Distribut
     # A customer has k others ahead with probability P(size > k) / E[size].
     visits = MMatrix(sizes.T, sizes.h).left(sizes.v)
     before = Phases(visits @ sizes.T / visits.sum(), sizes.T, sizes.h, 1 / visits.sum())
-    place = Place(0, D * visits.sum(), Total(((RandomTotal(before, law), 1),)), law)
+    position = Position(0, D * visits.sum(), Total(((RandomTotal(before, law), 1),)), law)
     return MarkovianWork(
-        -D, [(D, RandomTotal(sizes, law))], [place], np.zeros(1), queue.utilization, law.signed
+        -D, [(D, RandomTotal(sizes, law))], [position], np.zeros(1), queue.utilization, law.signed
     )
 
 
@@ -71,7 +71,9 @@ def _with_service_states(queue: Queue, service: Process) -> MarkovianWork:
     D0 = kron(arrivals.D0, np.eye(len(states)))
     arriving = np.sum(list(arrivals.marks.values()), axis=0)
     jobs: list[tuple[Array, Duration]] = [(kron(arriving, P), law) for P, law in terms]
-    places = [Place(k, kron(D, P), Total(), law) for (k,), D in arrivals.marks.items() for P, law in terms]
+    positions = [
+        Position(k, kron(D, P), Total(), law) for (k,), D in arrivals.marks.items() for P, law in terms
+    ]
     return MarkovianWork(
-        D0, jobs, places, log_stationary(sum((D for D, _ in jobs), D0)), queue.utilization, service.signed
+        D0, jobs, positions, log_stationary(sum((D for D, _ in jobs), D0)), queue.utilization, service.signed
     )

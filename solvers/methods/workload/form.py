@@ -8,7 +8,7 @@ from solvers.distributions.totals import Duration, Total
 from solvers.linalg.dense import Array
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     """Customers of one type who arrive by the transitions D, behind the work `ahead` in their own batch."""
 
     type: int
@@ -26,7 +26,7 @@ class MarkovianWork:
 
     D0: Array
     jobs: list[tuple[Array, Duration]]
-    places: list[Place]
+    positions: list[Position]
     log_phases: Array
     utilization: float
     signed: bool

@@ -14,7 +14,7 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
 from solvers.methods.workload.delay import Delay
 from solvers.methods.workload.form import MarkovianWork
-from solvers.methods.workload.tail.cache import Roads
+from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.transform_equation import TransformEquation, polished, solve_transform_equation
 from solvers.methods.workload.workload import Workload
 
@@ -40,13 +40,13 @@ def reduced(form: MarkovianWork) -> Outcome:
             Workload(D0, jobs, u, certified(X), form.utilization, form.signed),
             iterations + more,
         )
-    roads = Roads(workload)
-    places = [(scaled(place.D).dot(u), place) for place in form.places]
+    cache = WorkloadCache(workload)
+    positions = [(scaled(position.D).dot(u), position) for position in form.positions]
     laws = {
-        "waiting": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=False),
-        "sojourn": lambda types: Delay(roads, [p for p in places if p[1].type in types], served=True),
+        "waiting": lambda types: Delay(cache, [p for p in positions if p[1].type in types], served=False),
+        "sojourn": lambda types: Delay(cache, [p for p in positions if p[1].type in types], served=True),
     }
-    return Outcome(laws, roads.solved.residual, iterations)
+    return Outcome(laws, cache.solved.residual, iterations)
 
 
 def _stable(X: Array) -> Array:
@@ -70,9 +70,9 @@ def few_service_phases(form: MarkovianWork) -> bool:
     n, up = len(form.D0), 0
     if n < 4:
         return False
-    for place in form.places:
-        count = place.service.phase_count()
+    for position in form.positions:
+        count = position.service.phase_count()
         if count is None:
             return False
-        up += count * int(np.count_nonzero(np.add.reduce(place.D)))
+        up += count * int(np.count_nonzero(np.add.reduce(position.D)))
     return (up + n) ** 3 < 4 * len(form.jobs) * n**3

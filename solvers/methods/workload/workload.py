@@ -27,13 +27,13 @@ class Workload:
         X: Array,
         utilization: float,
         signed: bool,
-        swept: bool = False,
+        refined: bool = False,
     ) -> None:
         self.D0, self.jobs, self.u, self.utilization, self.signed = D0, jobs, u, utilization, signed
         # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
-        self.narrow = not signed and smallest(u) > 1e-12
-        noise = 0 if self.narrow or swept else 1e-15 * np.abs(X.diagonal())[:, None]
-        self.X = X if self.narrow else X * (np.abs(X) > noise)
+        self.well_scaled = not signed and smallest(u) > 1e-12
+        noise = 0 if self.well_scaled or refined else 1e-15 * np.abs(X.diagonal())[:, None]
+        self.X = X if self.well_scaled else X * (np.abs(X) > noise)
         self.idle = self._idle_states() * (1 - utilization)
         stack = self._stack(3)
         self._ladder = stack[1:]
@@ -46,19 +46,19 @@ class Workload:
         self._factors = self._factored(1e-9 + 1e3 * EPS / (1 - utilization))
         self._rows = [u]
 
-    def swept(self) -> "Workload":
+    def refined(self) -> "Workload":
         """The same, after plain steps of X's equation, which restore the entries that were dropped as noise."""
         X = self.X
         for _ in range(12):
             X = self.D0 + sum(D @ work.matrix_transform(X, 0)[0] for D, work in self.jobs)
-        return Workload(self.D0, self.jobs, self.u, X, self.utilization, self.signed, swept=True)
+        return Workload(self.D0, self.jobs, self.u, X, self.utilization, self.signed, refined=True)
 
     def _idle_states(self) -> Array:
         """X's stationary vector."""
         u, X = self.u, self.X
         if len(u) == 1:
             return u
-        if self.narrow:
+        if self.well_scaled:
             order, g = u.argsort(), np.ones(len(u))
             rates = (X * u / u[:, None]).take(order, 0).take(order, 1)
             # The commonest state is the reference, unless rounding has left it out of reach.
@@ -81,7 +81,7 @@ class Workload:
     def _factored(self, tolerance: float) -> LU:
         """The factors of I - R(0). That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
         u, R = self.u, self._ladder[0]
-        if self.narrow:
+        if self.well_scaled:
             return MMatrix(R.T * u / u[:, None], self.idle / u)
         factors = LU(shifted(-R, 1) - np.outer(u, u - self.busy - self.idle))
         if not np.abs(factors.left(self.idle) - u).max() < tolerance:
@@ -90,7 +90,7 @@ class Workload:
 
     def _renewed(self, row: Array) -> Array:
         """row (I - R(0))⁻¹."""
-        return self._factors.right(row / self.u) * self.u if self.narrow else self._factors.left(row)
+        return self._factors.right(row / self.u) * self.u if self.well_scaled else self._factors.left(row)
 
     def amplification(self) -> float:
         """How much more than in M/G/1 an error in X may move the moments, as it does with long spells of overload."""

@@ -10,7 +10,7 @@ from solvers.methods.workload.tail.transform import WorkloadTransform
 from solvers.methods.workload.workload import Workload
 
 
-class Roads:
+class WorkloadCache:
     def __init__(self, workload: Workload) -> None:
         self.solved = workload
 
@@ -18,14 +18,14 @@ class Roads:
     def workload(self) -> Workload:
         """The workload for tails. If its rarest states decide them, the smallest entries of X matter too."""
         solved = self.solved
-        if solved.narrow or solved.signed:
+        if solved.well_scaled or solved.signed:
             return solved
         rate, weights, *_ = self._first_pole
         if weights is None or weights @ solved.u > 1e-10:
             return solved
         for _ in range(40):
-            solved, before = solved.swept(), weights @ solved.u
-            weights = residue(solved, rate, careful=False)
+            solved, before = solved.refined(), weights @ solved.u
+            weights = residue(solved, rate, use_row_sums=False)
             if weights is None:
                 break
             if abs(weights @ solved.u / before - 1) < 3e-8:

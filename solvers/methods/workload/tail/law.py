@@ -15,7 +15,7 @@ from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array
-from solvers.methods.workload.tail.cache import Roads
+from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.tail.series import inverted, single_law
 
 _QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
@@ -24,12 +24,12 @@ _QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
 _THOROUGH = ((12, 0), (24, 2), (24, 1), (48, 1), (96, 1), (16, 4), (16, 6))
 
 
-class Part:
+class WorkloadTail:
     """The measure P(V + rest ∈ dt, state) · column."""
 
-    def __init__(self, roads: Roads, column: Array, rest: Total) -> None:
-        workload = self._workload = roads.workload
-        self._roads, self._column, self._rest = roads, column, rest
+    def __init__(self, cache: WorkloadCache, column: Array, rest: Total) -> None:
+        workload = self._workload = cache.workload
+        self._cache, self._column, self._rest = cache, column, rest
         # The error that is aimed at, and the one that is accepted. Rounding in the load itself bounds both.
         rounding = 30 * EPS / (1 - workload.utilization)
         self._target, self._tolerance = 3e-9 + rounding, 2e-7 + rounding
@@ -63,10 +63,10 @@ class Part:
     def weight(self) -> float | None:
         residue = None if self._workload.signed else self._residue
         # Close to a pole of the service, the residue has lost digits that the exact form keeps.
-        if residue is not None and (self._roads.pole.gap > 1e-4 or not self._roads.few_phases):
+        if residue is not None and (self._cache.pole.gap > 1e-4 or not self._cache.few_phases):
             return residue
         try:
-            if not self._workload.signed and self._rest.decay_rate() < self._roads.pole.rate * (1 + 1e-6):
+            if not self._workload.signed and self._rest.decay_rate() < self._cache.pole.rate * (1 + 1e-6):
                 raise UnsupportedError("The added time's own pole is as close.")
             weight = self.rational._tail_weight()
         except UnsupportedError:
@@ -76,7 +76,7 @@ class Part:
     @cached_property
     def rational(self) -> MatrixExponential:
         """The exact law, given the column's event, if every service is matrix-exponential."""
-        return self._roads.phases.law(self._column / self._mass, self._rest)
+        return self._cache.phases.law(self._column / self._mass, self._rest)
 
     @cached_property
     def _atoms(self) -> dict[float, float]:
@@ -84,7 +84,7 @@ class Part:
 
     @cached_property
     def _residue(self) -> float | None:
-        rate, weights, *_ = self._roads.pole
+        rate, weights, *_ = self._cache.pole
         return (
             None
             if weights is None
@@ -94,7 +94,7 @@ class Part:
     def _positive(self, t: Array, density: bool) -> Scaled:
         if self._workload.signed:
             return self._exact(t, density)
-        rate, lattice = self._roads.pole.rate, self._roads.lattice
+        rate, lattice = self._cache.pole.rate, self._cache.lattice
         values, logs, errors = np.zeros(len(t)), -rate * t, np.full(len(t), np.inf)
         # The kinks of constant service are sharpest at the start, where the exact road is also short. Jumps last.
         kinked = np.zeros(len(t), dtype=bool)
@@ -108,12 +108,12 @@ class Part:
             values[far], errors[far] = (self._residue or 0) * (rate if density else 1), 0
         # Past underflow only the logarithm can be had, and its digits are what counts.
         allowed = self._tolerance * (rate * t / 700).clip(1, 1e6) ** 2
-        if self._roads.few_phases:
+        if self._cache.few_phases:
             allowed = np.minimum(allowed, self._target)
-        for i, (damping, wider) in enumerate(() if self._roads.few_phases else _THOROUGH):
+        for i, (damping, wider) in enumerate(() if self._cache.few_phases else _THOROUGH):
             hard = np.flatnonzero(~kinked & (rate * t < 1e12) & (errors > (allowed if i else self._target)))
             if len(hard):
-                effort = inversion.Effort(damping, wider, self._roads.transform.most_terms)
+                effort = inversion.Effort(damping, wider, self._cache.transform.most_terms)
                 again, error = self._inverted(t[hard], density, effort)
                 better = error < errors[hard]
                 values[hard[better]], errors[hard[better]] = again[better], error[better]
@@ -123,12 +123,12 @@ class Part:
         return values, logs
 
     def _exact(self, t: Array, density: bool) -> Scaled:
-        lattice = self._roads.lattice
+        lattice = self._cache.lattice
         try:
             if lattice and lattice.takes(self._atoms):
                 return lattice.evaluate(t, self._column, self._atoms, density)
-            if not self._workload.signed and self._roads.phases.prefers_steps(t.max()):
-                return self._roads.phases.stepped(t, self._column, self._rest, self._roads.pole.rate, density)
+            if not self._workload.signed and self._cache.phases.prefers_steps(t.max()):
+                return self._cache.phases.stepped(t, self._column, self._rest, self._cache.pole.rate, density)
             law = self.rational
         except UnsupportedError as reason:
             raise ConvergenceError(
@@ -144,8 +144,8 @@ class Part:
         """A time by which the tail has joined its asymptote, or infinity if none is found."""
         if self._residue is None:
             return math.inf
-        t = 16 * max(self._roads.transform.lengths)
-        while t * self._roads.pole.rate < 4000:
+        t = 16 * max(self._cache.transform.lengths)
+        while t * self._cache.pole.rate < 4000:
             values, errors = self._inverted(t * np.array([0.57, 0.71, 0.83, 1]), False, _QUICK)
             if (errors + np.abs(values / self._residue - 1)).max() < self._tolerance:
                 return t
@@ -153,4 +153,4 @@ class Part:
         return math.inf
 
     def _inverted(self, t: Array, density: bool, effort: inversion.Effort) -> tuple[Array, Array]:
-        return inverted(self._roads, self._column, self._rest, t, effort, self._target, density)
+        return inverted(self._cache, self._column, self._rest, t, effort, self._target, density)

@@ -50,7 +50,7 @@ class WorkloadPhases:
         workload, (Y, theta) = self._workload, self._parts
         V = np.concatenate([kron(form.v[None], D) for D, form in self._jobs], axis=1)
         T = block_diagonal([kron(form.T, np.eye(len(V))) for _, form in self._jobs]) + Y @ V
-        if self._markovian and not workload.narrow:
+        if self._markovian and not workload.well_scaled:
             # X has lost its negligible entries, and the rarest phases' balance would show it: let θ follow T.
             theta = workload.idle @ V @ positive_inverse(-T)
         chain, live, scale = dual_chain(T, theta, workload.idle @ V, self._markovian)

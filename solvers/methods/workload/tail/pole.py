@@ -15,14 +15,14 @@ from solvers.methods.workload.workload import Workload
 class Pole(NamedTuple):
     """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if rounding hides them.
 
-    `blur` is how far, relative to the rate, rounding on the diagonal of M(s) moves the pole. If that is too far
-    the pole is `careful`: M's row sums, which do not involve the generator, must take the place of its diagonal.
+    `pole_error` is how far, relative to the rate, rounding on the diagonal of M(s) moves the pole. If that is too far
+    the pole is `use_row_sums`: M's row sums, which do not involve the generator, must take the place of its diagonal.
     """
 
     rate: float
     weights: Array | None
-    blur: float
-    careful: bool
+    pole_error: float
+    use_row_sums: bool
     # How far below the nearest pole of the work it lies, relative to the rate.
     gap: float
 
@@ -31,13 +31,20 @@ def dominant_pole(workload: Workload) -> Pole:
     """θ is where the Perron eigenvalue of M(-θ) returns to 0, and the weights are V's residue there."""
     limit = min(work.decay_rate() for _, work in workload.jobs)
     with np.errstate(all="ignore"):
-        rate = _root(workload, limit, careful=False)
-        blur = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
-        careful = blur > 1e-11 and workload.narrow and len(workload.u) <= 150 and _sums_serve(workload, rate)
-        if careful:
-            rate, blur = _root(workload, limit, careful=True), 0.0
+        rate = _root(workload, limit, use_row_sums=False)
+        pole_error = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
+        use_row_sums = (
+            pole_error > 1e-11
+            and workload.well_scaled
+            and len(workload.u) <= 150
+            and _sums_serve(workload, rate)
+        )
+        if use_row_sums:
+            rate, pole_error = _root(workload, limit, use_row_sums=True), 0.0
         gap = limit / rate - 1
-        return Pole(rate, residue(workload, rate, careful) if gap > 1e-8 else None, blur, careful, gap)
+        return Pole(
+            rate, residue(workload, rate, use_row_sums) if gap > 1e-8 else None, pole_error, use_row_sums, gap
+        )
 
 
 def _sums_serve(workload: Workload, rate: float) -> bool:
@@ -46,17 +53,17 @@ def _sums_serve(workload: Workload, rate: float) -> bool:
     return bool(jumps.max() < 100 * largest(workload.generator.diagonal()))
 
 
-def _root(workload: Workload, limit: float, careful: bool) -> float:
+def _root(workload: Workload, limit: float, use_row_sums: bool) -> float:
     def margin(rate: float) -> float:
         """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
         if rate >= limit:
             return -math.inf
         try:
-            factors, drift = _tilted(workload, rate, careful)
+            factors, drift = _tilted(workload, rate, use_row_sums)
         except (ConvergenceError, np.linalg.LinAlgError):
             return -math.inf
         x = factors.left(np.ones(len(drift)))
-        if careful:
+        if use_row_sums:
             return 1 / float(x.sum())
         # After one step alone, x of a graded matrix is so large that its product with the drift is all rounding.
         x = _normalised(x)
@@ -74,30 +81,33 @@ def _normalised(x: Array) -> Array:
     return x / x[np.abs(x).argmax()]
 
 
-def _tilted(workload: Workload, rate: float, careful: bool, shift: float = 0.0) -> tuple[LU, Array]:
-    """The factors of -M(-rate), unscaled if `careful`, and its product with u divided by the rate."""
+def _tilted(workload: Workload, rate: float, use_row_sums: bool, shift: float = 0.0) -> tuple[LU, Array]:
+    """The factors of -M(-rate), unscaled if `use_row_sums`, and its product with u divided by the rate."""
     u = workload.u
     gained = workload.tilted_work(rate)
     drift = u - gained @ u / rate
-    if careful:
+    if use_row_sums:
         return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
     A = shifted(-workload.generator - gained, rate)
     return Unswapped(shifted(A, shift * max(largest(A.diagonal()), rate))), drift
 
 
-def residue(workload: Workload, rate: float, careful: bool) -> Array | None:
+def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None:
     """The weights of the pole at -rate, or None if rounding hides them."""
     u = workload.u
     try:
         factors = _tilted(
-            workload, rate * (1 - careful * 1e3 * EPS / (1 - workload.utilization)), careful, 8 * EPS
+            workload,
+            rate * (1 - use_row_sums * 1e3 * EPS / (1 - workload.utilization)),
+            use_row_sums,
+            8 * EPS,
         )[0]
     except ConvergenceError:
         return None
     left = right = np.ones(len(u))
     for _ in range(12):
         left, right = _normalised(factors.left(left)), _normalised(factors.right(right))
-    if careful:
+    if use_row_sums:
         left, right = left / u, right * u
     # A complex step gives the derivative of a transform with no cancellation.
     z = np.array([rate * (1 + 1e-30j)])

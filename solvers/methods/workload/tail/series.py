@@ -9,7 +9,7 @@ from solvers.distributions.distribution import Distribution
 from solvers.distributions.totals import Total
 from solvers.linalg import inversion
 from solvers.linalg.dense import Array
-from solvers.methods.workload.tail.cache import Roads
+from solvers.methods.workload.tail.cache import WorkloadCache
 
 
 def single_law(rest: Total) -> Distribution | None:
@@ -19,13 +19,19 @@ def single_law(rest: Total) -> Distribution | None:
 
 
 def inverted(
-    roads: Roads, column: Array, rest: Total, t: Array, effort: inversion.Effort, target: float, density: bool
+    cache: WorkloadCache,
+    column: Array,
+    rest: Total,
+    t: Array,
+    effort: inversion.Effort,
+    target: float,
+    density: bool,
 ) -> tuple[Array, Array]:
     """exp(θ t) times the tail or the density of P(V + rest ∈ dt, state) · column, and the relative errors."""
-    shared, rate, own, atoms = roads.transform, roads.pole.rate, single_law(rest), rest.atoms()
+    shared, rate, own, atoms = cache.transform, cache.pole.rate, single_law(rest), rest.atoms()
     # The sharpest features are inverted by hand: `rest` alone, for those who find the server idle, and ramps
     # with the kinks that the work's atoms give the tail.
-    busy, idle = float(roads.workload.busy @ column), float(roads.workload.idle @ column)
+    busy, idle = float(cache.workload.busy @ column), float(cache.workload.idle @ column)
     by_series = 0.0 if own else idle
     at, drops = shared.drops(column * atoms.get(0.0, 0.0))
     # Ramps that outlived their atoms would swamp the faint far tail that a rare, slow job leaves.
@@ -49,9 +55,9 @@ def inverted(
             known += idle * np.exp(np.log(value) + log + rate * t)
         # A density may be zero, so its error is weighed against the tail's own slope.
         floor = (
-            inverted(roads, column, rest, t, effort, 1e-2, False)[0] * rate if density else np.zeros(len(t))
+            inverted(cache, column, rest, t, effort, 1e-2, False)[0] * rate if density else np.zeros(len(t))
         )
         values, errors = inversion.invert(
             transform, t, effort, target=target, frequency=shared.frequency, known=known, floor=floor
         )
-    return values, errors + roads.pole.blur * rate * t
+    return values, errors + cache.pole.pole_error * rate * t

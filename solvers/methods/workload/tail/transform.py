@@ -16,12 +16,12 @@ _KEPT_ENTRIES = 1e7
 
 class WorkloadTransform:
     def __init__(self, workload: Workload, pole: Pole) -> None:
-        self._workload, self._rate, self._careful = workload, pole.rate, pole.careful
+        self._workload, self._rate, self._use_row_sums = workload, pole.rate, pole.use_row_sums
         self._kept: dict[inversion.Line, tuple[Array, Array, Array]] = {}
         n = len(workload.u)
         self._matrices = np.array([np.eye(n), workload.generator, *(D for D, _ in workload.jobs)])
         self._band = scipy.linalg.bandwidth(np.abs(self._matrices).sum(axis=0).T)
-        self._banded = 4 * sum(self._band) < n and not pole.careful
+        self._banded = 4 * sum(self._band) < n and not pole.use_row_sums
         cost = n * (sum(self._band) + 1) ** 2 * 30 if self._banded else n**3
         self.most_terms = int(np.clip(1e9 / cost, 1200, 80_000))
         # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
@@ -70,7 +70,7 @@ class WorkloadTransform:
         tail = self._busy + factors[:, 2:] / s[:, None] @ (workload.u @ self._matrices[2:])
         density = -factors[:, 1:] @ (workload.idle @ self._matrices[1:])
         sides = np.stack((tail, density), axis=-1)
-        if self._careful:
+        if self._use_row_sums:
             u, M = workload.u, np.tensordot(factors, self._matrices, 1)
             sums = s[:, None] + factors[:, 2:] @ (self._matrices[2:] @ u / u)
             return -solve_each(M * u / u[:, None], -sums, sides * u[:, None]) / u[:, None]
