@@ -28,7 +28,7 @@ from solvers.processes.semi_markov import SemiMarkov
 from solvers.processes.sources import correlated_arrivals, on_off_sources, slotted_sources
 from solvers.processes.trace import Trace
 from solvers.processes.typed import with_types
-from solvers.sizing import largest_admissible
+from solvers.sizing import largest_admissible, smallest_sufficient
 from solvers.solution import Solution
 from solvers.solve import method_options, solve
 
@@ -76,6 +76,7 @@ __all__ = [
     "pade_deterministic",
     "positive_part",
     "slotted_sources",
+    "smallest_sufficient",
     "solve",
     "two_moment",
     "with_types",
