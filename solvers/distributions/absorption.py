@@ -30,9 +30,8 @@ class Absorption:
     @cached_property
     def with_end(self) -> Exponentials:
         """The same with the end as a last state, whose probability then needs no subtraction."""
-        return Exponentials(
-            np.pad(np.column_stack((self.T, self.h)), ((0, 1), (0, 0))), np.zeros(len(self.h) + 1)
-        )
+        whole = np.pad(np.column_stack((self.T, self.h)), ((0, 1), (0, 0)))
+        return Exponentials(whole, np.zeros(len(whole)) if self.markovian else None)
 
     @cached_property
     def transposed_schur(self) -> Schur:

@@ -120,4 +120,9 @@ class DensityLaw(QuadratureLaw):
         power = (last - before + rate * end / 2) / math.log(2) - 1
         step = 0.25
         u, gap = np.exp(np.arange(-36, 5, step)), (rate - z) * end
-        return (z.real > 0) * np.exp(last + z * end) / gap * ((1 + u / gap[:, None]) ** power @ (step * u * np.exp(-u)))
+        return (
+            (z.real > 0)
+            * np.exp(last + z * end)
+            / gap
+            * ((1 + u / gap[:, None]) ** power @ (step * u * np.exp(-u)))
+        )

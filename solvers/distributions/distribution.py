@@ -98,7 +98,7 @@ class Distribution(Frozen, Law):
         return 0.0
 
     def _jumps(self) -> Array:
-        return np.array([value for value in self.atoms() if value])
+        return np.sort([value for value in self.atoms() if value])
 
     def __add__(self, other: Any) -> "Distribution":
         """The law of the sum of two independent times."""

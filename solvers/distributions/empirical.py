@@ -73,6 +73,9 @@ class Atomic(QuadratureLaw):
     def _upper_quantile(self, p: float) -> float:
         return float(self.values[np.count_nonzero(self._from[1:] > p * (1 + SAME_VALUE))]) if p < 1 else 0.0
 
+    def _jumps(self) -> Array:
+        return self.values[self.values > 0]
+
     def _lower_end(self) -> float:
         return float(self.values[0])
 

@@ -10,14 +10,22 @@ from numpy.typing import ArrayLike
 
 from solvers.core import checks
 from solvers.core.law import Scaled, unscaled
+from solvers.core.tolerances import SAME_VALUE, TYPED
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.paths import absorption_times
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, eigenpairs, off_diagonal, shifted
+from solvers.linalg.dense import EPS, Array, eigenpairs, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
 from solvers.linalg.realisation import minimal
+
+# Below this, 1 - P(X > x) has lost six digits, and the cdf is computed for itself.
+_SMALL_CDF = 1e-6
+# A density that dips below zero passes as a stand-in for a constant if its squared coefficient of variation is less.
+_NEARLY_CONSTANT = 1e-3
+# In a sum of exponentials: the relative weight of a term that is only rounding, and the error allowed to the sum.
+_NO_TERM, _SUM_ERROR = 1e-14, 1e-9
 
 
 class ExponentialSum(NamedTuple):
@@ -55,7 +63,7 @@ class MatrixExponential(Distribution):
         V, S, H, markovian = tidied(v[None], T, h[:, None])
         chain = Absorption(S, H[:, 0], markovian)
         mass = float(V[0] @ chain.column(0))
-        if abs(mass + d - 1) > checks.TYPED:
+        if not abs(mass + d - 1) <= TYPED:
             raise InvalidModelError(
                 f"The total probability, d - v T⁻¹ h, is {mass + d:.8g}, but it must be 1."
             )
@@ -63,7 +71,7 @@ class MatrixExponential(Distribution):
         self._set(_start=V[0] * (1 - d) / mass, _chain=chain)
         if not markovian and self.dips():
             mean = self._moment(1) / (1 - d)
-            if not (mean > 0 and abs(self._moment(2) / (1 - d) / mean**2 - 1) < 1e-3):
+            if not (mean > 0 and abs(self._moment(2) / (1 - d) / mean**2 - 1) < _NEARLY_CONSTANT):
                 raise InvalidModelError(
                     "The density v exp(T t) h is negative at some t, so this is not a law."
                 )
@@ -84,14 +92,14 @@ class MatrixExponential(Distribution):
         """
         v, T, h, _ = self.phases()
         values, vectors = eigenpairs(T)
-        if np.linalg.cond(vectors) < 1e13:
+        if np.linalg.cond(vectors) < 1 / SAME_VALUE:
             weights = (v @ vectors) * np.linalg.solve(vectors, h) / -values
             order = np.lexsort((values.imag, -values.real))
-            order = order[np.abs(weights[order]) > 1e-14 * np.abs(weights[order[0]])]
+            order = order[np.abs(weights[order]) > _NO_TERM * np.abs(weights[order[0]])]
             x = np.array([0, 0.3, 1, 3]) * self._moment(2) / self._moment(1)
             terms = weights * np.exp(np.outer(x, values))
-            errors = np.abs(terms.sum(axis=1) - self.ccdf(x)) + 1e-16 * np.abs(terms).sum(axis=1)
-            if errors.max() <= 1e-9 * abs(self.ccdf(0)):
+            errors = np.abs(terms.sum(axis=1) - self.ccdf(x)) + EPS / 2 * np.abs(terms).sum(axis=1)
+            if errors.max() <= _SUM_ERROR * abs(self.ccdf(0)):
                 return ExponentialSum(weights[order], -values[order])
         raise UnsupportedError("This law's roots repeat, or nearly so: it is no sum of plain exponentials.")
 
@@ -101,7 +109,7 @@ class MatrixExponential(Distribution):
         end = 30 / rates.real.min()
         t = np.append(np.linspace(0, end, 400), np.geomspace(0.01 / np.abs(rates).max(), end, 400))
         density = self._density(t)
-        return bool(density.min() < -checks.TYPED * density.max())
+        return bool(not density.min() >= -TYPED * density.max())
 
     def _moment(self, k: int) -> float:
         return math.factorial(k) * float(self._start @ self._chain.column(k))
@@ -112,8 +120,8 @@ class MatrixExponential(Distribution):
     def _cdf(self, x: Array) -> Array:
         tails = unscaled(self._tail(np.append(x, 0.0)))
         cdf = np.where(tails[:-1] < 0.5, 1 - tails[:-1], self.d + (tails[-1] - tails[:-1]))
-        small = (cdf < 1e-6) & (x > 0)
-        if self._chain.markovian and small.any():
+        small = (cdf < _SMALL_CDF) & (x > 0)
+        if small.any():
             end = np.eye(1, len(self._start) + 1, len(self._start))[0]
             cdf[small] = unscaled(self._chain.with_end.between(np.append(self._start, self.d), x[small], end))
         return cdf

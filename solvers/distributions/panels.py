@@ -9,13 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.core.tolerances import SAME_TIME, SAME_VALUE, UNDERFLOW
+from solvers.core.tolerances import SAME_VALUE, UNDERFLOW
 from solvers.distributions import legendre
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.linalg.series import factorials
 
 Function = Callable[[Array], Array]
+# On a panel narrower than this, relative to its place, rounding would merge the nodes.
+_NARROWEST = 1e-12
 _MOST_PANELS = 50_000
 # A polynomial that is further off than this, on a panel too narrow to halve, covers a jump or a pole of the density.
 # Its mass is then taken from the cdf.
@@ -128,7 +130,7 @@ def _resolved(log_weight: Function, edges: Array) -> tuple[Array, Array, Array, 
             )
             # The rounding of f grows with its logarithm, and that of x counts for more on a narrow panel.
             width = (right - left) / right
-            good = (error * width <= SAME_VALUE * (1 + np.abs(top) / 8)) | (width < SAME_TIME)
+            good = (error * width <= SAME_VALUE * (1 + np.abs(top) / 8)) | (width < _NARROWEST)
         empty = top < np.log(UNDERFLOW)
         keep, halve = good & ~empty, ~good & ~empty
         done.append((left[keep], right[keep], values[keep], ~(error[keep] < _ROUGH)))

@@ -14,7 +14,7 @@ from solvers.linalg.stationary import birth_death
 from solvers.processes.markovian import MAP, DiscreteMarkedMAP
 from solvers.processes.views import Markovian
 
-_MOST_SOURCES = 10_000_000
+_MOST_SOURCES = 100_000
 
 
 class OnOffSources(MAP):
@@ -32,12 +32,12 @@ class OnOffSources(MAP):
             mean_off=checks.positive(mean_off, "mean_off"),
             burst=checks.positive(burst, "burst"),
         )
+        if self.count > _MOST_SOURCES:
+            raise UnsupportedError(f"count is {self.count:,}, and the limit is {_MOST_SOURCES:,} sources.")
         self._set(rates=np.array([self.count * self.burst / (self.mean_on + self.mean_off)]))
 
     def diagonals(self) -> tuple[Array, Array, Array]:
         """With 0, ..., `count` sources on: the rates at which one more turns on, one turns off, and customers arrive."""
-        if self.count > _MOST_SOURCES:
-            raise UnsupportedError(f"count is {self.count:,}, and the limit is {_MOST_SOURCES:,} sources.")
         active = np.arange(self.count + 1.0)
         return active[::-1] / self.mean_off, active / self.mean_on, active * (self.burst / self.mean_on)
 
