@@ -1,4 +1,4 @@
-"""Baum-Welch for a hidden Markov chain whose states emit Erlang intervals.
+"""Baum-Welch for a hidden Markov chain whose states emit Erlang intervals, and with each a class if need be.
 
 The recursions are the scaled ones of L. R. Rabiner, "A tutorial on hidden Markov models and selected
 applications in speech recognition", Proc. IEEE 77, 1989. Two things are added.
@@ -12,6 +12,7 @@ fitted chain is irreducible, and its stationary vector is the share of the inter
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ _LEAST_LOG_RATIO = -100.0
 class Estimate:
     """A chain, the Erlang law of each state, and what the next pass needs from the last one.
 
+    `shares[j, c]` is the probability of class c in state j. With no classes it has no columns.
     `entering[:, b]` is the law of the state at the start of block b given the intervals before it, and
     `leaving[:, b]` is the likelihood of the intervals after the block given the state that follows it.
     `log_likelihood`, per interval, is that of the estimate from which this one was made.
@@ -36,31 +38,46 @@ class Estimate:
     transitions: Array
     orders: NDArray[np.int64]
     means: Array
+    shares: Array
     entering: Array
     leaving: Array
     log_likelihood: float = -math.inf
 
 
-def side_by_side(intervals: Array) -> list[Array]:
+def side_by_side(intervals: Array, classes: NDArray[np.int64] | None = None) -> list[Array]:
     """Cut positive intervals into blocks: entry t holds the rows 1, x, log x of each block's t-th interval.
 
-    The first blocks may be one interval longer than the rest, and the last entry is then narrower.
+    With `classes`, a row follows for each class, which is 1 where the interval has it. The first blocks may be
+    one interval longer than the rest, and the last entry is then narrower.
     """
     count = len(intervals)
     blocks = max(1, min(count // 16, 4 * math.isqrt(count), 2048))
     length, longer = divmod(count, blocks)
     starts = length * np.arange(blocks) + np.minimum(np.arange(blocks), longer)
-    steps = [intervals[starts + t] for t in range(length)]
+    steps = [starts + t for t in range(length)]
     if longer:
-        steps.append(intervals[starts[:longer] + length])
-    return [np.array([np.ones_like(x), x, np.log(x)]) for x in steps]
+        steps.append(starts[:longer] + length)
+    rows = list(_features(intervals, classes))
+    return [np.array([row[step] for row in rows]) for step in steps]
 
 
-def from_labels(intervals: Array, labels: NDArray[np.int64], blocks: int, phases: int) -> Estimate:
+def _features(intervals: Array, classes: NDArray[np.int64] | None) -> Iterator[Array]:
+    yield from (np.ones_like(intervals), intervals, np.log(intervals))
+    if classes is not None:
+        yield from (classes == c for c in range(classes.max() + 1))
+
+
+def from_labels(
+    intervals: Array,
+    labels: NDArray[np.int64],
+    blocks: int,
+    phases: int,
+    classes: NDArray[np.int64] | None = None,
+) -> Estimate:
     """Return a first estimate, from a guess at the state of each interval. Every state must occur."""
     states = int(labels.max()) + 1
     pairs = np.bincount(labels * states + np.roll(labels, -1), minlength=states**2).reshape(states, states)
-    sums = np.array([np.bincount(labels, weights) for weights in (None, intervals, np.log(intervals))]).T
+    sums = np.array([np.bincount(labels, weights) for weights in _features(intervals, classes)]).T
     # Baum-Welch never revives a transition of probability zero, so each starts with some.
     counts = pairs + 0.01 * pairs.sum(axis=1, keepdims=True) / states
     flat = np.full((states, blocks), 1 / states)
@@ -83,7 +100,7 @@ def _forward(estimate: Estimate, steps: list[Array]) -> tuple[list[tuple[Array, 
     """Return each step's densities and filtered laws, the laws after the blocks, and the log-likelihood."""
     orders, rates = estimate.orders, estimate.orders / estimate.means
     constants = orders * np.log(rates) - [math.lgamma(order) for order in orders]
-    coefficients = np.column_stack([constants, -rates, orders - 1])
+    coefficients = np.column_stack([constants, -rates, orders - 1, np.log(estimate.shares)])
     predicted = estimate.entering.copy()
     filtered, log_likelihood = [], 0.0
     for features in steps:
@@ -104,10 +121,10 @@ def _forward(estimate: Estimate, steps: list[Array]) -> tuple[list[tuple[Array, 
 def _backward(
     estimate: Estimate, steps: list[Array], filtered: list[tuple[Array, Array]]
 ) -> tuple[Array, Array, Array]:
-    """Return the expected transition counts, each state's sums of 1, x and log x, and the first messages."""
+    """Return the expected transition counts, each state's sums of the rows of `steps`, and the first messages."""
     transitions = estimate.transitions
     message = estimate.leaving.copy()
-    counts, sums = np.zeros_like(transitions), np.zeros((len(transitions), 3))
+    counts, sums = np.zeros_like(transitions), np.zeros((len(transitions), len(steps[0])))
     for features, (density, alpha) in zip(reversed(steps), reversed(filtered), strict=True):
         following = message[:, : features.shape[1]]
         beta = transitions @ following
@@ -120,12 +137,13 @@ def _backward(
     return counts * transitions, sums, message
 
 
-def _maximise(counts: Array, sums: Array, phases: int) -> tuple[Array, NDArray[np.int64], Array]:
+def _maximise(counts: Array, sums: Array, phases: int) -> tuple[Array, NDArray[np.int64], Array, Array]:
     transitions = np.maximum(counts / counts.sum(axis=1, keepdims=True), _LEAST_PROBABILITY)
-    weights, totals, log_totals = sums.T
+    weights, totals, log_totals = sums.T[:3]
     means = totals / weights
     orders = _best_orders(weights, np.log(means) - log_totals / weights, phases)
-    return transitions / transitions.sum(axis=1, keepdims=True), orders, means
+    shares = np.maximum(sums[:, 3:] / weights[:, None], _LEAST_PROBABILITY)
+    return transitions / transitions.sum(axis=1, keepdims=True), orders, means, shares
 
 
 def _best_orders(weights: Array, spreads: Array, phases: int) -> NDArray[np.int64]:
