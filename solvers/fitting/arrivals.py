@@ -35,7 +35,8 @@ def fit_arrivals(intervals: ArrayLike | Trace, states: int, *, phases: int | Non
     """Fit a hidden Markov chain with Erlang holding times to intervals, by Baum-Welch.
 
     The same data always give the same process, and its mean is that of the data. Time and memory are
-    proportional to the number of intervals.
+    proportional to the number of intervals. This is the likeliest process, and its `to_map()` has the matrices D0
+    and D1. To predict waits, `fit_traffic` does better.
 
     Parameters
     ----------
@@ -64,7 +65,7 @@ def fit_arrivals(intervals: ArrayLike | Trace, states: int, *, phases: int | Non
     data = (intervals if isinstance(intervals, Trace) else Trace(intervals)).intervals
     states = checks.whole(states, "states")
     phases = max(_DEFAULT_PHASES, 2 * states) if phases is None else checks.whole(phases, "phases", states)
-    _check_sizes(len(data), states, phases)
+    check_sizes(len(data), states, phases)
     x = _without_zeros(data / data.mean())
     steps = side_by_side(x)
 
@@ -85,7 +86,8 @@ def fit_arrivals(intervals: ArrayLike | Trace, states: int, *, phases: int | Non
     return _process(erlang if is_likelier and keeps_bursts else exponential, data.mean())
 
 
-def _check_sizes(count: int, states: int, phases: int) -> None:
+def check_sizes(count: int, states: int, phases: int) -> None:
+    """Refuse a fit that has too few intervals for its states, or that is too large."""
     if count < 2 * states:
         raise InvalidModelError(
             f"states={states} needs at least {2 * states} intervals, but there are {count}. "

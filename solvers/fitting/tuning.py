@@ -30,6 +30,7 @@ _WEIGHTS = np.outer([1, 1, 0.25, 0.25], np.where(LOADS > 0.15, 1, 0.35))
 _LEAST_BEYOND = 5
 # In mean service times. Waits far below these matter to nobody, and a replay sees too few of them.
 _FLOORS = np.array([0.002, 0.02, 0.2, 0.05])[:, None]
+_LEAST = _FLOORS / 4
 # Where the replay shows no wait, as regular traffic does, no factor is within reach, so the figure counts less.
 _NOBODY_WAITS = 0.15
 # The logarithm of the factor at which the loss turns from quadratic to quartic.
@@ -80,7 +81,7 @@ def replayed(intervals: Array, sizes: Array) -> Targets:
     *figures, longest = np.transpose(rows)
     seen = np.array([1, *_PROBABILITIES]) * len(sizes) >= _LEAST_BEYOND
     seen[0] = True
-    weights = _WEIGHTS * seen[:, None] * np.where(figures > _FLOORS / 4, 1, _NOBODY_WAITS)
+    weights = _WEIGHTS * seen[:, None] * np.where(figures > _LEAST, 1, _NOBODY_WAITS)
     return Targets(np.array(figures), weights, longest + sizes.max())
 
 
@@ -91,14 +92,17 @@ def tried(chain: HiddenChain, targets: Targets, near: Trial | None = None) -> Tr
         with np.errstate(all="ignore"):
             waits = Waits(chain, LOADS, near and near.G)
             found = [waits.mean(targets.longest)]
-            found += map(waits.quantile, _PROBABILITIES, guesses[1:], _FLOORS[1:, 0] / 4)
+            found += map(waits.quantile, _PROBABILITIES, guesses[1:], _LEAST[1:, 0])
     except (ConvergenceError, np.linalg.LinAlgError):
         return None
     figures, gradients = map(np.array, zip(*found, strict=True))
-    if (figures < -_FLOORS / 10).any():
+    if (figures < -_LEAST).any():
         return None
-    ours, theirs = (np.maximum(x, _FLOORS / 4 * (np.arange(4) > 0)[:, None]) + _FLOORS for x in (figures, targets.figures))
-    errors, gradients = targets.weights * np.log(ours / theirs), (targets.weights / ours)[..., None] * gradients
+    ours, theirs = (np.maximum(x, _LEAST) + _FLOORS for x in (figures, targets.figures))
+    errors, gradients = (
+        targets.weights * np.log(ours / theirs),
+        (targets.weights / ours)[..., None] * gradients,
+    )
     return Trial(chain, waits.roots.G, figures, errors.ravel(), gradients.reshape(errors.size, -1))
 
 
