@@ -29,6 +29,8 @@ _CYCLE_ROUNDING = 1e-8
 _LARGEST_WEIGHT = 1e250
 # A Perron vector with no entry below this is flat enough for π Q = 0 to be of use.
 _FLAT = 1e-3
+# Rescaling is needed where the vector's logarithms span this much, and helps unless it makes some row this large.
+_WIDEST_LOGS, _LARGEST_ROW = 100, 1e3
 
 
 class SparseChain:
@@ -151,7 +153,8 @@ class SparseChain:
         gains, flows = np.log(rates.sum(axis=1) / diagonal), self.stationary * self._leaving
         logs = self._leaking.solve(self._leaving * (gains - flows @ gains / flows.sum()))
         scaled = rescaled(rates, logs)
-        return scaled if np.ptp(logs) > 100 and (scaled.sum(axis=1) < 1e3 * diagonal).all() else None
+        helps = (scaled.sum(axis=1) < _LARGEST_ROW * diagonal).all()
+        return scaled if helps and np.ptp(logs) > _WIDEST_LOGS else None
 
     def _sign_by_pivots(self, rates: Any, diagonal: Array, reversible: bool) -> tuple[float, Any]:
         """The root is negative exactly when every pivot is positive: -inf if so, else inf; and the factors."""

@@ -135,7 +135,7 @@ def _part_may_be_below(law: Distribution, x: float) -> bool:
 
 
 def _age(model: Continuous, intervals_of: Callable[[Any, _Customers], Any]) -> AgeProcess:
-    customers = _customers(model)
+    customers = next(build for kind, build in _BY_SERVICE.items() if isinstance(model.service, kind))(model)
     signed, rate = customers.signed or model.arrivals.signed, float(model.rates.sum())
     intervals = intervals_of(model, customers)
     return AgeProcess(customers.service, intervals, customers.states, rate, model.utilization, signed)
@@ -159,14 +159,6 @@ def _law_intervals(model: Continuous, customers: _Customers) -> LawIntervals:
     return LawIntervals([(P, law) for P, law in terms if P.any()])
 
 
-def _customers(model: Continuous) -> _Customers:
-    if isinstance(model, SemiMarkovQueue):
-        return _with_state_as_phase(model)
-    if isinstance(model.service, Process):
-        return _with_service_process(model, model.service)
-    return _with_service_laws(model)
-
-
 def _with_state_as_phase(queue: SemiMarkovQueue) -> _Customers:
     m = len(queue.service)
     service = Service(
@@ -175,7 +167,8 @@ def _with_state_as_phase(queue: SemiMarkovQueue) -> _Customers:
     return _Customers(service, queue.starts, np.arange(m), 1, False)
 
 
-def _with_service_process(queue: Queue, process: Process) -> _Customers:
+def _with_service_process(queue: Queue) -> _Customers:
+    process = as_process(queue.service, "service")
     P, _, _, types = queue.arrivals.moment_matrices
     B = process.rational()
     copies = len(B.V)
@@ -211,6 +204,14 @@ def _with_service_laws(queue: Queue) -> _Customers:
         types,
     )
     return _Customers(service, queue.arrivals.states[kept], kept, 1, any(laws[k].signed for k in by_type))
+
+
+# By what a model states as its service: a `SemiMarkovQueue`'s matrix, a process, or laws.
+_BY_SERVICE: dict[type, Callable[[Any], _Customers]] = {
+    np.ndarray: _with_state_as_phase,
+    Process: _with_service_process,
+    object: _with_service_laws,
+}
 
 
 def _product_service(B: Rational, types: Array) -> Service:

@@ -1,10 +1,13 @@
 """The kernel's transform of each single-server model (Addie and Zukerman)."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.distributions.cumulants import cumulant
+from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, two_by_two
 from solvers.linalg.graph import reachable
@@ -24,43 +27,58 @@ from solvers.processes.views import Rational
 _AT_THE_POLE = 1e-9
 
 
+class _Service(NamedTuple):
+    """`marks(θ)` is the logarithm of the transform for each type. The rest is as in `KernelTransform`."""
+
+    pole: float
+    signed: bool
+    marks: Callable[[float], Array]
+    own_service: Callable[[float, tuple[int, ...]], float]
+
+
 def queue_transform(queue: Queue) -> KernelTransform:
     """A service enters the arrivals' kernel as a mark on its customer: the logarithm of its transform."""
     arrivals, rates = _arrivals(queue.arrivals, queue.discrete), queue.rates
-    if isinstance(queue.service, Process):
-        chain = _customers(queue.service, queue.discrete)
-        pole, signed = chain.tilt.pole, queue.service.signed
-
-        def marks(theta: float) -> Array:
-            return np.full(len(rates), chain.growth(theta, np.zeros(1)))
-
-        def own(theta: float, types: tuple[int, ...]) -> float:
-            return _log_mean(chain.stationary, chain.tilt.at(theta), slice(None))
-    else:
-        laws = {k: law for k, law in enumerate(queue.service_laws()) if rates[k]}
-        pole, signed = (
-            min(law.decay_rate() for law in laws.values()),
-            any(law.signed for law in laws.values()),
-        )
-
-        def marks(theta: float) -> Array:
-            return np.array([cumulant(laws[k], theta) if k in laws else 0.0 for k in range(len(rates))])
-
-        def own(theta: float, types: tuple[int, ...]) -> float:
-            shares = rates[list(types)] / rates[list(types)].sum()
-            return float(np.logaddexp.reduce(np.log(shares) + marks(theta)[list(types)]))
-
+    pole, signed, marks, own_service = (
+        _of_process(queue.service, len(rates), queue.discrete)
+        if isinstance(queue.service, Process)
+        else _of_laws(queue.service_laws(), rates)
+    )
     return KernelTransform(
         growth=lambda theta: arrivals.growth(-theta, marks(theta)),
         pole=pole,
         signed=signed,
         service_time=queue.utilization / rates.sum(),
-        own_service=own,
+        own_service=own_service,
         counting=lambda theta, counted: arrivals.growth(-theta, counted),
         instant=arrivals.instant,
         type_count=len(rates),
         discrete=queue.discrete,
     )
+
+
+def _of_process(service: Process, type_count: int, discrete: bool) -> _Service:
+    chain = _customers(service, discrete)
+    return _Service(
+        chain.tilt.pole,
+        service.signed,
+        lambda theta: np.full(type_count, chain.growth(theta, np.zeros(1))),
+        lambda theta, _: _log_mean(chain.stationary, chain.tilt.at(theta), slice(None)),
+    )
+
+
+def _of_laws(services: tuple[Distribution, ...], rates: Array) -> _Service:
+    laws = {k: law for k, law in enumerate(services) if rates[k]}
+
+    def marks(theta: float) -> Array:
+        return np.array([cumulant(laws[k], theta) if k in laws else 0.0 for k in range(len(rates))])
+
+    def own_service(theta: float, types: tuple[int, ...]) -> float:
+        shares = rates[list(types)] / rates[list(types)].sum()
+        return float(np.logaddexp.reduce(np.log(shares) + marks(theta)[list(types)]))
+
+    pole = min(law.decay_rate() for law in laws.values())
+    return _Service(pole, any(law.signed for law in laws.values()), marks, own_service)
 
 
 def semi_markov_transform(queue: SemiMarkovQueue) -> KernelTransform:

@@ -1,13 +1,13 @@
 """The forms of `Queue` and `SemiMarkovQueue` in discrete time (Van Houdt 2012, §2)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.discrete import Discrete
-from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron
 from solvers.methods.discrete.form import Server, SlottedBlocks, SlottedKernel, TabulatedInterval, TwoServers
@@ -18,6 +18,8 @@ from solvers.processes.markovian import MAP
 from solvers.processes.process import Process
 from solvers.processes.semi_markov import rational_of_kernel
 from solvers.processes.views import Kernel, Rational
+
+_Tabulated = tuple[TabulatedInterval, ...]
 
 
 def slotted_blocks(model: Queue | SemiMarkovQueue) -> SlottedBlocks:
@@ -36,13 +38,14 @@ def slotted_kernel(model: Queue | SemiMarkovQueue) -> SlottedKernel:
         return slotted_blocks(model)
     terms, types = model.arrivals.kernel()
     parts = [(weight * P, part) for P, law in terms for weight, part in law.components()]
-    phased = [(P, law) for P, law in parts if not isinstance(law, Deterministic | Discrete)]
+    phased = [(P, law) for P, law in parts if type(law) not in _TABLES]
+    tabulated = [TabulatedInterval(P, *_TABLES[type(law)](law)) for P, law in parts if type(law) in _TABLES]
     if phased:
         chain = rational_of_kernel(Kernel(phased, types), discrete=True)
     else:
         n = len(types)
         chain = Rational(np.zeros((n, 0)), np.zeros((0, 0)), np.zeros((0, n)), np.zeros((n, n)), types)
-    form = _with_service(model, chain, tuple(_tabulated(parts)))
+    form = _with_service(model, chain, tuple(tabulated))
     slots = sum(
         int(min(P.any(axis=0).sum(), P.any(axis=1).sum())) * (least + len(masses) - 1)
         for P, least, masses in form.tabulated
@@ -91,39 +94,64 @@ def _chain(process: Process) -> Rational:
     return process.rational() if process.discrete else rational_of_kernel(process.kernel(), discrete=True)
 
 
-def _tabulated(parts: list[tuple[Array, Distribution]]) -> Iterator[TabulatedInterval]:
-    for P, law in parts:
-        if isinstance(law, Deterministic):
-            yield TabulatedInterval(P, int(law.value), np.ones(1))
-        elif isinstance(law, Discrete):
-            support = np.flatnonzero(law.probabilities)
-            yield TabulatedInterval(P, int(support[0]) + 1, law.probabilities[support[0] : support[-1] + 1])
+def _table_of_discrete(law: Discrete) -> tuple[int, Array]:
+    support = np.flatnonzero(law.probabilities)
+    return int(support[0]) + 1, law.probabilities[support[0] : support[-1] + 1]
 
 
-def _with_service(
-    model: Queue | SemiMarkovQueue, chain: Rational, tabulated: tuple[TabulatedInterval, ...]
-) -> SlottedKernel:
-    """Give each customer's state the phases of its service, and the intervals a service process's state."""
-    if isinstance(model, SemiMarkovQueue):
-        server = Server(np.eye(len(model.exits)), model.service, np.diag(model.exits), model.utilization)
-        return SlottedKernel(server, chain._replace(types=model.types), tabulated)
-    types = chain.types.tolist()
-    if isinstance(model.service, Process):
-        process = _chain(model.service)
-        if process.D.any():
-            raise UnsupportedError("The service process has batches, but a service takes at least one slot.")
-        services = dict.fromkeys(types, process[:3])
-    else:
-        laws = {k: model.service_laws()[k].slots() for k in set(types)}
-        services = {k: (law.v[None], law.T, law.h[:, None]) for k, law in laws.items()}
-    memory = np.eye(len(services[types[0]][0]))
-    order = sum(len(services[k][1]) for k in types) + len(chain.T) * len(memory)
-    check_order(max(order, len(types) * len(memory)), "The phases of these arrivals and services")
-    starts, S, ends = (block_diagonal([services[k][part] for k in types]) for part in range(3))
-    one_service = isinstance(model.service, Process) or len({model.service_laws()[k] for k in services}) == 1
-    independent_arrivals = (chain, tabulated) if one_service else None
-    if len(memory) > 1:
-        V, T, H, D = (kron(M, memory) for M in chain[:4])
-        chain = Rational(V, T, H, D, chain.types.repeat(len(memory)))
-        tabulated = tuple(interval._replace(moves=kron(interval.moves, memory)) for interval in tabulated)
-    return SlottedKernel(Server(starts, S, ends, model.utilization), chain, tabulated, independent_arrivals)
+# The laws that need no phases, each with its least value and its masses from there on.
+_TABLES: dict[type, Callable[[Any], tuple[int, Array]]] = {
+    Deterministic: lambda law: (int(law.value), np.ones(1)),
+    Discrete: _table_of_discrete,
+}
+
+
+def _with_service(model: Queue | SemiMarkovQueue, chain: Rational, tabulated: _Tabulated) -> SlottedKernel:
+    build = next(build for kind, build in _BY_SERVICE.items() if isinstance(model.service, kind))
+    return build(model, chain, tabulated)
+
+
+def _with_state_as_phase(queue: SemiMarkovQueue, chain: Rational, tabulated: _Tabulated) -> SlottedKernel:
+    server = Server(np.eye(len(queue.exits)), queue.service, np.diag(queue.exits), queue.utilization)
+    return SlottedKernel(server, chain._replace(types=queue.types), tabulated)
+
+
+def _with_service_process(queue: Queue, chain: Rational, tabulated: _Tabulated) -> SlottedKernel:
+    """The intervals carry the service process's state along."""
+    assert isinstance(queue.service, Process)
+    V, S, H, D, _ = _chain(queue.service)
+    if D.any():
+        raise UnsupportedError("The service process has batches, but a service takes at least one slot.")
+    server, same = _server([(V, S, H)] * len(chain.types), chain, queue.utilization), np.eye(len(V))
+    V, T, H, D = (kron(M, same) for M in chain[:4])
+    return SlottedKernel(
+        server,
+        Rational(V, T, H, D, chain.types.repeat(len(same))),
+        tuple(interval._replace(moves=kron(interval.moves, same)) for interval in tabulated),
+        independent_arrivals=(chain, tabulated),
+    )
+
+
+def _with_service_laws(queue: Queue, chain: Rational, tabulated: _Tabulated) -> SlottedKernel:
+    laws = {k: queue.service_laws()[k] for k in set(chain.types.tolist())}
+    forms = {k: law.slots() for k, law in laws.items()}
+    services = [(forms[k].v[None], forms[k].T, forms[k].h[:, None]) for k in chain.types.tolist()]
+    independent_arrivals = (chain, tabulated) if len(set(laws.values())) == 1 else None
+    return SlottedKernel(_server(services, chain, queue.utilization), chain, tabulated, independent_arrivals)
+
+
+# By what a model states as its service: a `SemiMarkovQueue`'s matrix, a process, or laws.
+_BY_SERVICE: dict[type, Callable[[Any, Rational, _Tabulated], SlottedKernel]] = {
+    np.ndarray: _with_state_as_phase,
+    Process: _with_service_process,
+    object: _with_service_laws,
+}
+
+
+def _server(services: list[tuple[Array, Array, Array]], chain: Rational, utilization: float) -> Server:
+    """Give each customer's state the phases of its service, stated as (starts, S, ends)."""
+    copies = len(services[0][0])
+    order = sum(len(S) for _, S, _ in services) + len(chain.T) * copies
+    check_order(max(order, len(services) * copies), "The phases of these arrivals and services")
+    starts, S, ends = (block_diagonal(list(blocks)) for blocks in zip(*services, strict=True))
+    return Server(starts, S, ends, utilization)
