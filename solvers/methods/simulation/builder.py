@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import singledispatch
 
 import numpy as np
 
 from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal
-from solvers.methods.simulation.form import Edges, Opportunities, Replay, Traffic, Walk, edges
+from solvers.methods.simulation.form import (
+    Edges,
+    EnvironmentEvents,
+    RandomWalk,
+    Replay,
+    Rules,
+    Traffic,
+    edges,
+)
 from solvers.models.environment import EnvironmentQueue
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
@@ -20,18 +29,20 @@ from solvers.processes.typed import Typed
 
 def queue_traffic(queue: Queue) -> Traffic:
     """The arrivals, the types and the services, each from a stream of its own."""
-    if queue.servers > 2 or (queue.servers == 2 and not queue.discrete):
-        raise UnsupportedError("It takes one server, or two in discrete time.")
     arrivals, types = queue.arrivals, None
     if isinstance(arrivals, Typed):
         following = (
             arrivals.persistence * np.eye(arrivals.type_count) + (1 - arrivals.persistence) * arrivals.shares
         )
-        types = Walk(tuple(_by_type(following, np.arange(len(following)))), arrivals.shares, queue.discrete)
+        types = RandomWalk(
+            tuple(_by_type(following, np.arange(len(following)))), arrivals.shares, queue.discrete
+        )
         arrivals = arrivals.arrivals
     service = queue.service
     serving = _stream(service) if isinstance(service, Process) else tuple(map(_sampled, queue.service_laws()))
-    return Traffic(_stream(arrivals), serving, queue.discrete, queue.servers, types)
+    rules = Rules(queue.servers, queue.buffer, queue.priority if "priority" in queue.features() else None)
+    patience = None if queue.patience is None else _sampled(queue.patience)
+    return Traffic(_stream(arrivals), serving, queue.discrete, rules, types, patience)
 
 
 def semi_markov_traffic(queue: SemiMarkovQueue) -> Traffic:
@@ -44,26 +55,36 @@ def semi_markov_traffic(queue: SemiMarkovQueue) -> Traffic:
         moves.append(Edges(*edges(arrivals.D1, n), timed=True))
     else:
         moves += [Edges(*edges(P, n), law=_sampled(law)) for P, law in arrivals.kernel().terms]
-    return Traffic(Walk(tuple(moves), np.pad(queue.starts, (0, n)), queue.discrete), None, queue.discrete)
+    return Traffic(
+        RandomWalk(tuple(moves), np.pad(queue.starts, (0, n)), queue.discrete), None, queue.discrete
+    )
 
 
-def _stream(process: Process) -> Walk | Replay:
-    if isinstance(process, Typed):
-        return _stream(process.arrivals)
-    if isinstance(process, Trace):
-        return Replay(process.intervals)
+@singledispatch
+def _stream(process: Process) -> RandomWalk | Replay:
+    """A walk on the first description that the process has: its kernel, its Markov chain, or its rational form."""
     if process.laws():
         terms, types = process.kernel()
         moves = [e._replace(law=_sampled(law)) for P, law in terms for e in _by_type(P, types)]
-        return Walk(tuple(moves), process.states, process.discrete)
+        return RandomWalk(tuple(moves), process.states, process.discrete)
     with suppress(UnsupportedError):
         D0, marks = process.markovian()
         moves = [Edges(*edges(D), batch, timed=True) for batch, D in (((), off_diagonal(D0)), *marks.items())]
-        return Walk(tuple(moves), np.exp(process.log_phases), process.discrete)
+        return RandomWalk(tuple(moves), np.exp(process.log_phases), process.discrete)
     return _rational_walk(process)
 
 
-def _rational_walk(process: Process) -> Walk:
+@_stream.register
+def _untyped(process: Typed) -> RandomWalk | Replay:
+    return _stream(process.arrivals)
+
+
+@_stream.register
+def _replay(process: Trace) -> Replay:
+    return Replay(process.intervals)
+
+
+def _rational_walk(process: Process) -> RandomWalk:
     """A walk on the customers' states, 0 to n - 1, and the phases of the intervals between them."""
     V, T, H, D, types = process.rational()
     n, between = len(V), off_diagonal(T)
@@ -73,7 +94,7 @@ def _rational_walk(process: Process) -> Walk:
         )
     moves = [Edges(*edges(V, 0, n)), *_by_type(D, types), Edges(*edges(between, n, n), timed=True)]
     moves += [e._replace(timed=True) for e in _by_type(H, types, n)]
-    return Walk(tuple(moves), np.pad(process.states, (0, len(T))), process.discrete)
+    return RandomWalk(tuple(moves), np.pad(process.states, (0, len(T))), process.discrete)
 
 
 def _by_type(matrix: Array, types: Array, source: int = 0, target: int = 0) -> Iterable[Edges]:
@@ -91,7 +112,7 @@ def _sampled(law: Distribution) -> Distribution:
     return law
 
 
-def opportunities(queue: EnvironmentQueue) -> Opportunities:
+def environment_events(queue: EnvironmentQueue) -> EnvironmentEvents:
     """The environment's moves, with arrivals and chances of service as loops."""
     form = queue.recurrent
     moves = form.chain.rates.tocoo()
@@ -99,4 +120,4 @@ def opportunities(queue: EnvironmentQueue) -> Opportunities:
     for kind, rates in enumerate((form.arrivals, form.services)):
         states = np.flatnonzero(rates)
         edges.append(Edges(states, states, rates[states], (kind,), timed=True))
-    return Opportunities(Walk(tuple(edges), form.chain.stationary, discrete=False))
+    return EnvironmentEvents(RandomWalk(tuple(edges), form.chain.stationary, discrete=False))

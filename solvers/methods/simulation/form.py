@@ -1,6 +1,6 @@
-"""Models as things to sample: random walks on a graph, replayed traces, and autoregressive work."""
+"""Models as things to sample: random walks on a graph and replayed traces, with the rules of the queue."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ def edges(matrix: Array, source: int = 0, target: int = 0) -> tuple[Array, Array
 
 
 @dataclass(frozen=True)
-class Walk:
+class RandomWalk:
     """A walk along `moves`, from a state drawn by `start`, which has an entry for every state."""
 
     moves: tuple[Edges, ...]
@@ -49,23 +49,45 @@ class Replay:
     intervals: Array
 
 
+class Rules(NamedTuple):
+    """The arguments of `Queue` that say who is served, and when."""
+
+    servers: int = 1
+    buffer: int | None = None
+    priority: str | None = None
+
+
+class Customers(NamedTuple):
+    """A sample of traffic; intervals[n] comes before customer n.
+
+    services[n] belongs to customer n; or, if they are `served_in_turn`, to the n-th who is served.
+    """
+
+    intervals: Array
+    services: Array
+    types: Array
+    patiences: Array | None = None
+    served_in_turn: bool = False
+
+
 @dataclass(frozen=True)
 class Traffic:
-    """Customers who are served in order of arrival.
+    """The streams from which a queue's customers are drawn.
 
     `service` is a law for each type; or a stream whose intervals are the service times; or None, where the
     walk of the arrivals serves them too. `types`, if given, is a walk whose customers' types are used instead.
     """
 
-    arrivals: Walk | Replay
-    service: tuple[Distribution, ...] | Walk | Replay | None
+    arrivals: RandomWalk | Replay
+    service: tuple[Distribution, ...] | RandomWalk | Replay | None
     discrete: bool
-    servers: int = 1
-    types: Walk | None = None
+    rules: Rules = field(default_factory=Rules)
+    types: RandomWalk | None = None
+    patience: Distribution | None = None
 
 
 @dataclass(frozen=True)
-class Opportunities:
+class EnvironmentEvents:
     """A walk whose events of type 0 bring a customer, and whose events of type 1 remove one if there is any."""
 
-    events: Walk
+    events: RandomWalk

@@ -1,10 +1,23 @@
-"""The waits of given customers: Lindley's recursion for one server, and Kiefer and Wolfowitz's for two."""
+"""The waits of customers who are all served, in order of arrival.
+
+One server: W[n] = max(W[n - 1] + S[n - 1] - A[n], 0) (Lindley, Proceedings of the Cambridge Philosophical Society 48,
+1952). Several: each customer takes the server that is free first (Kiefer and Wolfowitz, Transactions of the American
+Mathematical Society 78, 1955).
+"""
+
+from heapq import heappush, heapreplace
 
 import numpy as np
 
 from solvers.linalg.dense import Array
 
 _BLOCK = 2**15
+# A fall is cut short this far below 0, as a share of the mean rise: beyond the rounding of a first pass.
+_MARGIN = 1e-3
+# A level below this share of that margin is the rounding of constant times that cancel, as 0.1 + 0.2 - 0.3.
+_EMPTY = 1e-8
+# The clock is set back to 0 after this many mean services, so that it keeps 13 digits of one.
+_CLOCK_SPAN = 1024
 
 
 def reflected(steps: Array, start: float = 0.0) -> Array:
@@ -16,10 +29,9 @@ def reflected(steps: Array, start: float = 0.0) -> Array:
         # no level; and then at the level itself, as the first pass found it.
         bound = start + block.clip(0).sum()
         rough = _by_running_minimum(block.clip(-2 * bound), start)
-        margin = 1e-3 * bound / len(block)
+        margin = _MARGIN * bound / len(block)
         fine = _by_running_minimum(np.maximum(block, -np.append(start, rough[:-1]) - margin), start)
-        # Constant times that cancel, as 0.1 + 0.2 - 0.3 does, leave an empty queue.
-        fine[fine < 1e-8 * margin] = 0
+        fine[fine < _EMPTY * margin] = 0
         levels[begin : begin + _BLOCK], start = fine, fine[-1]
     return levels
 
@@ -37,18 +49,26 @@ def one_server(intervals: Array, services: Array, discrete: bool) -> Array:
     return waits.round() if discrete else waits
 
 
-def two_servers(intervals: Array, services: Array) -> Array:
-    """The waits, from an empty queue, when each customer takes the server that is free first."""
-    waits = np.empty(len(intervals))
-    less = more = 0.0
+def several_servers(intervals: Array, services: Array, servers: int, tie: float) -> Array:
+    """The waits, from an empty queue. A server that is free within `tie` of an arrival is free for it."""
+    waits, span = np.empty(len(intervals)), _CLOCK_SPAN * float(services.mean())
+    # A heap of the times at which the servers are free. It grows as they are needed.
+    now, free = 0.0, [0.0]
     for begin in range(0, len(waits), _BLOCK):
         block, found = slice(begin, begin + _BLOCK), []
         for interval, service in zip(intervals[block].tolist(), services[block].tolist(), strict=True):
-            less = less - interval if less > interval else 0.0
-            more = more - interval if more > interval else 0.0
-            found.append(less)
-            less += service
-            if less > more:
-                less, more = more, less
+            now += interval
+            if now > span:
+                now, free = 0.0, [time - now for time in free]
+            wait = free[0] - now
+            if wait <= tie:
+                found.append(0.0)
+                heapreplace(free, now + service)
+            elif len(free) < servers:
+                found.append(0.0)
+                heappush(free, now + service)
+            else:
+                found.append(wait)
+                heapreplace(free, free[0] + service)
         waits[block] = found
     return waits

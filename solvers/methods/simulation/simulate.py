@@ -1,4 +1,4 @@
-"""Simulation: sampled traffic is put through Lindley's recursion, in one long run.
+"""Simulation: sampled traffic is put through the queue, in one long run.
 
 It shares no numerics with the exact methods, and so is a check on them. A tenth more customers than were asked
 for go first, unmeasured, to fill the queue; a replayed trace starts from an empty queue instead.
@@ -6,6 +6,7 @@ for go first, unmeasured, to fill the queue; a replayed trace starts from an emp
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -16,42 +17,61 @@ from solvers.core.outcome import Outcome
 from solvers.errors import InvalidModelError, UnstableQueueError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.asymptotic.autoregression import Autoregression
-from solvers.methods.simulation.form import Opportunities, Replay, Traffic, Walk
-from solvers.methods.simulation.history import History, stretches
-from solvers.methods.simulation.recursions import one_server, reflected, two_servers
-from solvers.methods.simulation.sample_paths import Arrivals, check_pace, customers_of, draws
-from solvers.methods.simulation.sampled import Batch, SampledLaw
+from solvers.methods.simulation.batches import Batch, batch_slices
+from solvers.methods.simulation.estimates import SampledLaw
+from solvers.methods.simulation.fates import SERVED, Fates, tie_width
+from solvers.methods.simulation.form import Customers, EnvironmentEvents, Replay, Rules, Traffic
+from solvers.methods.simulation.impatience import in_order_of_arrival
+from solvers.methods.simulation.priority import by_priority
+from solvers.methods.simulation.random_walk import check_pace, customers_of
+from solvers.methods.simulation.recursions import one_server, reflected, several_servers
+from solvers.methods.simulation.sample_path import SamplePath
+from solvers.methods.simulation.traffic import is_certain, sample
 
 _CUSTOMERS = 10**6
 _MOST_CUSTOMERS = 10**8
 _BLOCK = 2**16
+_GIGABYTES_A_CUSTOMER = 6e-8
+# A correlation below this is lost in the rounding of a normal draw.
+_NO_CORRELATION = 1e-17
 
 
 def simulate(traffic: Traffic, *, customers: int | None = None, seed: int = 0) -> Outcome:
-    """Measure `customers` customers: by default a million, or those of a trace."""
+    """Measure `customers` customers: by default a million, or those of a trace.
+
+    Use it where no exact method serves, or to check one. It needs only that every law can be sampled. Time and
+    memory grow with the customers, and the error falls as their square root, so it cannot show rare events.
+    """
     replayed = [len(s.intervals) for s in (traffic.arrivals, traffic.service) if isinstance(s, Replay)]
     count = _count(customers, min(replayed, default=_CUSTOMERS))
     warm_up = 0 if replayed else count // 10
-    total = warm_up + count + 1
-    # With a stream for each part, models that differ in one part see the same draws of the others.
-    arriving, typing, serving = _generator(seed).spawn(3)
-    intervals, services, types = _taken(traffic.arrivals, arriving, total)
-    if traffic.types is not None:
-        types = _taken(traffic.types, typing, total).types
-    if isinstance(traffic.service, tuple):
-        for begin in range(0, total, _BLOCK):
-            services[begin : begin + _BLOCK] = draws(traffic.service, types[begin : begin + _BLOCK], serving)
-    elif traffic.service is not None:
-        services = _taken(traffic.service, serving, total).intervals
-    if traffic.servers == 2:
-        waits = two_servers(intervals, services)
+    drawn = sample(traffic, _generator(seed), warm_up + count + 1)
+    fates, drift = serve(drawn, traffic.rules, traffic.discrete)
+    path = SamplePath(
+        drawn.intervals, drawn.types, fates, warm_up, traffic.discrete, is_certain(traffic), drift
+    )
+    if not isinstance(traffic.service, Replay):
+        return path.outcome()
+    # In a trace, those who are not served may be larger or smaller than the rest.
+    return replace(path.outcome(), utilization=lambda: min(path.busy_servers() / traffic.rules.servers, 1.0))
+
+
+def serve(customers: Customers, rules: Rules, discrete: bool) -> tuple[Fates, float]:
+    """The fates, by the quickest recursion that takes these rules, and how far their times may have drifted."""
+    intervals, services = customers.intervals, customers.services
+    tie = tie_width(services, discrete)
+    if rules.priority:
+        return by_priority(customers, rules, tie), tie
+    if rules.buffer is not None or customers.patiences is not None:
+        return in_order_of_arrival(customers, rules, tie), tie
+    if rules.servers == 1:
+        waits = one_server(intervals, services, discrete)
     else:
-        waits = one_server(intervals, services, traffic.discrete)
-    certain = all(map(_is_certain, (traffic.arrivals, traffic.service, traffic.types)))
-    return _outcome(History(intervals, waits, services, types, warm_up, traffic.discrete, certain))
+        waits = several_servers(intervals, services, rules.servers, tie)
+    return Fates(waits, services, np.full(len(waits), SERVED, dtype=np.int8)), 0.0
 
 
-def simulate_opportunities(form: Opportunities, *, customers: int | None = None, seed: int = 0) -> Outcome:
+def simulate_environment(form: EnvironmentEvents, *, customers: int | None = None, seed: int = 0) -> Outcome:
     """Follow the count of customers from event to event, and recover each one's interval and service."""
     count = _count(customers, _CUSTOMERS)
     total = count // 10 + count + 1
@@ -67,8 +87,8 @@ def simulate_opportunities(form: Opportunities, *, customers: int | None = None,
         if served == total:
             break
     intervals, services, types = intervals[:total], services[:total], np.zeros(total, dtype=np.int16)
-    waits = one_server(intervals, services, discrete=False)
-    return _outcome(History(intervals, waits, services, types, count // 10, False, False))
+    fates, _ = serve(Customers(intervals, services, types), Rules(), discrete=False)
+    return SamplePath(intervals, types, fates, count // 10, discrete=False, certain=False).outcome()
 
 
 def simulate_frames(
@@ -84,16 +104,18 @@ def simulate_frames(
         work = form.mean + math.sqrt(form.variance) * scores[: len(steps) - begin]
         steps[begin : begin + _BLOCK] = work.clip(low, high) - form.capacity
     backlog = reflected(steps)
-    batches = [Batch(backlog[part]) for part in stretches(count // 10, len(steps))]
-    return Outcome({"waiting": lambda _: SampledLaw(batches, count, False, False)}, 0.0, count)
+    batches = [Batch(backlog[part]) for part in batch_slices(count // 10, len(steps))]
+    law = SampledLaw(batches, count, discrete=False, certain=False)
+    halfwidths = {"served_within": lambda _, t: law.cdf_halfwidth(t)}
+    return Outcome(dict.fromkeys(("waiting", "backlog"), lambda _: law), 0.0, count, halfwidths=halfwidths)
 
 
 def _count(customers: Any, default: int) -> int:
     count = default if customers is None else checks.whole(customers, "customers")
     if count > _MOST_CUSTOMERS:
         raise UnsupportedError(
-            f"{count:,} customers would take about {6e-8 * count:,.0f} GB, and the limit is {_MOST_CUSTOMERS:,}. "
-            "Run several seeds instead."
+            f"{count:,} customers would take about {_GIGABYTES_A_CUSTOMER * count:,.0f} GB, "
+            f"and the limit is {_MOST_CUSTOMERS:,}. Run several seeds instead."
         )
     return count
 
@@ -101,39 +123,6 @@ def _count(customers: Any, default: int) -> int:
 def _generator(seed: Any) -> np.random.Generator:
     whole = checks.whole(seed, "seed", 0)
     return np.random.default_rng(int(seed) if isinstance(seed, Integral) else whole)
-
-
-def _outcome(history: History) -> Outcome:
-    laws = {"waiting": history.waiting, "sojourn": history.sojourn, "queue_length": history.queue_length}
-    return Outcome(laws, 0.0, len(history.waits) - history.warm_up - 1)
-
-
-def _taken(stream: Walk | Replay, rng: np.random.Generator, count: int) -> Arrivals:
-    """The first `count` customers of a stream."""
-    taken, filled = Arrivals(np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int16)), 0
-    if isinstance(stream, Replay):
-        return taken._replace(intervals=np.resize(stream.intervals, count))
-    blocks = customers_of(stream, rng, count)
-    while filled < count:
-        block = next(blocks)
-        for whole, part in zip(taken, block, strict=True):
-            whole[filled : filled + len(part)] = part[: count - filled]
-        filled += len(block.types)
-    return taken
-
-
-def _is_certain(part: Any) -> bool:
-    """Whether a stream, or a tuple of laws, leaves nothing to chance."""
-    if isinstance(part, tuple):
-        return all(law is None or not law.variance() for law in part)
-    if not isinstance(part, Walk):
-        return True
-    moves = [move for move in part.moves if len(move.sources)]
-    return (
-        np.bincount(np.concatenate([move.sources for move in moves])).max() == 1
-        and all(not move.timed or (part.discrete and move.weights.min() == 1) for move in moves)
-        and _is_certain(tuple(move.law for move in moves))
-    )
 
 
 def _gather(sums: Array, filled: int, times: Array, closing: Array) -> int:
@@ -150,7 +139,7 @@ def _autoregressive(correlation: float, rng: np.random.Generator) -> Iterator[Ar
         scores = math.sqrt(1 - correlation**2) * rng.standard_normal(_BLOCK)
         scores[0] += correlation * last
         lag = 1
-        while lag < _BLOCK and abs(correlation) ** lag > 1e-17:
+        while lag < _BLOCK and abs(correlation) ** lag > _NO_CORRELATION:
             scores[lag:] += correlation**lag * scores[:-lag]
             lag *= 2
         last = scores[-1]

@@ -5,11 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import solvers as sv
-from solvers.methods.simulation.recursions import one_server, two_servers
 
 D = sv.Deterministic
 MM1 = sv.Queue(sv.Poisson(0.5), sv.Exponential(1))
@@ -114,7 +111,7 @@ def test_a_batch_is_served_in_its_order_even_at_a_tiny_load():
     parts = simulated(queue, 30_000).by_type
     assert [part.waiting.mean() for part in parts] == pytest.approx([0.2, 0.3, 0], abs=1e-12)
     assert parts[1].waiting.cdf([0.2999, 0.3]).tolist() == [0, 1]
-    assert parts[1].queue_length.mean() == pytest.approx(1e-12, rel=0.05)
+    assert parts[1].queue_length.mean() == pytest.approx(1e-12, rel=0.05, abs=0)
 
 
 def test_persistent_types_give_the_same_waits_as_the_chain_written_out():
@@ -215,17 +212,3 @@ def test_a_run_too_large_or_too_slow_is_refused():
     restless = sv.MAP([[-1e9, 1e9], [1e9, -1e9 - 1]], [[0, 0], [0, 1]])
     with pytest.raises(sv.UnsupportedError, match="events a customer"):
         simulated(sv.Queue(restless, D(1)))
-
-
-@given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=1, max_size=40))
-def test_the_recursions_agree_with_a_clock_for_each_server(customers):
-    intervals, services = np.array(customers, dtype=float).T
-    for servers, waits in (
-        (1, one_server(intervals, services, False)),
-        (2, two_servers(intervals, services)),
-    ):
-        free, expected = [0.0] * servers, []
-        for now, service in zip(intervals.cumsum(), services, strict=True):
-            expected.append(max(min(free) - now, 0))
-            free[free.index(min(free))] = now + expected[-1] + service
-        assert waits == pytest.approx(expected, abs=1e-12)

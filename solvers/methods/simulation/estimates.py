@@ -1,9 +1,13 @@
-"""Laws estimated from one long run, with confidence intervals by batch means."""
+"""Laws estimated from one long run, with confidence intervals by batch means.
+
+See Asmussen and Glynn, Stochastic Simulation (2007), chapter IV. The allowance for correlation between the batches is
+derived here, by taking them for a first-order autoregression.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,38 +16,33 @@ from solvers.core import checks
 from solvers.core.law import Law, Scaled
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.methods.simulation.batches import BATCHES, Batch
 
-BATCHES = 32
 # The fewest observations beyond a quantile, and in a run that has a confidence interval.
 _BEYOND = 10
 _FEWEST = 10 * BATCHES
 # An observation this close to an argument counts as equal to it, since sums of constant times are rounded.
 _TIE = 1 + 1e-10
+# A frequency or a count that rounding put a hair short of its level has reached it.
+_LEVEL_ROUNDING, _COUNT_ROUNDING = 1e-13, 1e-9
+# Halvings that take a bracket down to the rounding of its top.
+_BISECTIONS = 53
 _MEND = "Simulate more customers, or use an exact method."
-
-
-class Batch(NamedTuple):
-    """The values seen in one stretch of a run, and the time spent at each; without it, each counts once."""
-
-    values: Array
-    weights: Array | None = None
-
-    def total(self, scores: Array) -> float:
-        return float(scores.sum() if self.weights is None else scores @ self.weights)
 
 
 class SampledLaw(Law):
     """The frequencies of a run, given as its successive stretches.
 
     `count` is the number of customers behind them. `certain` says that nothing random went into the run, so
-    that what it does not show does not happen.
+    that what it does not show does not happen. An observation within `drift` of an argument equals it.
     """
 
-    def __init__(self, batches: Sequence[Batch], count: int, discrete: bool, certain: bool) -> None:
-        self._batches, self._count, self.discrete, self._certain = batches, count, discrete, certain
-        self._sizes = np.array(
-            [len(b.values) if b.weights is None else b.weights.sum() for b in batches], float
-        )
+    def __init__(
+        self, batches: Sequence[Any], count: int, discrete: bool, certain: bool, drift: float = 0.0
+    ) -> None:
+        self._batches: Sequence[Batch] = batches
+        self._count, self.discrete, self._certain, self._drift = count, discrete, certain, drift
+        self._sizes = np.array([batch.size() for batch in batches], float)
         if not count or not self._sizes.sum():
             raise UnsupportedError(f"The run saw none of these customers, or lasted no time. {_MEND}")
 
@@ -69,22 +68,16 @@ class SampledLaw(Law):
         return self._on_support(n, lambda n: self._frequency_halfwidths(self._equal(n)), 0, 0)
 
     def _powers(self, k: int) -> Array:
-        return np.array([batch.total(batch.values**k) for batch in self._batches])
-
-    @cached_property
-    def _ranked(self) -> list[tuple[Array, Array | None]]:
-        """Each batch in order, with the weight up to each place."""
-        return [(np.sort(v), None) if w is None else (v, np.append(0, w.cumsum())) for v, w in self._batches]
+        return np.array([batch.power_sum(k) for batch in self._batches])
 
     @cached_property
     def _largest(self) -> float:
-        return max(float(batch.values.max(initial=0)) for batch in self._batches)
+        return max(batch.largest() for batch in self._batches)
 
     def _at_most(self, x: Array) -> Array:
         """The weight at or below each x: a row for each batch."""
-        limits = x if self.discrete else x * _TIE
-        places = ((values.searchsorted(limits, side="right"), sums) for values, sums in self._ranked)
-        return np.array([at if sums is None else sums[at] for at, sums in places], dtype=float)
+        limits = x if self.discrete else x * _TIE + self._drift
+        return np.array([batch.at_most(limits) for batch in self._batches], dtype=float)
 
     def _above(self, x: Array) -> Array:
         return (self._at_most(np.array([math.inf])) - self._at_most(x)).sum(axis=0) / self._sizes.sum()
@@ -115,21 +108,24 @@ class SampledLaw(Law):
         return self._equal(x).sum(axis=0) / self._sizes.sum() if self.discrete else super()._density(x)
 
     def _upper_quantile(self, p: float) -> float:
-        return self._quantile(p, lambda x: self._above(x) <= p * (1 + 1e-13)) if p < 1 else 0.0
+        return self._quantile(p, lambda x: self._above(x) <= p * (1 + _LEVEL_ROUNDING)) if p < 1 else 0.0
 
     def _lower_quantile(self, p: float) -> float:
-        return self._quantile(p, lambda x: self._cdf(x) >= p * (1 - 1e-13)) if p else 0.0
+        return self._quantile(p, lambda x: self._cdf(x) >= p * (1 - _LEVEL_ROUNDING)) if p else 0.0
 
     def _quantile(self, p: float, reached: Callable[[Array], Array]) -> float:
         """The least observation that has `reached` the level which leaves the share p on one side."""
         needed = 1 if self._certain else _BEYOND
-        if p * self._count < needed * (1 - 1e-9):
+        if p * self._count < needed * (1 - _COUNT_ROUNDING):
             raise UnsupportedError(
                 f"A run of {self._count:,} of these customers shows no quantile rarer than "
                 f"{min(needed / self._count, 1):.2g}, and {p:.2g} was asked for. {_MEND}"
             )
+        return self._least(reached)
+
+    def _least(self, reached: Callable[[Array], Array]) -> float:
         low, best = -1.0, self._largest
-        for values, _ in self._ranked:
+        for values in (batch.ordered for batch in self._batches):
             left, right = values.searchsorted(low, side="right"), values.searchsorted(best)
             while left < right:
                 middle = (left + right) // 2
@@ -169,3 +165,14 @@ class SampledLaw(Law):
         correlation = max(1 - (np.diff(errors) ** 2).sum() / (2 * errors @ errors), 0)
         effective = max(n * (1 - correlation) / (1 + correlation), 2)
         return size * float(stdtrit(effective - 1, 0.975)) * math.sqrt(errors @ errors / n / (effective - 1))
+
+
+class SampledWork(SampledLaw):
+    """The law over time of the unfinished work, whose batches are `Ramps`: it takes every value that it passes."""
+
+    def _least(self, reached: Callable[[Array], Array]) -> float:
+        low, high = 0.0, 0.0 if reached(np.zeros(1))[0] else self._largest
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if reached(np.array([middle]))[0] else (middle, high)
+        return high

@@ -13,11 +13,16 @@ import numpy as np
 from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
-from solvers.methods.simulation.form import Edges, Walk
+from solvers.methods.simulation.form import Edges, RandomWalk
 
 _BLOCK = 2**16
 _JUMPS = 2**13
+# Minutes of work at the least; the pace is judged once a run has taken a thousandth of it.
 _MOST_STEPS = 2 * 10**9
+# The least chance of leaving a state, which keeps a block's count of loops within 64 bits.
+_LEAST_EXIT = 1e-13
+# The weight of the move that ends a visit to a state that is never left: positive, and never felt.
+_NO_WEIGHT = 1e-300
 
 
 class Arrivals(NamedTuple):
@@ -60,7 +65,7 @@ def draws(laws: Sequence[Distribution | None], which: Array, rng: np.random.Gene
     return values
 
 
-def customers_of(walk: Walk, rng: np.random.Generator, wanted: int) -> Iterator[Arrivals]:
+def customers_of(walk: RandomWalk, rng: np.random.Generator, wanted: int) -> Iterator[Arrivals]:
     """Blocks of customers, without end. The walk is refused if `wanted` of them would take too long."""
     moves = _with_exits(walk)
     sources, targets, weights = (np.concatenate([move[i] for move in moves]) for i in range(3))
@@ -94,14 +99,14 @@ def customers_of(walk: Walk, rng: np.random.Generator, wanted: int) -> Iterator[
 
 def check_pace(steps: int, count: int, wanted: int) -> None:
     """Refuse a run that has found so few customers in so many steps that it would take hours."""
-    if steps > 2 * 10**6 and steps * wanted > _MOST_STEPS * (count + 1):
+    if steps > _MOST_STEPS // 1000 and steps * wanted > _MOST_STEPS * (count + 1):
         raise UnsupportedError(
             f"This model takes about {steps / (count + 1):,.0f} events a customer, and a simulation is limited "
             f"to {_MOST_STEPS:,} events. Ask for fewer customers."
         )
 
 
-def _with_exits(walk: Walk) -> tuple[Edges, ...]:
+def _with_exits(walk: RandomWalk) -> tuple[Edges, ...]:
     """The moves, and for a state that is never left, one of no weight that takes no time and changes nothing."""
     n = len(walk.start)
     leaving = sum(np.bincount(m.sources[m.sources != m.targets], minlength=n) for m in walk.moves)
@@ -115,8 +120,8 @@ def _paths(
     """The edges taken, at most `block` at a time."""
     looping = (sources == targets) & (weights > 0)
     loops = _Choices(looping, sources, weights, len(start))
-    jumps = _Choices(~looping, sources, np.where(weights > 0, weights, 1e-300), len(start))
-    leaving = (jumps.totals / (jumps.totals + loops.totals)).clip(1e-13, 1)
+    jumps = _Choices(~looping, sources, np.where(weights > 0, weights, _NO_WEIGHT), len(start))
+    leaving = (jumps.totals / (jumps.totals + loops.totals)).clip(_LEAST_EXIT, 1)
     tables = (jumps.cumulative, targets[jumps.edges], jumps.bounds[:-1], jumps.bounds[1:] - 1)
     # Lists are quicker to index, and views are smaller.
     cumulative, after, first, last = (t.tolist() if len(t) < 10**6 else _view(t) for t in tables)
