@@ -5,7 +5,9 @@ from solvers.core.law import Law
 from solvers.distributions.algebra import positive_part
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.discrete import Discrete, DiscretePhaseType, Geometric
+from solvers.distributions.empirical import Empirical
 from solvers.distributions.gamma import Erlang, Exponential, Gamma
+from solvers.distributions.long_tailed import LogNormal, Pareto, Weibull
 from solvers.distributions.matrix_exponential import MatrixExponential, PhaseType
 from solvers.distributions.mixture import Hyperexponential, Mixture
 from solvers.distributions.stand_ins import pade_deterministic, two_moment
@@ -26,6 +28,7 @@ from solvers.processes.markov_renewal import RAP, MarkovRenewal
 from solvers.processes.markovian import BMAP, MAP, DiscreteMAP, DiscreteMarkedMAP, MarkedMAP, Poisson
 from solvers.processes.semi_markov import SemiMarkov
 from solvers.processes.sources import correlated_arrivals, on_off_sources, slotted_sources
+from solvers.processes.superposition import superpose
 from solvers.processes.trace import Trace
 from solvers.processes.typed import with_types
 from solvers.sizing import largest_admissible, smallest_sufficient
@@ -44,6 +47,7 @@ __all__ = [
     "DiscreteMAP",
     "DiscreteMarkedMAP",
     "DiscretePhaseType",
+    "Empirical",
     "EnvironmentQueue",
     "Erlang",
     "Exponential",
@@ -52,10 +56,12 @@ __all__ = [
     "Hyperexponential",
     "InvalidModelError",
     "Law",
+    "LogNormal",
     "MarkedMAP",
     "MarkovRenewal",
     "MatrixExponential",
     "Mixture",
+    "Pareto",
     "PhaseType",
     "Poisson",
     "Queue",
@@ -67,6 +73,7 @@ __all__ = [
     "Uniform",
     "UnstableQueueError",
     "UnsupportedError",
+    "Weibull",
     "catalog",
     "correlated_arrivals",
     "fit_arrivals",
@@ -78,6 +85,7 @@ __all__ = [
     "slotted_sources",
     "smallest_sufficient",
     "solve",
+    "superpose",
     "two_moment",
     "with_types",
 ]
