@@ -36,7 +36,7 @@ def time_order(
     """
     rows = np.arange(len(counts))
     steps = np.diff(counts)
-    is_reversed = np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0)
+    is_reversed = counts[-1] < counts[0] and np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0)
     if is_reversed:
         rows, counts = rows[::-1], counts[::-1]
     early = (np.maximum.accumulate(counts) - counts).astype(float)
