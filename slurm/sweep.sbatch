@@ -1,13 +1,12 @@
 #!/usr/bin/env bash
 # Runs a whole sweep inside one SLURM allocation, with a worker on each of its cores:
 #
-#   sbatch --ntasks=64 --time=8:00:00 sweep.sbatch +experiment=traffic_mix
+#   sbatch --ntasks=64 --mem-per-cpu=1G --time=8:00:00 sweep.sbatch +experiment=traffic_mix
 #
+# The script asks for no cores and no memory, as a line here would clash with your own way of asking.
 # Submitted again, or requeued, it goes on from where it stopped.
 #SBATCH --job-name=queuesweep
-#SBATCH --ntasks=4
 #SBATCH --time=01:00:00
-#SBATCH --mem-per-cpu=1G
 #SBATCH --requeue
 #SBATCH --open-mode=append
 

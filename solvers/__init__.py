@@ -19,6 +19,8 @@ from solvers.errors import (
     UnsupportedError,
 )
 from solvers.fitting.arrivals import fit_arrivals
+from solvers.fitting.hidden_markov_arrivals import hidden_markov_arrivals
+from solvers.fitting.traffic import fit_traffic
 from solvers.models.autoregressive import AutoregressiveQueue
 from solvers.models.environment import EnvironmentQueue
 from solvers.models.queue import Queue
@@ -77,6 +79,8 @@ __all__ = [
     "catalog",
     "correlated_arrivals",
     "fit_arrivals",
+    "fit_traffic",
+    "hidden_markov_arrivals",
     "largest_admissible",
     "method_options",
     "on_off_sources",

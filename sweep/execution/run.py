@@ -22,8 +22,9 @@ from sweep.execution.settings import Settings, read_settings
 from sweep.execution.spawning import start_fork_server
 from sweep.execution.tasks import Job, Task, survey
 from sweep.experiment.plan import Plan
-from sweep.store.chunks import SMALL_GRID
+from sweep.store.chunks import SMALL_GRID, Chunk
 from sweep.store.header import rewrite_header
+from sweep.store.layout import check_case
 from sweep.store.lock import StoreLock, lock_store
 from sweep.store.resume import ExistingStore, find_existing, joint_header, joint_layout, rebuild
 
@@ -66,6 +67,8 @@ class _Run:
         self.plan, self.lock, self.settings = plan, lock, settings
         self.store = find_existing(plan, lock.store)
         self.layout = joint_layout(plan, self.store)
+        check_case(self.layout, lock.ignores_case())
+        self.written: set[Chunk] = set()
         self.plan_file = PlanFile.write(plan, lock.folder)
 
     def complete(self, client: Any, progress: bool) -> None:
@@ -84,6 +87,7 @@ class _Run:
                 tasks = survey(self.plan, self._reshape(max(workers, pool.capacity), records))
             with _progress_bar(self.plan, tasks, progress) as bar:
                 self._work(deque(tasks), pool, bar)
+        self._await_chunks()
 
     def _take_up(self, store: ExistingStore, workers: int) -> list[Task]:
         if store.has(self.layout):
@@ -126,6 +130,8 @@ class _Run:
                 if finished := pool.wait():
                     running -= 1
                     task, rest = finished
+                    if rest is None or rest.start:
+                        self.written.add(task.chunk)
                     if rest is not None:
                         tasks.appendleft(rest)
                         extra |= dimensions_for([record for _, record in rest.solved])
@@ -135,7 +141,14 @@ class _Run:
                 bar.update(0)
             if extra != self.layout.extra:
                 self.layout = replace(self.layout, extra=extra)
+                self._await_chunks()
                 self._reshape(pool.capacity)
+
+    def _await_chunks(self) -> None:
+        """Wait until this node sees what the workers have written."""
+        assert self.store is not None
+        self.store.arrays.begun(self.written)
+        self.written.clear()
 
     def _pool(self, client: Any, chunks: int) -> AbstractContextManager[Pool]:
         """Start the cluster. Each kind is imported only when asked for, as Dask takes a while to load."""

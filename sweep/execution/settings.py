@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +41,7 @@ class Settings:
         if self.kind == "slurm":
             return self.jobs * self.cores
         if self.kind == "allocation" and "SLURM_JOB_ID" in os.environ:
-            return _allocated("SLURM_NTASKS", "SLURM_JOB_NUM_NODES") * _allocated("SLURM_CPUS_PER_TASK")
+            return sum(allocated_cores())
         from dask.system import CPU_COUNT
 
         return self.workers or CPU_COUNT
@@ -73,8 +74,10 @@ def read_settings(cluster: dict[str, Any]) -> Settings:
     return settings
 
 
-def _allocated(*names: str) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 1)
+def allocated_cores() -> list[int]:
+    """Return the cores of this SLURM job on each of its nodes. SLURM writes [8, 8, 4] as "8(x2),4"."""
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    return [int(cores) for cores, nodes in groups for _ in range(int(nodes or 1))] or [1]
 
 
 def _count(value: Any) -> int:

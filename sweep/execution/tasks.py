@@ -121,10 +121,10 @@ def survey(plan: Plan, store: ExistingStore, mend: bool = False) -> list[Task]:
     arrays = store.arrays
     asked = {axis.name: axis.labels for axis in plan.axes}
     places = [positions(store.labels[axis], asked[axis]) for axis in arrays.axes]
-    tasks = []
+    tasks, begun = [], arrays.begun()
     for chunk in arrays.tiling:
-        block = arrays.read(chunk)
-        if block is None and mend:
+        block = arrays.read(chunk) if chunk in begun else None
+        if block is None and mend and chunk in begun:
             arrays.erase(chunk)
         task = Task(
             chunk,

@@ -32,12 +32,10 @@ def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
     except SweepError as error:
         raise SweepError(f"{error}{_hint(folder)}") from None
 
-    import xarray
+    from sweep.store.dataset import lazy_dataset
 
     try:
-        return xarray.open_zarr(
-            folder, chunks=None, consolidated=True, decode_times=False, decode_timedelta=False
-        )
+        return lazy_dataset(folder)
     except (OSError, ValueError, RuntimeError, KeyError, TypeError) as error:
         raise SweepError(
             f"The store {folder} is damaged ({error}). Run its sweep again to mend it."

@@ -1,8 +1,10 @@
 """The zarr arrays of a store, read and written a chunk at a time."""
 
 import os
+import re
+import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from sweep.errors import RunError
 from sweep.experiment.plan import Label
 from sweep.store.chunks import Chunk, Tiling
 from sweep.store.header import Header
@@ -23,6 +26,8 @@ Block = dict[str, np.ndarray]
 _DAMAGE = (ValueError, RuntimeError, IndexError)
 # With every chunk written, even one of NaN alone, a missing file is a lost one.
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}
+# NFS remembers a failed look-up, and a folder's listing, for up to 60 s.
+_CACHE_SECONDS = 90
 
 
 class Arrays:
@@ -90,6 +95,25 @@ class Arrays:
         except _DAMAGE:
             return None
 
+    def begun(self, written: Iterable[Chunk] = ()) -> set[Chunk]:
+        """Return the chunks that have any file, once those files and all of the `written` chunks' can be seen.
+
+        The folders are listed, and no missing file is looked up: NFS would remember it as missing after a worker
+        on another node has written it.
+        """
+        expected = {self._file(name, chunk) for chunk in written for name in self.variables}
+        deadline = time.monotonic() + _CACHE_SECONDS
+        while True:
+            listed = [file for name in self.variables for file in _chunk_files(self.path / name)]
+            if not (unseen := [file for file in expected.union(listed) if not file.exists()]):
+                chunks = (tuple(map(int, file.name.split(".")[1:]))[: len(self.axes)] for file in listed)
+                return set(self.tiling).intersection(chunks)
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"{unseen[0]} was written, but this node cannot see it. Run the sweep again to resume."
+                )
+            time.sleep(1)
+
     def blank(self, chunk: Chunk) -> Block:
         """Return a chunk's values with every point pending."""
         sides = tuple(span.stop - span.start for span in self.tiling.region(chunk))
@@ -151,6 +175,11 @@ class Arrays:
                 if np.any(solved & np.isnan(first)):
                     return False
         return True
+
+
+def _chunk_files(folder: Path) -> list[Path]:
+    names = os.listdir(folder) if folder.is_dir() else []
+    return [folder / name for name in names if re.fullmatch(r"c(\.[0-9]+)*", name)]
 
 
 def _eager(array: Any) -> Any:

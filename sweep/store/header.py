@@ -57,6 +57,7 @@ def make_header(plan: "Plan", identity: dict[str, Any], labels: dict[str, Sequen
         "versions": json.dumps(_versions()),
         "identity": json.dumps(identity),
         "label_digests": json.dumps({axis: label_digest(values) for axis, values in labels.items()}),
+        "slurm_job": os.environ.get("SLURM_JOB_ID", ""),
     }
 
 

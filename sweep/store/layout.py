@@ -1,13 +1,14 @@
 """Which variables a store has: their dimensions, types, long names and units."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
-from sweep.errors import SweepError
+from sweep.errors import SweepError, log
 from sweep.experiment.plan import Label, Measure, Plan
 from sweep.variables import SEARCHES, STATISTICS, TYPE, quantity_of
 
@@ -147,3 +148,14 @@ class Layout:
         if units and self.plan.time_unit and quantity_of(measure.quantity).letter == "t":
             attrs["units"] = units.format(T=_SYMBOLS.get(self.plan.time_unit, self.plan.time_unit))
         return attrs
+
+
+def check_case(layout: Layout, disk_ignores_case: bool) -> None:
+    """Refuse two arrays whose folders would be one on this disk, and warn of those that would be on another."""
+    seen: dict[str, str] = {}
+    for name in (*layout.coordinates, *layout.variables):
+        if (first := seen.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
+            clash = f"The names {first!r} and {name!r} differ only in case"
+            if disk_ignores_case:
+                raise SweepError(f"{clash}, which this disk ignores. Rename one of them.")
+            log.warning("%s, so this store cannot be copied to a disk that ignores it. Rename one.", clash)

@@ -28,6 +28,10 @@ class StoreLock:
         """The run's working folder. It goes when the run ends; the next run empties a dead one's."""
         return self.store.with_name(f".{self.store.name}.run")
 
+    def ignores_case(self) -> bool:
+        """Tell whether the store's disk takes names that differ only in case for one name."""
+        return (self.folder / "OWNER").exists()
+
     def new_ticket(self) -> Path:
         """Withdraw the leave to write from every task so far, and return a new one.
 

@@ -58,8 +58,7 @@ def find_existing(plan: Plan, path: Path) -> ExistingStore | None:
         raise SweepError(
             f"{error} It is left as it is, even with overwrite=true: choose another `output`."
         ) from None
-    # A requeued job repeats its command line, and must not discard what it did before.
-    if plan.overwrite and os.environ.get("SLURM_RESTART_COUNT", "0") == "0":
+    if plan.overwrite and not _is_this_jobs_own(header):
         return None
     try:
         return _checked(plan, path, header)
@@ -108,6 +107,12 @@ def rebuild(lock: StoreLock, layout: Layout, tiling: Tiling, existing: ExistingS
         arrays.flush()
         _copy_other_files(lock.store, path)
     return ExistingStore(Arrays(lock.store), header, layout.labels)
+
+
+def _is_this_jobs_own(header: Header) -> bool:
+    """A requeued job repeats its command line, and must not discard the store that it has made already."""
+    requeued = os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
+    return requeued and header.get("slurm_job") == os.environ.get("SLURM_JOB_ID", "")
 
 
 def _checked(plan: Plan, path: Path, header: Header) -> ExistingStore:
@@ -159,7 +164,7 @@ def _joint(stored: Sequence[Label], asked: Sequence[Label]) -> Sequence[Label]:
 
 def _copy_points(existing: ExistingStore, new: Arrays, labels: Labels) -> None:
     old = existing.arrays
-    for chunk in old.tiling:
+    for chunk in old.begun():
         if old.read(chunk) is None:
             old.erase(chunk)
     sources = [positions(labels[axis], existing.labels[axis]) for axis in new.axes]

@@ -59,8 +59,9 @@ FAULTS = {
 
 
 def mm1(load, mean, folder):
+    job, node = (os.environ.get(name, 0) for name in ("SLURM_JOB_ID", "SLURMD_NODENAME"))
     with open(Path(folder, "calls"), "a") as calls:
-        calls.write(f"{load} {mean} {os.getpid()} {os.environ.get('SLURM_JOB_ID', 0)}\n")
+        calls.write(f"{load} {mean} {os.getpid()} {job} {node}\n")
     for name, fault in FAULTS.items():
         if (order := Path(folder, f"{name}-{load}")).exists():
             fault(order)

@@ -33,7 +33,7 @@ measures:
 output: "{folder}/mm1.zarr"
 """
 
-Call = namedtuple("Call", "load mean pid job")
+Call = namedtuple("Call", "load mean pid job node")
 
 
 def wait_until(condition, seconds=120):
@@ -94,7 +94,7 @@ class Sweep:
     def calls(self, load=None):
         file = self.folder / "calls"
         rows = [line.split() for line in file.read_text().split("\n")[:-1]] if file.exists() else []
-        calls = [Call(float(a), float(b), int(pid), job) for a, b, pid, job in rows]
+        calls = [Call(float(a), float(b), int(pid), *where) for a, b, pid, *where in rows]
         return [call for call in calls if load in (None, call.load)]
 
     def loads_solved(self):

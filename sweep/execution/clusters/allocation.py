@@ -1,22 +1,26 @@
 """`cluster=allocation`: inside one SLURM job. The batch script's process is driver and scheduler, and `srun`
-starts the workers, so that an allocation of any number of tasks gives every one of its cores to solving.
+starts the workers, so that an allocation gives every one of its cores to solving, however it was asked for.
 """
 
 import os
+import re
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sweep.errors import RunError, SweepError
-from sweep.execution.clusters.network import ORPHAN_SECONDS, WORKER_ENVIRONMENT, Hub, hub, last_words
+from sweep.execution.clusters.network import WORKER_ENVIRONMENT, Scheduler, last_words, open_scheduler
 from sweep.execution.interrupts import postponed
 from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool
-from sweep.execution.settings import Settings
+from sweep.execution.settings import Settings, allocated_cores
 
 _LEAVING_SECONDS = 3
+# How the job's cores were cut into tasks, which srun would take for its own options.
+_OF_THE_TASKS = re.compile(
+    r"S(LURM|RUN)_(CPUS_PER_TASK|TRES_PER_TASK|NTASKS_PER_|CPU_BIND|DISTRIBUTION|EXACT|EXCLUSIVE)"
+)
 
 
 @contextmanager
@@ -27,7 +31,7 @@ def allocation_pool(settings: Settings, plan_file: PlanFile) -> Iterator[Pool]:
             "cluster=allocation runs inside a SLURM job. Submit it with `sbatch sweep.sbatch ...` "
             "(`python -m sweep sbatch` prints that script), or use cluster=slurm from a login node."
         )
-    with hub(settings, plan_file.path.parent) as scheduler:
+    with open_scheduler(settings, plan_file.path.parent) as scheduler:
         step = _Step(scheduler, plan_file.path.parent / "workers.out")
         try:
             with dask_pool(scheduler.client, plan_file, step.keep) as pool:
@@ -40,7 +44,7 @@ def allocation_pool(settings: Settings, plan_file: PlanFile) -> Iterator[Pool]:
 class _Step:
     """The job step that holds the workers."""
 
-    def __init__(self, scheduler: Hub, log: Path) -> None:
+    def __init__(self, scheduler: Scheduler, log: Path) -> None:
         self._scheduler, self._log = scheduler, log
         self._start()
 
@@ -65,19 +69,21 @@ class _Step:
             self._process.wait()
 
     def _start(self) -> None:
-        cores = os.environ.get("SLURM_CPUS_PER_TASK", "1")
-        # The loss of one task or one node must not end the others.
+        nodes = len(allocated_cores())
+        # One task on each node takes all the job's cores there, even those of an `srun` shell that this runs in.
         command = [
             "srun",
-            "--export=ALL",
-            "--kill-on-bad-exit=0",
-            "--no-kill",
-            "--wait=0",
-            f"--cpus-per-task={cores}",
+            f"--nodes={nodes}",
+            f"--ntasks={nodes}",
+            "--ntasks-per-node=1",
+            "--whole",
+            "--overlap",
         ]
-        command += [sys.executable, "-m", "distributed.cli.dask_worker", self._scheduler.address]
-        command += ["--nworkers", cores, "--nthreads", "1", "--memory-limit", _memory_per_core()]
-        command += ["--death-timeout", str(ORPHAN_SECONDS), *self._scheduler.worker_options]
+        # The loss of one node must not end the others.
+        command += ["--cpu-bind=none", "--export=ALL", "--kill-on-bad-exit=0", "--no-kill", "--wait=0"]
+        workers = self._scheduler.worker_command('"$SLURM_CPUS_ON_NODE"', _memory_per_core())
+        command += ["/bin/sh", "-c", f"exec {workers}"]
+        environment = {name: value for name, value in os.environ.items() if not _OF_THE_TASKS.match(name)}
         self._proven = False
         with self._log.open("ab") as log:
             try:
@@ -86,16 +92,14 @@ class _Step:
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    env=os.environ | WORKER_ENVIRONMENT,
+                    env=environment | WORKER_ENVIRONMENT,
                     start_new_session=True,
                 )
             except OSError as error:
                 raise SweepError(f"srun could not be run: {error.strerror}.") from error
 
 
-def _memory_per_core() -> str:
-    """Return a worker's share of the job's memory, as `dask worker` reads it; 0 if SLURM states none."""
-    if megabytes := int(os.environ.get("SLURM_MEM_PER_CPU", 0)):
-        return f"{megabytes}MiB"
-    megabytes = int(os.environ.get("SLURM_MEM_PER_NODE", 0)) // int(os.environ.get("SLURM_CPUS_ON_NODE", 1))
-    return f"{megabytes}MiB" if megabytes else "0"
+def _memory_per_core() -> int:
+    """Return a worker's share of the job's memory, in bytes; 0 if SLURM states none."""
+    megabytes = int(os.environ.get("SLURM_MEM_PER_CPU", 0))
+    return 2**20 * (megabytes or int(os.environ.get("SLURM_MEM_PER_NODE", 0)) // max(allocated_cores()))

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from sweep.errors import RunError, SweepError
 from sweep.execution.interrupts import postponed
@@ -67,6 +67,8 @@ def local_pool(settings: Settings, plan_file: PlanFile, chunks: int) -> Iterator
     """Run tasks on processes of this machine: no more of them than there are `chunks`."""
     workers = min(settings.expected_workers, chunks)
     options = {"host": LOOPBACK, "n_workers": workers, "memory_limit": settings.memory or 1 / workers}
+    # Loopback keeps out other machines, but not the other users of this one.
+    options |= {"protocol": "tls://", "security": Security.temporary()}
     options["env"] = dict(os.environ)  # a fork server that an earlier sweep started has an older one
     with (
         own_cluster(**options) as client,

@@ -2,7 +2,9 @@
 
 import ipaddress
 import os
+import shlex
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ from sweep.execution.clusters.local import LOOPBACK, WORKER_CONFIG, own_cluster
 from sweep.execution.settings import Settings
 from sweep.execution.spawning import ONE_THREAD
 
-ORPHAN_SECONDS = 60
+_ORPHAN_SECONDS = 60
 """A worker that finds no scheduler for this long ends its job."""
 
 WORKER_ENVIRONMENT = ONE_THREAD | {
@@ -25,16 +27,26 @@ WORKER_ENVIRONMENT = ONE_THREAD | {
 
 
 @dataclass(frozen=True)
-class Hub:
+class Scheduler:
     """A running scheduler: a client of it, and the options with which `dask worker` joins it at `address`."""
 
     client: Client
     address: str
     worker_options: list[str]
 
+    def worker_command(self, count: str, memory: int) -> str:
+        """Return the shell command that starts workers: `count` is shell text, `memory` bytes each, or 0."""
+        words = [sys.executable, "-m", "distributed.cli.dask_worker", self.address, *self.worker_options]
+        words += ["--nthreads", "1", "--memory-limit", str(memory), "--death-timeout", str(_ORPHAN_SECONDS)]
+        return f"{shlex.join(words)} --nanny --nworkers {count}"
+
+    def worker_names(self) -> list[str]:
+        """Return the names of the workers that are connected."""
+        return [str(worker.name) for worker in list(self.client.cluster.scheduler.workers.values())]
+
 
 @contextmanager
-def hub(settings: Settings, folder: Path) -> Iterator[Hub]:
+def open_scheduler(settings: Settings, folder: Path) -> Iterator[Scheduler]:
     """Start a scheduler with no workers. Its keys are made for this run, and kept under `folder`."""
     options = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     host, security = scheduler_host(settings), None
@@ -43,11 +55,11 @@ def hub(settings: Settings, folder: Path) -> Iterator[Hub]:
     elif host == "localhost" or host.startswith("127."):
         options += ["--host", host]  # left alone, a worker listens on every network
     if settings.tls:
-        security = _new_keys()
+        security = Security.temporary()
         options += _share_keys(security, folder / "keys")
     protocol = "tls://" if settings.tls else "tcp://"
     with own_cluster(n_workers=0, host=host, protocol=protocol, security=security) as client:
-        yield Hub(client, client.scheduler.address, options)
+        yield Scheduler(client, client.scheduler.address, options)
 
 
 def scheduler_host(settings: Settings) -> str:
@@ -88,15 +100,6 @@ def last_words(log: Path, lines: int = 12) -> str:
     except OSError:
         return "(no output was written: can the nodes see the store's folder?)"
     return "\n".join(text.splitlines()[-lines:]) or "(no output)"
-
-
-def _new_keys() -> Security:
-    try:
-        return Security.temporary()
-    except ImportError as error:
-        raise SweepError(
-            "TLS needs the package cryptography: install queuesweep with its [slurm] extra."
-        ) from error
 
 
 def _share_keys(security: Security, folder: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """The command on a real local cluster, and what is left when it is stopped."""
 
+import asyncio
 import os
 import signal
 import subprocess
@@ -8,11 +9,14 @@ import sys
 import psutil
 import pytest
 import xarray as xr
+from distributed import Security, rpc
 from support.sweeps import Sweep, assert_is_mm1, is_running, statuses, wait_until
 
 from sweep.errors import SweepError
 from sweep.execution.clusters import local
+from sweep.execution.plan_file import PlanFile
 from sweep.execution.run import execute
+from sweep.execution.settings import Settings
 from sweep.output.table import show
 
 
@@ -49,6 +53,7 @@ def test_a_killed_worker_is_replaced_in_a_run_that_is_quiet_readable_locked_and_
     xr.testing.assert_equal(on_dask, sweep.run("overwrite=true").drop_vars("cpu_seconds"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cluster", "send", "number"),
     [
@@ -75,6 +80,27 @@ def test_a_stopped_run_leaves_no_process_and_resumes(sweep, cluster, send, numbe
     order.unlink()
     assert_is_mm1(sweep.run())
     assert sweep.loads_solved() == [0.6, 0.8]
+
+
+async def identity(address, security):
+    async with rpc(address, connection_args=security.get_connection_args("client"), timeout=1) as remote:
+        return await remote.identity()
+
+
+def test_a_client_with_no_keys_is_turned_away_by_the_scheduler_the_workers_and_the_nannies(tmp_path):
+    with local.local_pool(Settings(workers=1), PlanFile(tmp_path / "plan", "", ()), chunks=1) as pool:
+        cluster = pool._client.cluster
+        nanny, stranger = cluster.workers[0], Security.temporary()
+        stranger.tls_ca_file = cluster.security.tls_ca_file  # it trusts them, and they must not trust it
+        for address in (cluster.scheduler_address, nanny.address, nanny.worker_address):
+            assert asyncio.run(identity(address, cluster.security))["type"] in (
+                "Scheduler",
+                "Nanny",
+                "Worker",
+            )
+            for attempt in [(address, stranger), (address.replace("tls", "tcp"), Security())]:
+                with pytest.raises(OSError):  # noqa: PT011
+                    asyncio.run(identity(*attempt))
 
 
 def test_a_worker_whose_nanny_has_given_up_is_replaced(sweep, monkeypatch):

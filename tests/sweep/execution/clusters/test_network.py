@@ -13,15 +13,15 @@ from support.sweeps import Sweep
 
 from sweep.errors import SweepError
 from sweep.execution.clusters.existing import existing_pool
-from sweep.execution.clusters.network import Hub, hub, scheduler_host
-from sweep.execution.clusters.slurm import job_script
+from sweep.execution.clusters.network import Scheduler, open_scheduler, scheduler_host
+from sweep.execution.clusters.slurm import job_script, sbatch_options
 from sweep.execution.plan_file import PlanFile
 from sweep.execution.run import execute
 from sweep.execution.settings import Settings, read_settings
 
 
 def test_only_the_user_can_read_the_keys_and_a_client_without_them_is_turned_away(tmp_path):
-    with hub(Settings(host="127.0.0.1"), tmp_path) as scheduler:
+    with open_scheduler(Settings(host="127.0.0.1"), tmp_path) as scheduler:
         keys = tmp_path / "keys"
         assert {stat.S_IMODE(path.stat().st_mode) for path in keys.iterdir()} == {0o600}
         assert stat.S_IMODE(keys.stat().st_mode) == 0o700
@@ -58,16 +58,17 @@ def test_the_schedulers_address_is_one_of_this_nodes_own(monkeypatch, settings, 
 
 def test_a_job_script_has_the_sites_settings():
     site = {"partition": "long", "account": 1234, "time": "2:00:00", "cores": 4, "memory": "8GiB"}
-    scheduler = Hub(None, "tls://127.0.0.1:1", ["--tls-key", "/my results/key.pem"])
-    script = job_script(
-        read_settings(site | {"setup": "module load python", "directives": ["--qos=low"]}), scheduler
+    settings = read_settings(site | {"setup": "module load python", "directives": ["--qos low # cheap"]})
+    asked = (
+        "--partition=long --account=1234 --time=2:00:00 --ntasks=1 --cpus-per-task=4 --mem=8192M --qos low"
     )
-    for line in ("-p long", "-A 1234", "-t 2:00:00", "--cpus-per-task=4", "--mem=8G", "--qos=low"):
-        assert f"#SBATCH {line}\n" in script
+    assert sbatch_options(settings) == asked.split()
+    script = job_script(settings, Scheduler(None, "tls://127.0.0.1:1", ["--tls-key", "/my results/key.pem"]))
     assert script.index("module load python") < script.index("dask_worker")
-    assert "--nthreads 1 --memory-limit 2.00GiB --nworkers 4" in script
-    assert "'/my results/key.pem'" in script
-    assert "--mem=" not in job_script(read_settings(site | {"directives": ["--mem-per-cpu=2G"]}), scheduler)
+    for text in ("--nthreads 1", f"--memory-limit {2**31}", "--nworkers 4", "'/my results/key.pem'"):
+        assert text in script
+    options = sbatch_options(read_settings(site | {"directives": ["--mem-per-cpu=2G"]}))
+    assert [option for option in options if "mem" in option] == ["--mem-per-cpu=2G"]
 
 
 @pytest.mark.parametrize(
