@@ -1,6 +1,5 @@
 """Continuous-time models as an age process, as up and down blocks, and as a QBD (Van Houdt 2012, §2 and §4)."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -104,13 +103,13 @@ def no_wait(queue: Queue) -> NoWait:
         raise refusal
     services, longest = _service_streams(queue), np.zeros(len(queue.rates))
     for k, _, law in services:
-        longest[k] = max(longest[k], law.iccdf(0))
+        longest[k] = max(longest[k], law._upper_end())
     if queue.servers > 1:
         longest[:] = longest.max() / queue.servers
     terms, types = queue.arrivals.kernel()
     for P, law in terms:
         starting = P.any(axis=1) & (queue.arrivals.states > 0)
-        if starting.any() and _may_be_below(law, longest[types[starting]].max() * (1 - SAME_TIME)):
+        if starting.any() and law._lower_end() < longest[types[starting]].max() * (1 - SAME_TIME):
             raise refusal
     return NoWait(services, queue.servers)
 
@@ -121,17 +120,6 @@ def _service_streams(queue: Queue) -> list[tuple[int, float, Distribution]]:
         return [(k, rate, queue.service_laws()[k]) for k, rate in arriving]
     shares = [(float(queue.service.states @ P.sum(axis=1)), law) for P, law in queue.service.kernel().terms]
     return [(k, rate * share, law) for k, rate in arriving for share, law in shares if share > 0]
-
-
-def _may_be_below(law: Distribution, x: float) -> bool:
-    return any(_part_may_be_below(part, x) for share, part in law.components() if share)
-
-
-def _part_may_be_below(law: Distribution, x: float) -> bool:
-    if atoms := law.atoms():
-        return min(atoms) < x
-    # A cdf may be 0 by underflow alone. Only at a true lower end do the smallest quantiles coincide.
-    return x > 0 and (law.cdf(x) > 0 or not math.isclose(*law.icdf([1e-300, 1e-150])))
 
 
 def _age(model: Continuous, intervals_of: Callable[[Any, _Customers], Any]) -> AgeProcess:

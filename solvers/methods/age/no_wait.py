@@ -8,20 +8,23 @@ what is left of that customer's service:
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from solvers.core.law import Law, Scaled
 from solvers.core.outcome import Outcome, Types
+from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.distribution import Distribution
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.distributions.mixture import Mixture
+from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.age.form import NoWait
 
-# Three digits beyond the eight that are promised.
-_QUADRATURE_ERROR = 1e-11
+# Quadrature aims at three digits beyond the eight that are promised, and is refused without those eight.
+_QUADRATURE_ERROR, _LARGEST_ERROR = 1e-11, 1e-8
 
 # Each law of service, with the customers who get it in a unit of time.
 _Streams = list[tuple[float, Distribution]]
@@ -78,7 +81,7 @@ class ResidualWork(Law):
         return np.sum([rate * law.ccdf(x) for rate, law in self._parts], axis=0)
 
     def _upper_end(self) -> float:
-        return max(law.iccdf(0) for _, law in self._parts)
+        return max(law._upper_end() for _, law in self._parts)
 
     def _decay_rate(self) -> float:
         return math.inf
@@ -88,14 +91,25 @@ class ResidualWork(Law):
 
 
 def _mean_excess(law: Distribution, x: Array) -> Array:
-    """E[max(B - x, 0)], for a bounded law that has either atoms or a density."""
-    if atoms := law.atoms():
-        values, masses = np.array(list(atoms.items())).T
+    """E[max(B - x, 0)], for a bounded law."""
+    values, masses = np.array(list(law.atoms().items())).reshape(-1, 2).T
+    if masses.sum() > 1 - SAME_VALUE:
         return np.array([masses @ (values - point).clip(0) for point in x])
+    low, high = law._lower_end(), law._upper_end()
+    # The tail is integrated between its jumps and the points, and the pieces are summed from the far end.
+    edges = np.unique(np.concatenate((x, values, [high])).clip(low, high))
+    pieces = [_integrated_tail(law, *ends) for ends in pairwise(edges)]
+    beyond = np.cumsum([0.0, *reversed(pieces)])[::-1]
+    return (low - x).clip(0) + beyond[np.searchsorted(edges, x.clip(low, high))]
+
+
+def _integrated_tail(law: Distribution, start: float, end: float) -> float:
     from scipy.integrate import quad
 
-    low, high = law.icdf(EPS), law.iccdf(0)
-    tails = [
-        quad(law.ccdf, start, high, epsabs=0, epsrel=_QUADRATURE_ERROR)[0] for start in x.clip(low, high)
-    ]
-    return (low - x).clip(0) + tails
+    value, error, *_ = quad(
+        law.ccdf, start, end, epsabs=0, epsrel=_QUADRATURE_ERROR, limit=200, full_output=1
+    )
+    # Near the upper end, the rounding of the argument alone moves the integral by more than is aimed at.
+    if not error <= _LARGEST_ERROR * value + EPS * end * law.ccdf(start):
+        raise ConvergenceError(f"The tail of {law!r:.80} cannot be integrated from {start:g} to {end:g}.")
+    return value

@@ -10,12 +10,14 @@ rule applies such a sum to a few columns by one sparse product a term, and nothi
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.distribution import Distribution
+from solvers.distributions.empirical import Atomic
 from solvers.distributions.gamma import Gamma
 from solvers.linalg.dense import Array, off_diagonal, shifted
 
@@ -27,7 +29,7 @@ _LEAST_ORDER = 60
 _PRODUCT_OVERHEAD = 4000
 # The dense functions and their derivative take as long as this many times m³ of those multiplications.
 _DENSE_COST = 4
-# The most entries in the partial sums that are kept for the derivative: 80 MB.
+# The most entries in the partial sums that are kept for the derivative, within a factor of 2: 80 MB.
 _MOST_ENTRIES = 1e7
 # Newton's iterates may dip below 0 by this fraction of q. More is the mark of a matrix-exponential service.
 _NEGATIVE_RATE = 1e-6
@@ -69,13 +71,13 @@ def uniformised(T: Array, terms: list[tuple[Array, Distribution]]) -> Uniformise
     m, rate, width = len(T), -float(T.diagonal().min()), len(terms[0][0]) + 1
     if m < _LEAST_ORDER or not off_diagonal(T).min() > -_NEGATIVE_RATE * rate or not rate > 0:
         return None
-    most = min(
+    limit = min(
         _DENSE_COST * m**3 / (_PRODUCT_OVERHEAD + np.count_nonzero(T) * width),
         _MOST_ENTRIES / max(m, width) / width,
     )
-    parts = [
-        (share * P, _weights(part, rate, int(most))) for P, law in terms for share, part in law.components()
-    ]
+    # Rounded up to a power of 2, the limit is the same from one iterate to the next, and the weights are kept.
+    most = 2 ** math.ceil(math.log2(max(limit, 1)))
+    parts = [(share * P, _weights(part, rate, most)) for P, law in terms for share, part in law.components()]
     if not all(len(weights) for _, weights in parts):
         return None
     kernel = np.zeros((max(len(weights) for _, weights in parts), width - 1, width - 1))
@@ -84,13 +86,15 @@ def uniformised(T: Array, terms: list[tuple[Array, Distribution]]) -> Uniformise
     return Uniformised(T, rate, kernel)
 
 
+@lru_cache(maxsize=16)
 def _weights(law: Distribution, rate: float, most: int) -> Array:
     """a_0, a_1, ... until the rest is negligible; or no weights, if they are unknown or more than `most`."""
     formula = next((formula for kind, formula in _FORMULAS.items() if isinstance(law, kind)), None)
     if formula is None or not rate * law.mean() < most:
         return np.zeros(0)
     # So far out, the terms of each of these laws fall at least geometrically.
-    reach = rate * law.mean() + 60 * math.sqrt(rate * law.mean() + rate**2 * law.variance()) + 60
+    events = rate * (law.mean() if isinstance(law, Gamma) else law._upper_end())
+    reach = events + 60 * math.sqrt(events + rate**2 * law.variance()) + 60
     weights = formula(law, rate, np.arange(float(min(math.ceil(reach), most))))
     count = np.count_nonzero(weights[::-1].cumsum() > _NEGLIGIBLE_MASS)
     return weights[: count + 1] if count < len(weights) else np.zeros(0)
@@ -105,6 +109,13 @@ def _from_ratios(ratios: Array) -> Array:
 
 def _poisson(law: Deterministic, rate: float, k: Array) -> Array:
     return _from_ratios(rate * law.value / (k + 1))
+
+
+def _of_atoms(law: Atomic, rate: float, k: Array) -> Array:
+    weights = np.zeros(len(k) + 1)
+    for value, mass in law.atoms().items():
+        weights += mass * _from_ratios(rate * value / (k + 1))
+    return weights
 
 
 def _negative_binomial(law: Gamma, rate: float, k: Array) -> Array:
@@ -124,6 +135,7 @@ def _of_uniform(law: Uniform, rate: float, k: Array) -> Array:
 
 _FORMULAS: dict[type, Callable[[Any, float, Array], Array]] = {
     Deterministic: _poisson,
+    Atomic: _of_atoms,
     Gamma: _negative_binomial,
     Uniform: _of_uniform,
 }

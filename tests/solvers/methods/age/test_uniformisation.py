@@ -6,6 +6,7 @@ from support.closed_forms import close
 from support.paper_models import SWAP
 
 import solvers as sv
+from solvers.distributions.empirical import Empirical
 from solvers.methods.age import uniformisation
 
 D = sv.Deterministic
@@ -13,6 +14,7 @@ INTERVALS = {
     "constant": D(1),
     "uniform": sv.Uniform(0.5, 1.5),
     "gamma": sv.Gamma(20.5, 1),
+    "samples": Empirical([0.25, 0.5, 0.5, 2.75]),
     "zeros": sv.Mixture([0.2, 0.8], [D(0), D(1.25)]),
     "two states": sv.SemiMarkov(SWAP, [D(0.5), sv.Uniform(1, 2)]),
 }
