@@ -9,6 +9,7 @@ import argparse
 import sys
 import time
 import tracemalloc
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -34,12 +35,19 @@ def alternating(load: float) -> sv.Queue:
     return sv.Queue(sv.two_moment(1 / load, 16), service)
 
 
+def centre(**rules: Any) -> sv.Queue:
+    return sv.Queue(sv.with_types(sv.Poisson(95), [0.5, 0.5]), sv.Exponential(1), servers=100, **rules)
+
+
 def speed() -> bool:
-    """Print the customers a second, from the model to the mean wait, and the peak memory with every law."""
+    """Print the customers a second, from the model to the mean wait, and the peak memory with the three main laws."""
     models = {
         "voice, 28 sources": voice(28),
         "Table 4": alternating(0.9),
-        "two servers": sv.Queue(sv.Geometric(2), sv.Discrete([0.2, 0.3, 0.5]), servers=2),
+        "100 servers": centre(),
+        "buffer and patience": centre(buffer=10, patience=sv.Exponential(1)),
+        "nonpreemptive": centre(priority="nonpreemptive"),
+        "preemptive": centre(priority="preemptive"),
         "hybrid switch": sv.catalog.hybrid_switch(60),
     }
     rates = []
@@ -54,7 +62,7 @@ def speed() -> bool:
         law.iccdf(0.01)
     print(f"Peak memory: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} bytes a customer\n")
     tracemalloc.stop()
-    return rates[0] >= CUSTOMERS_A_SECOND
+    return min(rates[0], rates[2]) >= CUSTOMERS_A_SECOND
 
 
 def coverage(runs: int) -> None:

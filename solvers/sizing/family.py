@@ -19,10 +19,16 @@ _WHOLE_MARGIN, _MARGIN = 0.02, 0.25
 
 
 class Family:
-    """The models `build(x)` for x from `low` to `high`, solved by `method` with its `options`."""
+    """The models `build(x)` for x from `low` to `high`, solved by `method` and held against the `targets`."""
 
     def __init__(
-        self, build: Callable[[Any], Model], low: Any, high: Any, method: str, options: dict[str, Any]
+        self,
+        build: Callable[[Any], Model],
+        low: Any,
+        high: Any,
+        targets: list[Target],
+        method: str,
+        options: dict[str, Any],
     ) -> None:
         self._whole = isinstance(low, Integral) and isinstance(high, Integral)
         self._low, self._high = checks.number(low, "low"), checks.number(high, "high")
@@ -32,24 +38,25 @@ class Family:
             )
         if low > high:
             raise InvalidModelError(f"low is {low:g} and high is {high:g}, but low may not be the larger.")
-        self._build, self._solve = build, partial(solve, method=method, **options)
+        self._build, self._method, self._options = build, method, options
+        self._targets = targets
         self._last: tuple[float, Model] | None = None
 
-    def largest(self, targets: list[Target]) -> Any:
+    def largest(self) -> Any:
         """The largest x that meets the targets."""
-        search = self._search(targets, rising=True)
+        search = self._search(self._targets, rising=True)
         best = search.best(search.lowest())
         return self._answer(best, f"admissible: even at low = {best.x:g}", "Lower `low`")
 
-    def smallest(self, targets: list[Target]) -> Any:
+    def smallest(self) -> Any:
         """The smallest x that meets the targets.
 
         They are added one at a time, the loss first, as a larger buffer helps the loss but may harm the delay.
         """
-        search = self._search(targets[:1], rising=False)
+        search = self._search(self._targets[:1], rising=False)
         best = search.best(self._first_capacity(search))
-        if len(targets) > 1 and best.meets:
-            best = replace(self._search(targets, rising=False), low=best.x).best(best.x)
+        if len(self._targets) > 1 and best.meets:
+            best = replace(self._search(self._targets, rising=False), low=best.x).best(best.x)
         if best.x == self._high:
             return self._answer(best, f"sufficient: even at high = {best.x:g}", "Raise `high`")
         return self._answer(best, f"sufficient: at {best.x:g}, which does best", "Change the model")
@@ -95,7 +102,7 @@ class Family:
     def _probe(self, targets: list[Target], rising: bool, x: float) -> Probe:
         try:
             model = self._model(x)
-            solution = self._solve(model)
+            solution = solve(model, self._method, **self._options)
         except UnstableQueueError:
             return Probe(x, math.inf, math.inf)
         except InvalidModelError:
@@ -103,6 +110,13 @@ class Family:
             if x or rising or not self._high:
                 raise
             return Probe(x, math.inf, math.inf)
+        if self._targets[-1].delay is None and model.features().keys() & {"buffer", "patience"} == {
+            "patience"
+        }:
+            raise InvalidModelError(
+                "loss is the share turned away by a full buffer, and this model has no buffer. To bound the share "
+                "who give up, give it as probability, with a delay longer than any wait."
+            )
         excesses = [target.excess(solution) for target in targets]
         if any(map(math.isnan, excesses)):
             raise ConvergenceError(f"At {x:g} the share of late or lost customers came out as NaN.")
@@ -122,5 +136,5 @@ class Family:
             return " To search over whole numbers, give both bounds as integers."
         return (
             " Both bounds are integers, so the search was over whole numbers. "
-            f"To search between them too, write {self._low:.1f} and {self._high:.1f}."
+            f"If the value need not be whole, write {self._low:.1f} and {self._high:.1f}."
         )

@@ -54,8 +54,8 @@ def largest_admissible(
     >>> largest_admissible(link, 1, 2000, delay=0.05, probability=1e-6)
     729
     """
-    family = Family(build, low, high, method, options)
-    return family.largest(checked_targets(delay, probability, loss, quantity, types))
+    targets = checked_targets(delay, probability, loss, quantity, types)
+    return Family(build, low, high, targets, method, options).largest()
 
 
 def smallest_sufficient(
@@ -104,5 +104,5 @@ def smallest_sufficient(
     >>> smallest_sufficient(link, 1, 10**6, delay=0.05, probability=1e-6)
     1000
     """
-    family = Family(build, low, high, method, options)
-    return family.smallest(checked_targets(delay, probability, loss, quantity, types))
+    targets = checked_targets(delay, probability, loss, quantity, types)
+    return Family(build, low, high, targets, method, options).smallest()

@@ -91,7 +91,9 @@ class Search:
         if right - left <= (1 if self.whole else 2 * step) or left == (left + right) / 2 > -math.inf:
             return None
         aims = (interpolated_zero(points) for points in self._supports())
-        x = next((x for x in aims if left - step < x < right + step), math.nan)
+        x = next(
+            (x for x in aims if left - step < x < right + step and not self._is_blind(x, step)), math.nan
+        )
         if math.isnan(x) or self._is_slow(x):
             x = self._without_aim(left, right)
         elif right == math.inf and left > 0:
@@ -100,6 +102,10 @@ class Search:
         # A step back from `right` is measured by its own size, as `left` may still be far below it.
         back = step if self.whole else max(step, min(_TOLERANCE * abs(top) / 2, (right - left) / 2))
         return max(min(max(x, left + step), right - back, self.high), bottom)
+
+    def _is_blind(self, x: float, step: float) -> bool:
+        """Whether an aim repeats a probe that saw nobody late, and that so added no point to interpolate."""
+        return any(p.excess == -math.inf and abs(x - p.x) < step for p in self.probes)
 
     def _farthest(self, left: float) -> float:
         """How far to trust an extrapolation, which would otherwise overshoot to the costliest models."""

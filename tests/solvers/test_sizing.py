@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from scipy.stats import poisson
 
 import solvers as sv
 from solvers.sizing import smallest_sufficient
@@ -179,3 +180,78 @@ def test_a_search_by_simulation_survives_a_probe_with_no_late_customer():
 def test_a_run_too_short_for_the_target_is_refused():
     with pytest.raises(sv.UnsupportedError, match="takes 3,000,000 at least"):
         sv.largest_admissible(mm1, 1, 2000, 0.05, 1e-6, "simulation", customers=1000)
+
+
+def erlang_b(servers, offered):
+    return poisson.pmf(servers, offered) / poisson.cdf(servers, offered)
+
+
+@pytest.mark.parametrize("offered", [0.3, 10, 48, 500])
+def test_the_agents_and_the_lines_are_erlangs(offered):
+    def late(c):
+        loss = erlang_b(c, offered)
+        return loss / (1 - offered / c * (1 - loss)) * math.exp((offered - c) / 9)
+
+    def centre(servers, **rules):
+        return sv.Queue(sv.Poisson(offered), sv.Exponential(1), servers, **rules)
+
+    enough = range(math.floor(offered) + 1, 999)
+    agents, solves = recorded(smallest_sufficient, centre, 1, 10**6, delay=1 / 9, probability=0.2)
+    assert agents == next(c for c in enough if late(c) <= 0.2)
+    lines, more = recorded(smallest_sufficient, lambda c: centre(c, buffer=0), 0, 10**6, loss=1e-6)
+    assert lines == next(c for c in enough if erlang_b(c, offered) <= 1e-6)
+    assert max(solves, more) <= 6
+
+
+def buffered(places, load=0.9):
+    return sv.Queue(sv.Poisson(load), sv.Exponential(1), buffer=places)
+
+
+def mm1k(places, load=0.9):
+    """The law of the number that an arrival finds."""
+    weights = [load**n for n in range(places + 2)]
+    return [w / sum(weights) for w in weights]
+
+
+@pytest.mark.parametrize(("load", "loss"), [(0.9, 1e-9), (0.5, 1e-30), (1, 0.0011), (0.1, 0.2), (1.2, 0.17)])
+def test_the_buffer_for_a_loss_is_that_of_mm1k(load, loss):
+    found, solves = recorded(smallest_sufficient, lambda k: buffered(k, load), 0, 10**9, loss=loss)
+    assert found == next(k for k in range(999) if mm1k(k, load)[-1] <= loss)
+    # In overload the loss levels off, which interpolation does not foresee.
+    assert solves <= (7 if load <= 1 else 11)
+
+
+@pytest.mark.parametrize(("probability", "loss"), [(0.024, None), (0.05, None), (0.03, 0.015), (0.024, 0.1)])
+def test_a_buffer_is_found_between_too_much_loss_and_too_much_delay(probability, loss):
+    def meets(places):
+        *entering, lost = mm1k(places)
+        late = lost + sum(p * poisson.cdf(n - 1, 25) for n, p in enumerate(entering))
+        return late <= probability and lost <= (loss or 1)
+
+    assert not meets(200)
+    found = smallest_sufficient(buffered, 0, 200, 25, probability, loss=loss)
+    assert found == next(filter(meets, range(200)))
+
+
+def test_a_caller_who_gives_up_is_late():
+    def centre(servers):
+        return sv.Queue(sv.Poisson(48), sv.Exponential(1), servers, patience=sv.Exponential(0.2))
+
+    found = smallest_sufficient(centre, 1, 500, delay=1, probability=0.05)
+    assert sv.solve(centre(found)).served_within(1) >= 0.95 > sv.solve(centre(found - 1)).served_within(1)
+    with pytest.raises(sv.InvalidModelError, match="no buffer"):
+        smallest_sufficient(centre, 1, 500, loss=0.05)
+
+
+def test_the_most_traffic_for_a_loss():
+    def lines(rate):
+        return sv.Queue(sv.Poisson(rate), sv.Exponential(1), 10, buffer=0)
+
+    assert erlang_b(10, sv.largest_admissible(lines, 0, 1e3, loss=0.01)) == pytest.approx(0.01)
+
+
+def test_the_buffer_for_a_trace_is_found_by_replay():
+    def replay(places):
+        return sv.Queue(sv.Trace([20, 0, 0, 0, 0, 9]), sv.Deterministic(1), buffer=places)
+
+    assert smallest_sufficient(replay, 0, 99, loss=1e-9, method="simulation") == 4

@@ -6,10 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
 
 # Few enough that each is long, and enough to estimate their spread (Schmeiser, Operations Research 30, 1982).
 BATCHES = 32
+# Each batch counts the slots at every level: 500 MB in all at this many.
+_MOST_LEVELS = 10**6
 
 
 def batch_slices(first: int, end: int) -> list[slice]:
@@ -73,6 +76,11 @@ class Ramps:
 
     def in_slots(self) -> Batch:
         """The values at the start of each slot, where all the ends are whole numbers."""
+        if self.largest() > _MOST_LEVELS:
+            raise UnsupportedError(
+                f"The backlog reaches {self.largest():,.0f} slots, and its law is limited to {_MOST_LEVELS:,}. "
+                "Use waiting, or longer slots."
+            )
         levels = np.arange(round(self.largest()) + 1.0)
         slots = np.diff(self.at_most(levels), prepend=0)
         return Batch(levels[slots > 0], slots[slots > 0])

@@ -5,7 +5,6 @@ server is free of the earlier customers who will be served, and it gives up if t
 Hébuterne, Performance '81).
 """
 
-import math
 from heapq import heappop, heappush, heapreplace
 from itertools import repeat
 
@@ -14,6 +13,9 @@ import numpy as np
 from solvers.methods.simulation.fates import ABANDONED, LOST, SERVED, Clock, Fates
 from solvers.methods.simulation.form import Customers, Rules
 
+# More ticks than any float can state.
+_NEVER = 2**1024
+
 
 def in_order_of_arrival(customers: Customers, rules: Rules, tie: float) -> Fates:
     """The fates, from an empty queue."""
@@ -21,10 +23,10 @@ def in_order_of_arrival(customers: Customers, rules: Rules, tie: float) -> Fates
     waits, kinds = np.zeros(count), np.full(count, SERVED, dtype=np.int8)
     wait_of, kind_of = waits.data, kinds.data
     services = clock.ticks(customers.services)
-    patiences = repeat(math.inf) if customers.patiences is None else clock.ticks(customers.patiences)
+    patiences = repeat(_NEVER) if customers.patiences is None else clock.ticks(customers.patiences)
     servers, buffer, in_turn, near = rules.servers, rules.buffer, customers.served_in_turn, clock.tie
     # Two heaps: when each server that has been used is free, and when each waiting place is.
-    now, free, places = 0, [0], list[float]()
+    now, free, places = 0, [0], list[int]()
     for n, (interval, patience) in enumerate(zip(clock.ticks(customers.intervals), patiences, strict=False)):
         now += interval
         if free[0] <= now + near:

@@ -75,7 +75,7 @@ class SamplePath:
                 begins,
                 ends,
             )
-            rows = [[1.0, 0, 0], [0, 1, 0], [-1, -1, 0], [0, -1, 0], [0, 1, 0]]
+            rows = np.array([[1, 0, 0], [0, 1, 0], [-1, -1, 0], [0, -1, 0], [0, 1, 0]], dtype=float)
             changes = np.repeat(rows, [len(d) for d in delays], axis=0)
             changes[: len(own), 2] = self.fates.services[part][own]
             return Events(np.concatenate((own, own, own, paused, paused)), np.concatenate(delays), changes)
@@ -96,7 +96,7 @@ class SamplePath:
     def served_within_halfwidth(self, types: Types, t: ArrayLike) -> Any:
         waits = np.where(self.fates.kinds == SERVED, self.fates.waits, np.inf)
         widths = self._per_customer(waits, np.isin(self.types, types), self.discrete).cdf_halfwidth(t)
-        return widths + np.isposinf(t) * self.share_halfwidth(SERVED, types)
+        return widths + np.equal(t, np.inf) * self.share_halfwidth(SERVED, types)
 
     def busy_servers(self) -> float:
         """The work done for the measured customers, over the time in which they arrived."""
