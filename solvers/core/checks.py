@@ -115,7 +115,7 @@ def rates(value: Any, name: str) -> Array:
 def probabilities(value: Any, name: str, length: int | None = None) -> Array:
     """A vector of probabilities that sum to 1."""
     p = array(value, name, (length,))
-    if abs(p.sum() - 1) > TYPED:
+    if not abs(p.sum() - 1) <= TYPED:
         raise InvalidModelError(f"{name} sums to {p.sum():.8g}, but probabilities must sum to 1.")
     return locked(p / p.sum())
 
@@ -124,7 +124,7 @@ def unit_rows(P: Array, name: str) -> Array:
     """The row sums of a matrix whose rows must sum to 1, as a column to divide by."""
     sums = P.sum(axis=1)
     i = int(np.abs(sums - 1).argmax())
-    if abs(sums[i] - 1) > TYPED:
+    if not abs(sums[i] - 1) <= TYPED:
         raise InvalidModelError(f"Row {i} of {name} sums to {sums[i]:.8g}, but it must sum to 1.")
     return sums[:, None]
 
@@ -133,7 +133,7 @@ def balanced(A: Array, exits: Array, name: str, total: str) -> Array:
     """A, with its diagonal made to cancel the rest of each row and `exits` exactly."""
     B = off_diagonal(A)
     need = -(np.add.reduce(B, axis=1) + exits)
-    off = np.abs(A.diagonal() - need) > TYPED * (np.add.reduce(np.abs(B), axis=1) + np.abs(exits))
+    off = ~(np.abs(A.diagonal() - need) <= TYPED * (np.add.reduce(np.abs(B), axis=1) + np.abs(exits)))
     if np.count_nonzero(off):
         i = int(off.argmax())
         raise InvalidModelError(
@@ -170,7 +170,7 @@ def transient(value: Any, name: str, *, discrete: bool = False) -> tuple[Array, 
 def stable(T: Array, name: str) -> None:
     """Refuse a matrix whose exponential does not die out."""
     values = np.linalg.eigvals(T)
-    if values.real.max() >= -EPS * np.abs(values).max():
+    if not values.real.max() < -EPS * np.abs(values).max():
         raise InvalidModelError(
             f"{name} has an eigenvalue with real part {values.real.max():.6g}, but all must be negative."
         )

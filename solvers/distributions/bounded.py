@@ -24,6 +24,11 @@ class _Bounded(Distribution):
 class Deterministic(_Bounded):
     """A constant time. A whole-numbered one serves in discrete time too.
 
+    Parameters
+    ----------
+    value
+        The time, which may be 0.
+
     Examples
     --------
     >>> Deterministic(value=2).moment(3)
@@ -91,6 +96,11 @@ class Deterministic(_Bounded):
 
 class Uniform(_Bounded):
     """A time spread evenly between `low` and `high`.
+
+    Parameters
+    ----------
+    low, high
+        The least and the greatest time, with 0 ≤ low < high.
 
     Examples
     --------

@@ -65,6 +65,11 @@ class DiscretePhaseType(GeometricTail, Distribution):
 class Geometric(DiscretePhaseType):
     """The geometric law on 1, 2, 3, ...
 
+    Parameters
+    ----------
+    mean
+        The mean, 1 or more. The probability of ending in each slot is 1 / mean.
+
     Examples
     --------
     >>> Geometric(mean=4).pmf(1)

@@ -102,10 +102,7 @@ class Distribution(Frozen, Law):
 
     def __add__(self, other: Any) -> "Distribution":
         """The law of the sum of two independent times."""
-        term = as_distribution(other, "A term of a sum")
-        if term is None and not isinstance(other, Law):
-            return NotImplemented
-        return Constructors.sum(self, term or distribution(other, "A term of a sum"))
+        return law_of_sum(self, other)
 
     def __radd__(self, other: Any) -> "Distribution":
         return self.__add__(other)
@@ -114,8 +111,18 @@ class Distribution(Frozen, Law):
 class Constructors:
     """What this module needs of its subclasses. The package's `__init__` fills it in."""
 
-    sum: ClassVar[Callable[[Distribution, Distribution], Distribution]]
+    sum: ClassVar[Callable[[Law, Law], Distribution]]
     foreign: ClassVar[Callable[[Any, str], Distribution | None]]
+
+
+def law_of_sum(a: Any, b: Any) -> Any:
+    """a + b for any two laws, given or computed; `NotImplemented` if one is no law."""
+    first, second = (as_distribution(law, "A term of a sum") or law for law in (a, b))
+    return (
+        Constructors.sum(first, second)
+        if isinstance(first, Law) and isinstance(second, Law)
+        else NotImplemented
+    )
 
 
 def as_distribution(value: Any, name: str) -> Distribution | None:

@@ -18,6 +18,13 @@ from solvers.linalg.mmatrix import positive_inverse
 class Gamma(Distribution):
     """The gamma law, whose squared coefficient of variation is 1/`shape`.
 
+    Parameters
+    ----------
+    shape
+        Any positive number. A whole one gives an Erlang law, which has phases.
+    mean
+        The mean, which is shape · scale.
+
     Examples
     --------
     >>> Gamma(shape=0.5, mean=2).variance()
@@ -134,6 +141,13 @@ class Gamma(Distribution):
 class Erlang(Gamma):
     """The sum of `order` equal exponential stages.
 
+    Parameters
+    ----------
+    order
+        The number of stages. The squared coefficient of variation is 1 / order.
+    mean
+        The mean of the whole time, not of a stage.
+
     Examples
     --------
     >>> Erlang(order=4, mean=2).variance()
@@ -150,6 +164,11 @@ class Erlang(Gamma):
 
 class Exponential(Erlang):
     """The exponential law.
+
+    Parameters
+    ----------
+    mean
+        The mean, which is 1 / rate.
 
     Examples
     --------

@@ -40,6 +40,15 @@ class MatrixExponential(Distribution):
 
     The density may not be negative, unless the law stands in for a constant as `pade_deterministic` does.
 
+    Parameters
+    ----------
+    v, h
+        A row and a column of one length, with entries of any sign.
+    T
+        A square matrix of that order, whose eigenvalues have negative real parts.
+    d
+        P(X = 0). The total probability, d - v T⁻¹ h, must be 1.
+
     Examples
     --------
     >>> law = MatrixExponential(v=[0.5], T=[[-2]], h=[2], d=0.5)

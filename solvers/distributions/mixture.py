@@ -19,6 +19,13 @@ from solvers.linalg.dense import Array, block_diagonal, check_order
 class Mixture(Distribution):
     """With probability `weights[i]`, a draw from `laws[i]`.
 
+    Parameters
+    ----------
+    weights
+        Probabilities that sum to 1.
+    laws
+        A law for each weight. If one is discrete, all must be laws on 1, 2, 3, ...
+
     Examples
     --------
     >>> import solvers as sv
@@ -139,6 +146,13 @@ class Mixture(Distribution):
 
 class Hyperexponential(Mixture):
     """With probability `probabilities[i]`, an exponential time of rate `rates[i]`.
+
+    Parameters
+    ----------
+    probabilities
+        The probability of each branch. They sum to 1.
+    rates
+        The rate of each branch, which is 1 over its mean.
 
     Examples
     --------

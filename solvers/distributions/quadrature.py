@@ -42,7 +42,7 @@ class QuadratureLaw(Distribution):
         return 0.0
 
     def quadrature(self, edges: Array) -> tuple[Array, Array]:
-        """Nodes and weights with E[f(L)] = weights @ f(nodes), if f is a polynomial of degree below 24 between `edges`."""
+        """Nodes and weights with E[f(L)] = weights @ f(nodes), exact for degrees below 24 between `edges`."""
         return self._rule(np.concatenate(([0.0], edges, [math.inf])))
 
     def _tail_weight(self) -> float | None:

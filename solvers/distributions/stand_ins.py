@@ -12,6 +12,9 @@ from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.distributions.mixture import Hyperexponential, Mixture
 from solvers.errors import InvalidModelError
 
+# 1 / scv is a whole number, and the law Erlang's, if it is one to this relative error.
+_WHOLE = 1e-12
+
 
 def pade_deterministic(value: float, order: int) -> MatrixExponential:
     """A stand-in for a constant time, which matches its first 2·`order` - 1 moments.
@@ -19,6 +22,13 @@ def pade_deterministic(value: float, order: int) -> MatrixExponential:
     Its transform is the [order - 1 / order] Padé approximant of exp(-s·value); orders 2 and 5 are (85) and
     (86) of Akar and Sohraby (2009). Its density dips below zero, so it is not a true law: neither it nor a
     result built on it is clipped to [0, 1]. `Deterministic` is exact wherever a method takes it.
+
+    Parameters
+    ----------
+    value
+        The constant.
+    order
+        The order of the result, up to 50.
 
     Examples
     --------
@@ -40,6 +50,13 @@ def two_moment(mean: float, scv: float) -> Distribution:
 
     Below `scv` 1 it mixes two Erlang orders of one rate; above, it is hyperexponential with balanced means.
 
+    Parameters
+    ----------
+    mean
+        The mean.
+    scv
+        The squared coefficient of variation, variance / mean². Below 1 the law has about 2 / scv phases.
+
     Examples
     --------
     >>> round(two_moment(mean=2, scv=0.3).variance(), 12)
@@ -49,7 +66,7 @@ def two_moment(mean: float, scv: float) -> Distribution:
     if scv > 1:
         p = balanced_branches(scv)
         return Hyperexponential(p, 2 * p / mean)
-    if abs(1 / scv - round(1 / scv)) < 1e-12 / scv:
+    if abs(1 / scv - round(1 / scv)) < _WHOLE / scv:
         return Erlang(round(1 / scv), mean)
     k = math.ceil(1 / scv)
     fewer = (k * scv - math.sqrt(k * (1 + scv) - k * k * scv)) / (1 + scv)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
+from solvers.core.tolerances import TYPED
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential, tidied
 from solvers.errors import InvalidModelError
@@ -15,8 +16,12 @@ from solvers.processes.views import Rational
 class MarkovRenewal(Process):
     """A Markov renewal process with the kernel density V exp(T t) H + D δ(t).
 
-    With n states and m modes, V is n by m, T is m by m, H is m by n, and D, the probabilities of an interval
-    of zero, is n by n.
+    Parameters
+    ----------
+    V, T, H
+        With n states and m modes, V is n by m, T is m by m, and H is m by n. Their entries may have any sign.
+    D
+        The probabilities of moving between the states in no time, n by n. By default no interval is zero.
 
     Examples
     --------
@@ -39,7 +44,7 @@ class MarkovRenewal(Process):
         checks.stable(T, "T")
         self._state(V=V, T=T, H=H, D=D)
         self._build(V, T, H, D)
-        if self.moment_matrices[0].min() < -checks.TYPED:
+        if not self.moment_matrices[0].min() >= -TYPED:
             raise InvalidModelError(
                 "D - V T⁻¹ H has a negative entry, but it holds the transition probabilities."
             )
@@ -63,6 +68,11 @@ class MarkovRenewal(Process):
 
 class RAP(MarkovRenewal):
     """A rational arrival process: a `MAP` whose matrices may have any signs.
+
+    Parameters
+    ----------
+    D0, D1
+        Square matrices whose sum's rows sum to 0, and under which the intervals' density is nowhere negative.
 
     Examples
     --------

@@ -105,9 +105,16 @@ class MarkedMAP(Process):
 
 
 class MAP(MarkedMAP):
-    """A Markovian arrival process: the rates D1 bring a customer, and the rates D0 do not.
+    """A Markovian arrival process: customers come with some of the transitions of a Markov chain.
 
     As a service process, D1 ends a service, and the chain stands still while the server is idle.
+
+    Parameters
+    ----------
+    D0
+        The rates of the transitions that bring nobody. Its diagonal makes the rows of D0 + D1 sum to 0.
+    D1
+        The rates of the transitions that bring a customer.
 
     Examples
     --------
@@ -130,7 +137,14 @@ class MAP(MarkedMAP):
 
 
 class BMAP(MarkedMAP):
-    """A batch Markovian arrival process: `batches` is [D1, D2, ...], and the rates D_k bring k customers.
+    """A batch Markovian arrival process.
+
+    Parameters
+    ----------
+    D0
+        The rates of the transitions that bring nobody.
+    batches
+        [D1, D2, ...], where the rates D_k bring k customers.
 
     Examples
     --------
@@ -149,6 +163,11 @@ class BMAP(MarkedMAP):
 
 class Poisson(MAP):
     """Poisson arrivals.
+
+    Parameters
+    ----------
+    rate
+        The customers in a unit of time.
 
     Examples
     --------
@@ -173,6 +192,14 @@ class Poisson(MAP):
 class DiscreteMarkedMAP(MarkedMAP):
     """A `MarkedMAP` in discrete time: the matrices hold the probabilities of each slot's transition.
 
+    Parameters
+    ----------
+    D0
+        The probabilities of the transitions that bring nobody.
+    marks
+        Those that bring each type, or each batch, as for `MarkedMAP`. The rows of all the matrices together sum to
+        1.
+
     Examples
     --------
     >>> DiscreteMarkedMAP([[0.5]], [[[0.25]], [[0.25]]]).mean()
@@ -184,6 +211,11 @@ class DiscreteMarkedMAP(MarkedMAP):
 
 class DiscreteMAP(MAP):
     """A `MAP` in discrete time: the matrices hold the probabilities of each slot's transition.
+
+    Parameters
+    ----------
+    D0, D1
+        The probabilities of the transitions that bring nobody, and a customer. The rows of D0 + D1 sum to 1.
 
     Examples
     --------

@@ -101,8 +101,14 @@ def on_off_sources(count: int, mean_on: float, mean_off: float, burst: float) ->
 def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
     """Hyperexponential intervals with balanced means, whose autocorrelation falls by `decay` at each lag.
 
-    An interval keeps the last one's branch with probability `decay`, and otherwise draws anew. `scv`, the
-    squared coefficient of variation, is 1 or more; at 1 the branches are alike, and the stream is Poisson.
+    Parameters
+    ----------
+    mean
+        The mean interval.
+    scv
+        The squared coefficient of variation, 1 or more. At 1 the branches are alike, and the stream is Poisson.
+    decay
+        The probability that an interval keeps the last one's branch. Otherwise it draws anew.
 
     Examples
     --------
@@ -128,8 +134,14 @@ def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
 def slotted_sources(transitions: ArrayLike, probabilities: ArrayLike) -> DiscreteMarkedMAP:
     """Sources in discrete time that share one Markov chain.
 
-    In a slot that the chain spends in state i, source k emits a customer of type k with probability
-    `probabilities[i][k]`, independently of the others. A slot's batch is served in type order.
+    Source k emits customers of type k. A slot's batch is served in the order of the types.
+
+    Parameters
+    ----------
+    transitions
+        The probabilities of the chain's moves from one slot to the next.
+    probabilities
+        `probabilities[i][k]` is the probability that source k emits in a slot in state i, whatever the others do.
 
     Examples
     --------

@@ -15,6 +15,11 @@ from solvers.processes.views import Rational
 class Trace(Process):
     """Measured intervals, which `simulation` replays in order. `fit_arrivals` makes a model for exact methods.
 
+    Parameters
+    ----------
+    intervals
+        The times between arrivals, not the times of arrival. A zero joins two customers in a batch.
+
     Examples
     --------
     >>> Trace([1, 3, 1, 3]).autocorrelation(1)

@@ -52,9 +52,7 @@ def test_taking_away_a_constant_shifts_the_tail_however_far():
         assert sv.positive_part(b, D(shift)).ccdf([0, 2]) == close(b.ccdf([shift, shift + 2]))
 
 
-def test_the_algebra_refuses_what_is_not_matrix_exponential():
-    with pytest.raises(sv.UnsupportedError, match="Deterministic"):
-        E(1) + D(1)
+def test_a_positive_part_refuses_what_is_not_matrix_exponential():
     with pytest.raises(sv.UnsupportedError, match="matrix-exponential"):
         sv.positive_part(sv.Uniform(0, 1), E(1))
     with pytest.raises(sv.InvalidModelError, match="a must be a distribution"):
