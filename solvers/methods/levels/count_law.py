@@ -72,3 +72,24 @@ class CountLaw(Law):
             return None
         with np.errstate(over="ignore"):
             return weight * float(np.exp(self._logs[-1] + self._last * self._decay_rate()))
+
+
+def of_masses(masses: Array, beyond: GeometricTail | None = None) -> CountLaw:
+    with np.errstate(divide="ignore"):
+        return CountLaw(np.log(masses), beyond)
+
+
+def with_geometric_part(head: Array, starts: Array, K: Array, leak: Array) -> CountLaw:
+    """The masses `head`, and for each i more masses at i + j: starts[i] K^j leak, where leak = 1 - K 1."""
+    last = max(len(head), len(starts) - 1)
+    masses, row = np.append(head, np.zeros(last + 1 - len(head))), starts[0]
+    for i in range(1, last + 1):
+        masses[i - 1] += row @ leak
+        row = row @ K + (starts[i] if i < len(starts) else 0)
+    masses[last] = row.sum()
+    return of_masses(masses, geometric(row / masses[last], K, leak) if masses[last] else None)
+
+
+def geometric(start: Array, K: Array, leak: Array, zero: float = 0.0) -> GeometricTail:
+    """The masses start K^j leak, and `zero` more at 0."""
+    return GeometricTail(start @ K, K, np.ones(len(K)), leak, zero + start @ leak)

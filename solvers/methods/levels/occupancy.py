@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, shifted
+from solvers.linalg.dense import Array, kron, shifted
 from solvers.linalg.mmatrix import Unswapped
 from solvers.linalg.qbd import Passage, cyclic_reduction
 from solvers.linalg.stationary import stationary
@@ -87,8 +87,9 @@ class Occupancy:
         return float(np.max([phases.max(), abs((leaving + lost) / form.arrivals.rate() - 1), equation]))
 
 
-def solve(form: Station, reduction: Reduction, depth: float) -> Occupancy:
+def solve(form: Station, depth: float) -> Occupancy:
     """Solve the chain, cut off where a level holds less than exp(-depth) of the time that anybody waits."""
+    reduction = Reduction(form)
     if form.buffer is None and not form.impatience:
         reduction.extend(form.servers)
         found = _unlimited(form, reduction) if reduction.level == form.servers else _finite(form, reduction)
@@ -100,7 +101,7 @@ def solve(form: Station, reduction: Reduction, depth: float) -> Occupancy:
 
 
 def _truncated(form: Station, reduction: Reduction, depth: float) -> Occupancy:
-    places = max(_FIRST_LOOK if form.impatience else _FIRST_LOOK_IN_A_BUFFER, reduction.level - form.servers)
+    places = _FIRST_LOOK if form.impatience else _FIRST_LOOK_IN_A_BUFFER
     while True:
         top = int(min(form.servers + places, form.capacity))
         check_levels(form, top)
@@ -119,7 +120,7 @@ def _truncated(form: Station, reduction: Reduction, depth: float) -> Occupancy:
 
 def _finite(form: Station, reduction: Reduction) -> Occupancy:
     """The chain whose top level turns arrivals away."""
-    lost = np.kron(form.arrivals.D1, np.eye(len(reduction.U) // len(form.arrivals.D1)))
+    lost = kron(form.arrivals.D1, np.eye(len(reduction.U) // len(form.arrivals.D1)))
     rows, logs = reduction.rows(stationary(reduction.U + lost))
     found = Occupancy(form, rows, logs)
     logs -= log_sum(found.log_masses(form.arrivals.clock))

@@ -12,29 +12,33 @@ from scipy import sparse
 
 from solvers.distributions.algebra import law_of
 from solvers.linalg.dense import Array, off_diagonal
+from solvers.methods.levels.form import Station
 from solvers.methods.levels.occupancy import Occupancy
 from solvers.methods.levels.reduction import log_sum
 from solvers.methods.levels.sparse_phase_type import SparsePhaseType, factorised
 
 
 class Positions:
-    """The chain of an observer who looks in each arrival phase at the rate `weights`.
+    """The chain of an observer who waits for nothing with probability `free`, and else starts in start[ahead].
 
-    A `virtual` observer never gives up, and joins a full queue too: its wait is the time until a server is free.
+    A `virtual` observer never gives up: its wait is the time until a server is free.
     """
 
-    def __init__(self, found: Occupancy, weights: Array, virtual: bool = False) -> None:
-        form = self._form = found.form
+    def __init__(self, form: Station, free: float, start: Array, *, virtual: bool = False) -> None:
+        self._form, self._free = form, free
         self._own_impatience = 0.0 if virtual else form.impatience
-        logs = found.log_masses(weights)
-        total = log_sum(logs)
-        self._free = float(np.exp(log_sum(logs[: form.servers]) - total))
-        start = weights @ found.queued * np.exp(found.logs[form.servers :] - total)[:, None]
-        if not virtual:
-            start = start[:-1]
         # The farthest position comes first. One that nobody takes is kept, so that the chain is never empty.
         taken = np.flatnonzero(start.any(axis=1))
         self._start = start[taken[-1] :: -1] if len(taken) else np.zeros((1, start.shape[1]))
+
+    @staticmethod
+    def seen(found: Occupancy, weights: Array, *, virtual: bool = False) -> "Positions":
+        """Of one who looks in each arrival phase at the rate `weights`. Only a virtual one joins a full queue."""
+        logs, c = found.log_masses(weights), found.form.servers
+        total = log_sum(logs)
+        start = weights @ found.queued * np.exp(found.logs[c:] - total)[:, None]
+        free = float(np.exp(log_sum(logs[:c]) - total))
+        return Positions(found.form, free, start if virtual else start[:-1], virtual=virtual)
 
     @cached_property
     def _chain(self) -> tuple[sparse.csr_array, Array]:

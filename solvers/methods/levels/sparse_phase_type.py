@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from solvers.core.law import Law, Scaled, unscaled
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.errors import UnsupportedError
@@ -28,8 +29,6 @@ _FIRST_STRETCH, _LONGEST_STRETCH = 32.0, 400.0
 _FEW_PHASES, _MOST_DENSE_PHASES = 64, 1500
 # What one step costs beside its transitions, and the most that all may cost (about a minute), in transitions.
 _STEP_OVERHEAD, _MOST_WORK = 8000, 3e10
-# A share of the remaining mass that is dropped, before it slows the arithmetic as a subnormal number.
-_DROPPED = 1e-290
 _LOG_UNDERFLOW = -745.0
 
 
@@ -152,7 +151,7 @@ class SparsePhaseType(Law):
         mass = state.x.sum()
         if not mass > 0:
             return state._replace(log=2 * _LOG_UNDERFLOW)
-        x = np.where(state.x > _DROPPED * mass, state.x / mass, 0.0)
+        x = np.where(state.x > UNDERFLOW * mass, state.x / mass, 0.0)
         first = max(int((x > 0).argmax()) - self._block + 1, 0)
         return state._replace(x=x[first:], log=state.log + math.log(mass))
 
@@ -165,10 +164,13 @@ class SparsePhaseType(Law):
         return MatrixExponential.derived(x, Absorption(T, exits, markovian=True), 0.0)
 
 
-def factorised(rates: sparse.csr_array, exits: Array) -> sparse.linalg.SuperLU:
-    """The factors of -T. With no row swapped, the solves add only positive terms."""
+def factorised(rates: sparse.csr_array, exits: Array, *, reorder: bool = False) -> sparse.linalg.SuperLU:
+    """The factors of -T. Every pivot is on the diagonal, so the solves add only positive terms.
+
+    `reorder` saves work unless T is block triangular.
+    """
     A = sparse.diags_array(rates.sum(axis=1) + exits) - rates
-    return splu(A.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+    return splu(A.tocsc(), "MMD_AT_PLUS_A" if reorder else "NATURAL", 0, options={"SymmetricMode": True})
 
 
 def _read_dense(law: MatrixExponential, t: Array, column: int) -> Scaled:

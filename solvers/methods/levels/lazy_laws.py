@@ -1,12 +1,14 @@
-"""Laws from a chain that is cut short, and solved further only when a question needs it."""
+"""Laws that do only as much work as a question needs."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from solvers.core.law import Law, Scaled
+from solvers.distributions.derived import FallbackLaw, MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array
 
@@ -83,3 +85,20 @@ class TruncatedLaw(Law):
         raise UnsupportedError(
             "The weight of this tail rests on levels too rare to solve. Use decay_rate or ccdf."
         )
+
+
+class MeanFirst(FallbackLaw):
+    """A law whose mean is cheap. Any other question goes to `whole()`."""
+
+    def __init__(self, mean: Callable[[], float], whole: Callable[[], Law], discrete: bool) -> None:
+        super().__init__(MeanOnly(cache(mean), "", discrete), lambda: iter(()))
+        self._whole = whole
+
+    def _ask(self, question: Callable[[Law], Any]) -> Any:
+        return question(self._whole())
+
+    def _moment(self, k: int) -> float:
+        return (self._first_law if k == 1 else self._whole())._moment(k)
+
+    def _log_tail(self, x: Array) -> Array:
+        return self._whole()._log_tail(x)
