@@ -19,6 +19,7 @@ from solvers.errors import (
     UnsupportedError,
 )
 from solvers.fitting.arrivals import fit_arrivals
+from solvers.fitting.distribution import fit_distribution
 from solvers.fitting.hidden_markov_arrivals import hidden_markov_arrivals
 from solvers.fitting.traffic import fit_traffic
 from solvers.models.autoregressive import AutoregressiveQueue
@@ -79,6 +80,7 @@ __all__ = [
     "catalog",
     "correlated_arrivals",
     "fit_arrivals",
+    "fit_distribution",
     "fit_traffic",
     "hidden_markov_arrivals",
     "largest_admissible",

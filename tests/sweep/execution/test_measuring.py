@@ -105,4 +105,4 @@ def test_an_axis_may_have_the_name_of_a_measure_that_is_not_asked_for(tmp_path):
     text = MM1K[: MM1K.index("measures")].replace("places", "loss")
     results = solved(tmp_path, text, "grid.loss=[1,.inf]")
     np.testing.assert_allclose(results.waiting_mean, [1 / 3, 1], rtol=1e-12)
-    assert plots.curves(results).get_suptitle() == "Mean waiting time against loss"
+    assert plots.curves(results).get_suptitle() == "Mean waiting time against loss\n(1 of 2 values of loss)"
