@@ -1,0 +1,150 @@
+"""The number of events of a Poisson process in a random time. It is all that uniformisation needs of a law."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from solvers.core.tolerances import SAME_TIME
+from solvers.distributions.distribution import Distribution
+from solvers.distributions.panels import Panels
+from solvers.distributions.quadrature import QuadratureLaw
+from solvers.errors import UnsupportedError
+from solvers.linalg.dense import Array
+
+# Events of less than this probability are left out. Answers are promised down to 1e-100.
+CUTOFF = 1e-135
+# A Poisson law's standard deviation is 1/2 on the scale of √mean, so Gauss's rule resolves it on panels this wide.
+PANEL = 1.5
+# The octaves, from the mean, over which a law is followed.
+_OCTAVES = np.arange(-70, 200)
+# A part of a moment that is more than this share of the whole keeps its digits in a subtraction.
+_SUBTRACTED = 1e-4
+_NODES_AT_ONCE = 240
+
+
+def reach(mean: float) -> tuple[int, int]:
+    """The range outside which a Poisson law has less than `CUTOFF`, by Bernstein's inequality."""
+    spread = 25 * math.sqrt(mean)
+    return max(int(mean - spread), 0), int(mean + spread) + 210
+
+
+def log_poisson(means: Array, counts: Array) -> Array:
+    """The logarithms of the Poisson probabilities: a row for each mean, and a column for each count."""
+    from scipy.special import gammaln
+
+    return np.log(means.clip(1e-320))[:, None] * counts - means[:, None] - gammaln(counts + 1)
+
+
+def poisson(means: Array, count: int) -> Array:
+    """The Poisson probabilities of 0, ..., count - 1, in a row for each mean."""
+    return np.exp(log_poisson(means, np.arange(count)))
+
+
+def suffix_sums(terms: Array) -> Array:
+    """terms[i] + terms[i + 1] + ..., along the first axis."""
+    return terms[::-1].cumsum(axis=0)[::-1]
+
+
+class MixedPoisson:
+    """The number N of events, at `rate`, in a time of the given law."""
+
+    def __init__(self, law: Distribution, rate: float) -> None:
+        self.law, self.rate = law, rate
+        self._grid = law.mean() * 2.0**_OCTAVES
+
+    @cached_property
+    def _end(self) -> float:
+        """A time that the law hardly ever exceeds."""
+        if (end := self.law._upper_end()) < math.inf:
+            return end
+        for times in np.array_split(self._grid[_OCTAVES >= 0], 40):
+            if (rare := self.law.ccdf(times) < CUTOFF).any():
+                near = times[rare.argmax()] * np.linspace(0.5, 1, 17)
+                return float(near[(self.law.ccdf(near) < CUTOFF).argmax()])
+        return float(self._grid[-1])
+
+    @property
+    def most(self) -> int:
+        """A number that N hardly ever reaches. For a heavy tail it is enormous."""
+        mean = self.rate * self._end
+        return reach(mean)[1] if mean > 1 else min(reach(mean)[1], 2 + int(311 / max(-math.log(mean), 1)))
+
+    def weights(self, count: int, degree: int = 1) -> tuple[Array, Array]:
+        """P(N = j) for j < count, and E[C(N - count, i); N ≥ count] for i = 0, ..., degree."""
+        near = min((math.sqrt(count) + 20) ** 2 / self.rate, self._end)
+        times, masses = self._rule(near)
+        far = times > near * (1 + SAME_TIME)
+        weights = _mixed(self.rate * times[~far], masses[~far], count)
+        over = np.arange(len(weights) - count)
+        rest = np.array([weights[count:] @ binomial(over, i) for i in range(degree + 1)])
+        if near < self._end:
+            # Beyond `near` N ≥ count is certain, and Vandermonde's identity moves E[C(N, i)] to count.
+            series = [self._far_series(times, masses, far, i) * self.rate**i for i in range(degree + 1)]
+            rest += np.convolve(series, [binomial(np.array(-count), i) for i in range(degree + 1)])[
+                : degree + 1
+            ]
+        return weights[:count], rest
+
+    def _far_series(self, times: Array, masses: Array, far: Array, k: int) -> float:
+        """E[L^k]/k! over the far nodes, and over what a power tail leaves beyond the last of them."""
+        terms, whole = masses * (times / self.law.mean()) ** k, self.law.moment(k) / self.law.mean() ** k
+        left = whole - terms[~far].sum()
+        return (
+            float(left if left > _SUBTRACTED * whole else terms[far].sum())
+            * self.law.mean() ** k
+            / math.factorial(k)
+        )
+
+    def _rule(self, near: float) -> tuple[Array, Array]:
+        """The law as a mixture of constants, in order, finely enough for the Poisson probabilities up to `near`."""
+        edges = np.append(np.arange(PANEL, math.sqrt(self.rate * near), PANEL) ** 2 / self.rate, near)
+        parts = [(p, *self._nodes(law, edges)) for p, law in self.law.components()]
+        times = np.concatenate([times for _, times, _ in parts])
+        masses = np.concatenate([p * masses for p, _, masses in parts])
+        order = times.argsort()
+        order = order[masses[order] > 0]
+        return times[order], masses[order] / masses.sum()
+
+    def _nodes(self, law: Distribution, edges: Array) -> tuple[Array, Array]:
+        if isinstance(law, QuadratureLaw):
+            return law.quadrature(edges)
+        values, masses = np.array(list(law.atoms().items())).reshape(-1, 2).T
+        if masses.sum() > 1 - SAME_TIME:
+            return values, masses
+
+        def between(left: Array, right: Array) -> Array:
+            atoms = ((left[:, None] < values) & (values <= right[:, None])) @ masses
+            below = law.cdf(left)
+            return (
+                np.where(below < 0.5, law.cdf(right) - below, law.ccdf(left) - law.ccdf(right)) - atoms
+            ).clip(0)
+
+        # A narrow peak lies within some standard deviations of the mean.
+        peak = law.mean() + law.std() * np.arange(-8, 9, 2) if law.has_moment(2) else []
+        low, high = max(law._lower_end(), self._grid[0]), min(law._upper_end(), self._end)
+        cuts = np.unique(np.concatenate((self._grid, peak, values)).clip(low, high))
+        panels = Panels(lambda x: np.log(x * law.pdf(x)), between, cuts)
+        times, weights = panels.quadrature(np.concatenate(([0], edges, [math.inf])))
+        first = between(np.zeros(1), cuts[:1])
+        if not abs(weights.sum() + masses.sum() + first[0] - 1) < 1e3 * SAME_TIME:
+            raise UnsupportedError(
+                f"The density of {law!r} cannot be integrated. Use Empirical on draws from it."
+            )
+        return np.concatenate((values, cuts[:1], times)), np.concatenate((masses, first, weights))
+
+
+def binomial(x: Array, k: int) -> Array:
+    """C(x, k), for any real x."""
+    return math.prod(((x - i) / (i + 1) for i in range(k)), start=np.ones(np.shape(x)))
+
+
+def _mixed(means: Array, masses: Array, count: int) -> Array:
+    """Σ masses · Poisson(means), for sorted means. The result has at least `count` entries."""
+    total = np.zeros(max(reach(means.max(initial=0))[1], count))
+    for start in range(0, len(means), _NODES_AT_ONCE):
+        some = slice(start, start + _NODES_AT_ONCE)
+        low, high = reach(means[some][0])[0], reach(means[some][-1])[1]
+        rows = np.exp(log_poisson(means[some], np.arange(low, high)))
+        total[low:high] += masses[some] / rows.sum(axis=1) @ rows
+    return total

@@ -1,0 +1,195 @@
+"""A_k, the probabilities of k arrivals in one service, jointly with the arrivals' state at its end.
+
+With θ no less than any rate of the arrivals' chain, A_k = Σ_j P(N = j) P_j(k), where N counts the events of a
+Poisson process of rate θ in a service, and P_j(k) is the coefficient of z^k in (I + Σ D_k z^k / θ)^j (Lucantoni,
+Stochastic Models 7, 1991). Nothing is subtracted, so small entries keep their digits.
+
+From some number of arrivals on, the matrices are lumped (derived here). Once a service has surely reached that
+number and the chain has forgotten its start, the lump is a polynomial in j. So the rest of a heavy tail is summed
+from its moments.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.distributions.distribution import Distribution
+from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.linalg.dense import Array, kron, largest, shifted
+from solvers.methods.embedded.poisson import CUTOFF, MixedPoisson, suffix_sums
+
+# θ is this much above the largest rate, so that the uniformised chain has no period.
+_SPARE = 1.1
+# exp(-_FORGOTTEN) is rounding, with room for a constant factor.
+_FORGOTTEN = 50.0
+# The relative error that the sum over a heavy tail may have.
+_REMAINDER_ERROR = 1e-9
+# Up to this many steps a law is followed to its end, whatever is lumped.
+_FEW_STEPS = 1500
+# The limits: some tens of seconds, and a few arrays of 160 MB.
+_MOST_STEPS, _MOST_WORK, _MOST_ENTRIES = 1_000_000, 6e9, 2e7
+_SPARSE_ORDER = 40
+
+
+class Lump(NamedTuple):
+    """Σ_{k ≥ m} A_k · `start` · `step`^(k - m). `step` has blocks of the chain's order that commute with each other.
+
+    The lump grows as the power `degree` of time.
+    """
+
+    start: Array
+    step: Array
+    degree: int = 0
+
+
+class Blocks(NamedTuple):
+    """`counts[i, k]` is A_k for i = 0, and E ∫₀ᴮ P(k arrivals by u) (B - u)^(i-1) du for i = 1, 2.
+
+    `lumps[i]` is the rest. It is right for i = 0, and for i = 1 if its degree is 0.
+    """
+
+    counts: Array
+    lumps: Array
+
+
+class Uniformised:
+    """The arrivals of the matrices D in a service of the given law."""
+
+    def __init__(self, D: Array, service: Distribution) -> None:
+        self.D, self.order = D, D.shape[1]
+        self.rate = -float(D[0].diagonal().min()) * (_SPARE if self.order > 1 else 1)
+        self.events = MixedPoisson(service, self.rate)
+        self._P = D / self.rate
+        self._P[0] = shifted(self._P[0], 1)
+
+    @property
+    def widest(self) -> int:
+        """A number of arrivals that a service hardly ever reaches."""
+        return self.events.most * (len(self.D) - 1)
+
+    def check_size(self, width: int) -> None:
+        """Refuse what would take too long, or too much memory, with `width` matrices kept apart."""
+        if problem := self.too_large(width):
+            raise UnsupportedError(problem)
+
+    def too_large(self, width: int) -> str:
+        steps, n = self._steps(width), self.order
+        # With batches, as many customers in a step are far less likely than in as many steps.
+        width = min(width, self.widest, 3 * steps * self._mean_batch + 2 * len(self.D))
+        work = steps * width / 2 * n * n * max(1, n / 20) * len(self._sizes) / 2
+        if steps <= _MOST_STEPS and work <= _MOST_WORK and width * n * n <= _MOST_ENTRIES:
+            return ""
+        return (
+            f"Counting the arrivals in a service would take {steps:,.0f} steps on {width:,.0f} matrices of order {n} "
+            f"({8e-9 * width * n * n:,.2f} GB), which is too large. Use fewer or slower states, or a smaller buffer."
+        )
+
+    def blocks(self, width: int, lump: Lump | None = None, integrals: int = 0) -> Blocks:
+        """The matrices for fewer than `width` arrivals, as far as they count, and the lump of the others."""
+        n, lump = self.order, lump or Lump(np.eye(self.order), np.eye(self.order))
+        steps = self._steps(width)
+        weights, rest = self.events.weights(steps, max(lump.degree, 1))
+        tails = suffix_sums(np.append(weights[1:], rest[0]))
+        further = suffix_sums(np.append(tails[1:], rest[1]))
+        table = np.array([weights, tails / self.rate, further / self.rate**2])[: integrals + 1].T
+        Z, entries = self._lumped_step(lump)
+        counts, lumps = np.zeros((len(table.T), n, 0, n)), np.zeros((len(table.T), *lump.start.shape))
+        lumped, apart = lump.start * (width == 0), np.zeros(0)
+        for row, (apart, passed) in zip(table, self.powers(width, tails), strict=False):
+            if apart.shape[1] > counts.shape[2]:
+                more = min(width, 3 * apart.shape[1] // 2) - counts.shape[2]
+                counts = np.concatenate((counts, np.zeros((len(counts), n, more, n))), axis=2)
+            for total, weight in zip(counts, row, strict=True):
+                total[:, : apart.shape[1]] += weight * apart
+            lumps += row[:, None, None] * lumped
+            lumped = lumped @ Z
+            if passed.size:
+                lumped += passed.T.reshape(n, -1) @ entries[: passed.size // n]
+        if rest[0] > CUTOFF:
+            lumps[1:2] += rest[1] / self.rate * lumped
+            lumps[0] += _remainder(lumped, Z, rest[: lump.degree + 1], apart)
+        kept = 1 + np.flatnonzero(counts.any(axis=(0, 1, 3))).max(initial=-1)
+        return Blocks(np.ascontiguousarray(counts[:, :, :kept].transpose(0, 2, 3, 1)), lumps)
+
+    def powers(self, width: int, tails: Array) -> Iterator[tuple[Array, Array]]:
+        """For j = 0, 1, ...: P_j(k) for k < width, and what the next step takes beyond; as [to, k, from].
+
+        `tails[j]` is the probability that step j is not the last.
+        """
+        n, first = self.order, 0
+        apart = np.eye(n)[:, None][:, :width]
+        for tail in tails:
+            size, flat = apart.shape[1], apart.reshape(n, -1)
+            after = np.zeros((n, size + len(self.D) - 1, n))
+            for k, P in self._sizes if size else ():
+                after[:, k : k + size] += (P @ flat).reshape(n, size, n)
+            # Subnormal numbers are slow.
+            if (first := first + 1) % 16 == 0:
+                after[after < CUTOFF**1.5] = 0
+            yield apart, after[:, width:]
+            if tail < CUTOFF:
+                return
+            size = min(width, after.shape[1])
+            if size > 1 and after[:, size - 1].max() * tail < CUTOFF:
+                size = 1 + np.flatnonzero(after[:, :size].max(axis=(0, 2)) * tail >= CUTOFF).max(initial=0)
+            apart = np.ascontiguousarray(after[:, :size])
+
+    @cached_property
+    def _sizes(self) -> list[tuple[int, Any]]:
+        """Each number of customers that a step can bring, with its transposed matrix."""
+        sizes = [(k, P.T.copy()) for k, P in enumerate(self._P) if P.any()]
+        if self.order < _SPARSE_ORDER or np.count_nonzero(self._P) > 8 * self.order * len(sizes):
+            return sizes
+        from scipy.sparse import csr_array
+
+        return [(k, csr_array(P)) for k, P in sizes]
+
+    @cached_property
+    def _mean_batch(self) -> float:
+        rates = self.D[1:].sum(axis=(1, 2))
+        return float(rates @ np.arange(1, len(self.D)) / rates.sum())
+
+    def _lumped_step(self, lump: Lump) -> tuple[Array, Array]:
+        """One step of the lump, and the rows by which it is entered with 0, 1, ... customers to spare."""
+        unit, power = np.eye(len(lump.step) // self.order), np.eye(len(lump.step))
+        Z, entries = np.zeros_like(power), []
+        for P in self._P:
+            Z += kron(unit, P) @ power
+            entries.append(lump.start @ power)
+            power = power @ lump.step
+        return Z, np.concatenate(entries)
+
+    def _steps(self, width: int) -> int:
+        """The steps until the service has ended, or else has brought `width` arrivals and forgotten its start."""
+        if self.events.most <= _FEW_STEPS:
+            return self.events.most
+        # Chernoff's bound: P(fewer than m arrivals in j steps) ≲ z^-m · (the spectral radius of P(z))^j.
+        filled = min(
+            (_FORGOTTEN - width * math.log(z))
+            / _gap(np.tensordot(z ** np.arange(len(self.D)), self._P, 1), 0)
+            for z in 1 - 0.5 ** np.arange(1, 12)
+        )
+        mixed = _FORGOTTEN / _gap(self._P.sum(axis=0), 1) if self.order > 1 else 0
+        return min(self.events.most, int(filled + mixed) + 10)
+
+
+def _gap(P: Array, rank: int) -> float:
+    """Minus the logarithm of the modulus of P's largest eigenvalue, or for rank 1 of its second largest."""
+    modulus = np.sort(np.abs(np.linalg.eigvals(P)))[-1 - rank]
+    return max(-math.log(max(modulus, 0.1)), 1 / _MOST_STEPS**2)
+
+
+def _remainder(lumped: Array, Z: Array, moments: Array, apart: Array) -> Array:
+    """E[lumped · Z^M] by Newton's forward differences, given the binomial moments of M."""
+    total, change = np.zeros_like(lumped), lumped
+    for moment in moments:
+        total, last = total + moment * change, change
+        change = change @ Z - change
+    if not max(largest(change) / largest(last), apart.max(initial=0)) < _REMAINDER_ERROR * (
+        1 + largest(lumped)
+    ):
+        raise ConvergenceError("The arrivals' chain mixes too slowly to sum over so long a service.")
+    return total
