@@ -13,12 +13,14 @@ from solvers.sizing.interpolation import interpolated_zero
 
 # The relative width of the last bracket. The exact methods' tails are not much better than this.
 _TOLERANCE = 1e-9
-# A boundary at 0 has no relative width, so below this share of the bracket's top the tolerance is absolute.
+# Steps from a bottom that is below this share of the bracket's top are measured by that share.
 _NEAR_ZERO = 1e-6
+# A boundary at 0 has no relative width. A bracket around it ends at this share of the range, however generous.
+_AT_ZERO = 1e-30
 # A `low` of 0 is seldom a valid model, so it is approached from above, in a few steps of this factor.
 _DESCENT = 1024
 # The factors by which a capacity grows in one step: with nothing to aim by, and at most.
-_GROWTH, _MOST_GROWTH = 4, 64
+_GROWTH, _MOST_GROWTH = 4, 16
 # The relative width to which a minimum of the excess is located, before the search gives up.
 _MINIMUM_TOLERANCE = 1e-2
 
@@ -90,6 +92,8 @@ class Search:
         step = 1 if self.whole else _TOLERANCE * max(abs(bottom), _NEAR_ZERO * abs(top)) / 2
         if right - left <= (1 if self.whole else 2 * step) or left == (left + right) / 2 > -math.inf:
             return None
+        if left <= 0 <= right and right - left <= _AT_ZERO * (self.high - self.low):
+            return None
         aims = (interpolated_zero(points) for points in self._supports())
         x = next(
             (x for x in aims if left - step < x < right + step and not self._is_blind(x, step)), math.nan
@@ -111,9 +115,13 @@ class Search:
         """How far to trust an extrapolation, which would otherwise overshoot to the costliest models."""
         if not self.rising:
             return _MOST_GROWTH * left
+        if (full := self._full_load()) is None:
+            return math.inf
         # One light load says little of the rest. Half load says much, and needs half the sources.
-        half = (self._full_load() or 0) / 2
-        return half if self.whole and len(self.probes) == 1 and 2 * left < half < self.high else math.inf
+        if self.whole and len(self.probes) == 1 and 2 * left < full / 2 < self.high:
+            return full / 2
+        # With a buffer or patience, no overload is unstable, and each costs a solve.
+        return 2 * max(full, left)
 
     def _is_slow(self, x: float) -> bool:
         """Whether interpolation fails to shorten its steps as bisection would; or has had a dozen, and its turn."""
@@ -127,7 +135,9 @@ class Search:
             return self.lowest()
         if right < math.inf:
             return (left + right) / 2
-        return self.high if self.rising or left < 0 else _GROWTH * left
+        if left <= 0:
+            return self.high
+        return min(self._farthest(left), self.high) if self.rising else _GROWTH * left
 
     def _supports(self) -> list[list[tuple[float, float]]]:
         """Sets of points on a curve that rises through 0 at the boundary, the most promising set first."""

@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from scipy.stats import poisson
 
 import solvers as sv
-from solvers.sizing import smallest_sufficient
 
 
 def mm1(rate):
@@ -122,14 +121,14 @@ def test_a_bad_argument_is_named(name, value):
 )
 def test_a_bad_target_is_named(arguments, words):
     with pytest.raises(sv.InvalidModelError, match=words):
-        smallest_sufficient(mm1, 1, 9, **arguments)
+        sv.smallest_sufficient(mm1, 1, 9, **arguments)
 
 
 def test_the_wrong_kind_of_bounds_is_pointed_out():
     with pytest.raises(sv.InvalidModelError, match=r"over whole numbers.* 0\.0 and 1\.0"):
         sv.largest_admissible(lambda x: sv.Queue(sv.Poisson(1), sv.Exponential(1), load=x), 0, 1, 5, 0.1)
     with pytest.raises(sv.InvalidModelError, match="both bounds as integers"):
-        smallest_sufficient(lambda x: sv.Queue(sv.Poisson(1), sv.Exponential(1), x), 1, 9.0, 5, 0.1)
+        sv.smallest_sufficient(lambda x: sv.Queue(sv.Poisson(1), sv.Exponential(1), x), 1, 9.0, 5, 0.1)
 
 
 def link(speed):
@@ -146,20 +145,20 @@ def recorded(search, build, *arguments, **options):
 def test_the_least_speed_for_a_sojourn_is_that_of_the_formula(delay, exponent, low, high):
     expected = 700 - math.log(10**exponent) / delay
     target = {"delay": delay, "probability": 10**exponent, "quantity": "sojourn"}
-    found, solves = recorded(smallest_sufficient, link, low, high, **target)
+    found, solves = recorded(sv.smallest_sufficient, link, low, high, **target)
     assert expected * (1 - 1e-12) <= found <= expected * (1 + 2e-9)
-    whole, whole_solves = recorded(smallest_sufficient, link, low, int(high), **target)
+    whole, whole_solves = recorded(sv.smallest_sufficient, link, low, int(high), **target)
     assert (type(whole), whole) == (int, math.ceil(expected))
     assert max(solves, whole_solves) <= 7
 
 
 def test_the_ends_of_a_search_for_the_smallest():
-    assert smallest_sufficient(link, 5000, 9000, 0.05, 1e-6) == 5000
-    assert smallest_sufficient(lambda x: link(1e4 * x), 0, 9, 0.05, 1e-6) == 1
+    assert sv.smallest_sufficient(link, 5000, 9000, 0.05, 1e-6) == 5000
+    assert sv.smallest_sufficient(lambda x: link(1e4 * x), 0, 9, 0.05, 1e-6) == 1
     with pytest.raises(sv.UnstableQueueError, match="even at high = 700"):
-        smallest_sufficient(link, 1, 700, 0.05, 1e-6)
+        sv.smallest_sufficient(link, 1, 700, 0.05, 1e-6)
     with pytest.raises(sv.InvalidModelError, match=r"even at high = 800, P\(W > 0.05\) is 0.0059"):
-        smallest_sufficient(link, 1, 800, 0.05, 1e-6)
+        sv.smallest_sufficient(link, 1, 800, 0.05, 1e-6)
 
 
 def test_types_choose_whose_delay_is_meant():
@@ -167,7 +166,7 @@ def test_types_choose_whose_delay_is_meant():
         arrivals = sv.with_types(sv.Poisson(1), [0.5, 0.5])
         return sv.Queue(arrivals, [sv.Exponential(0.1), sv.Exponential(2)], speed=speed)
 
-    found = smallest_sufficient(shared, 0, 99.0, 1, 0.01, quantity="sojourn", types=iter([0]))
+    found = sv.smallest_sufficient(shared, 0, 99.0, 1, 0.01, quantity="sojourn", types=iter([0]))
     assert sv.solve(shared(found)).by_type[0].sojourn.ccdf(1) == pytest.approx(0.01)
     assert sv.solve(shared(found)).sojourn.ccdf(1) > 0.02
 
@@ -196,9 +195,9 @@ def test_the_agents_and_the_lines_are_erlangs(offered):
         return sv.Queue(sv.Poisson(offered), sv.Exponential(1), servers, **rules)
 
     enough = range(math.floor(offered) + 1, 999)
-    agents, solves = recorded(smallest_sufficient, centre, 1, 10**6, delay=1 / 9, probability=0.2)
+    agents, solves = recorded(sv.smallest_sufficient, centre, 1, 10**6, delay=1 / 9, probability=0.2)
     assert agents == next(c for c in enough if late(c) <= 0.2)
-    lines, more = recorded(smallest_sufficient, lambda c: centre(c, buffer=0), 0, 10**6, loss=1e-6)
+    lines, more = recorded(sv.smallest_sufficient, lambda c: centre(c, buffer=0), 0, 10**6, loss=1e-6)
     assert lines == next(c for c in enough if erlang_b(c, offered) <= 1e-6)
     assert max(solves, more) <= 6
 
@@ -210,15 +209,19 @@ def buffered(places, load=0.9):
 def mm1k(places, load=0.9):
     """The law of the number that an arrival finds."""
     weights = [load**n for n in range(places + 2)]
-    return [w / sum(weights) for w in weights]
+    total = sum(weights)
+    return [w / total for w in weights]
 
 
-@pytest.mark.parametrize(("load", "loss"), [(0.9, 1e-9), (0.5, 1e-30), (1, 0.0011), (0.1, 0.2), (1.2, 0.17)])
-def test_the_buffer_for_a_loss_is_that_of_mm1k(load, loss):
-    found, solves = recorded(smallest_sufficient, lambda k: buffered(k, load), 0, 10**9, loss=loss)
+@pytest.mark.parametrize(
+    ("load", "loss", "most"),
+    [(0.9, 1e-9, 7), (0.5, 1e-30, 7), (0.1, 0.2, 7), (1, 0.0011, 9), (1.2, 0.17, 11)],
+)
+def test_the_buffer_for_a_loss_is_that_of_mm1k(load, loss, most):
+    found, solves = recorded(sv.smallest_sufficient, lambda k: buffered(k, load), 0, 10**9, loss=loss)
     assert found == next(k for k in range(999) if mm1k(k, load)[-1] <= loss)
-    # In overload the loss levels off, which interpolation does not foresee.
-    assert solves <= (7 if load <= 1 else 11)
+    # From load 1 on the loss no longer falls geometrically, which interpolation does not foresee.
+    assert solves <= most
 
 
 @pytest.mark.parametrize(("probability", "loss"), [(0.024, None), (0.05, None), (0.03, 0.015), (0.024, 0.1)])
@@ -229,7 +232,7 @@ def test_a_buffer_is_found_between_too_much_loss_and_too_much_delay(probability,
         return late <= probability and lost <= (loss or 1)
 
     assert not meets(200)
-    found = smallest_sufficient(buffered, 0, 200, 25, probability, loss=loss)
+    found = sv.smallest_sufficient(buffered, 0, 200, 25, probability, loss=loss)
     assert found == next(filter(meets, range(200)))
 
 
@@ -237,10 +240,10 @@ def test_a_caller_who_gives_up_is_late():
     def centre(servers):
         return sv.Queue(sv.Poisson(48), sv.Exponential(1), servers, patience=sv.Exponential(0.2))
 
-    found = smallest_sufficient(centre, 1, 500, delay=1, probability=0.05)
+    found = sv.smallest_sufficient(centre, 1, 500, delay=1, probability=0.05)
     assert sv.solve(centre(found)).served_within(1) >= 0.95 > sv.solve(centre(found - 1)).served_within(1)
     with pytest.raises(sv.InvalidModelError, match="no buffer"):
-        smallest_sufficient(centre, 1, 500, loss=0.05)
+        sv.smallest_sufficient(centre, 1, 500, loss=0.05)
 
 
 def test_the_most_traffic_for_a_loss():
@@ -254,4 +257,18 @@ def test_the_buffer_for_a_trace_is_found_by_replay():
     def replay(places):
         return sv.Queue(sv.Trace([20, 0, 0, 0, 0, 9]), sv.Deterministic(1), buffer=places)
 
-    assert smallest_sufficient(replay, 0, 99, loss=1e-9, method="simulation") == 4
+    assert sv.smallest_sufficient(replay, 0, 99, loss=1e-9, method="simulation") == 4
+
+
+@settings(max_examples=15, deadline=None)
+@given(st.integers(0, 400), st.floats(-30, -0.5))
+def test_a_search_for_the_most_traffic_stays_clear_of_a_generous_bound(places, exponent):
+    build = counted(lambda n: buffered(places, n / 100))
+    bound = max(10**exponent, 1.1 * mm1k(places, 0.01)[-1])
+    found = sv.largest_admissible(build, 1, 10**6, loss=bound)
+    assert mm1k(places, found / 100)[-1] <= bound * (1 + 1e-9) < mm1k(places, (found + 1) / 100)[-1]
+    assert max(build.tried) <= 400
+
+
+def test_a_boundary_at_zero_is_found():
+    assert sv.largest_admissible(lambda x: mm1(2000 if x else 1), 0, 1.0, delay=1, probability=0.1) == 0

@@ -16,7 +16,7 @@ from solvers.core import checks
 from solvers.core.law import Law, Scaled
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
-from solvers.methods.simulation.batches import BATCHES, Batch
+from solvers.methods.simulation.observations import BATCHES, Observations
 
 # The fewest observations beyond a quantile, and in a run that has a confidence interval.
 _BEYOND = 10
@@ -40,7 +40,7 @@ class SampledLaw(Law):
     def __init__(
         self, batches: Sequence[Any], count: int, discrete: bool, certain: bool, drift: float = 0.0
     ) -> None:
-        self._batches: Sequence[Batch] = batches
+        self._batches: Sequence[Observations] = batches
         self._count, self.discrete, self._certain, self._drift = count, discrete, certain, drift
         self._sizes = np.array([batch.size() for batch in batches], float)
         if not count or not self._sizes.sum():

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from solvers.core.outcome import Outcome, Types
 from solvers.linalg.dense import Array
-from solvers.methods.simulation.batches import Batch, batch_slices
 from solvers.methods.simulation.estimates import SampledLaw, SampledWork
 from solvers.methods.simulation.fates import ABANDONED, LOST, SERVED, Fates, Interruptions, tie_width
+from solvers.methods.simulation.observations import Observations, batch_slices
 from solvers.methods.simulation.timeline import Events, Timeline, time_at_counts, time_at_work
 
 _SHARES = {"served": SERVED, "loss": LOST, "abandonment": ABANDONED}
@@ -132,7 +132,7 @@ class SamplePath:
 
     def _per_customer(self, values: Array, chosen: Array, discrete: bool) -> SampledLaw:
         batches = [
-            Batch(values[part] if chosen[part].all() else values[part][chosen[part]])
+            Observations(values[part] if chosen[part].all() else values[part][chosen[part]])
             for part in self._measured
         ]
         return SampledLaw(batches, self._measured_among(chosen), discrete, self.certain, self.drift)

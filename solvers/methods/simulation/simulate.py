@@ -17,11 +17,11 @@ from solvers.core.outcome import Outcome
 from solvers.errors import InvalidModelError, UnstableQueueError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.asymptotic.autoregression import Autoregression
-from solvers.methods.simulation.batches import Batch, batch_slices
 from solvers.methods.simulation.estimates import SampledLaw
 from solvers.methods.simulation.fates import SERVED, Fates, tie_width
 from solvers.methods.simulation.form import Customers, EnvironmentEvents, Replay, Rules, Traffic
 from solvers.methods.simulation.impatience import in_order_of_arrival
+from solvers.methods.simulation.observations import Observations, batch_slices
 from solvers.methods.simulation.priority import by_priority
 from solvers.methods.simulation.random_walk import check_pace, customers_of
 from solvers.methods.simulation.recursions import one_server, reflected, several_servers
@@ -104,7 +104,7 @@ def simulate_frames(
         work = form.mean + math.sqrt(form.variance) * scores[: len(steps) - begin]
         steps[begin : begin + _BLOCK] = work.clip(low, high) - form.capacity
     backlog = reflected(steps)
-    batches = [Batch(backlog[part]) for part in batch_slices(count // 10, len(steps))]
+    batches = [Observations(backlog[part]) for part in batch_slices(count // 10, len(steps))]
     law = SampledLaw(batches, count, discrete=False, certain=False)
     halfwidths = {"served_within": lambda _, t: law.cdf_halfwidth(t)}
     return Outcome(dict.fromkeys(("waiting", "backlog"), lambda _: law), 0.0, count, halfwidths=halfwidths)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.linalg.dense import Array
-from solvers.methods.simulation.batches import Batch, Ramps
+from solvers.methods.simulation.observations import Observations, Ramps
 
 # Two sums of the same times differ by a few roundings of the clock.
 _CLOCK_ROUNDING = 4e-16
@@ -74,7 +74,7 @@ class Timeline(NamedTuple):
         return np.append(0, kept.cumsum()), float((gaps - kept).sum())
 
 
-def time_at_counts(stretches: Iterable[Stretch]) -> Iterator[Batch]:
+def time_at_counts(stretches: Iterable[Stretch]) -> Iterator[Observations]:
     """The time that a count spends at each value, where each event changes it by 1 or -1."""
     count = 0
     for changes, spells, idle in stretches:
@@ -83,7 +83,7 @@ def time_at_counts(stretches: Iterable[Stretch]) -> Iterator[Batch]:
         time_at, count = np.bincount(counts.clip(0), spells), counts[-1]
         time_at[0] += idle
         seen = np.flatnonzero(time_at)
-        yield Batch(seen.astype(float), time_at[seen])
+        yield Observations(seen.astype(float), time_at[seen])
 
 
 def time_at_work(stretches: Iterable[Stretch]) -> Iterator[Ramps]:
@@ -100,5 +100,5 @@ def time_at_work(stretches: Iterable[Stretch]) -> Iterator[Ramps]:
         falling, level = falls > 0, (spells > 0) & (falls == 0) & (after > 0)
         empty = idle + spells[(falls == 0) & (after == 0)].sum()
         order = np.argsort(after[level])
-        flat = Batch(np.append(0, after[level][order]), np.append(empty, spells[level][order]))
+        flat = Observations(np.append(0, after[level][order]), np.append(empty, spells[level][order]))
         yield Ramps(flat, after[falling], after[falling] + falls[falling])

@@ -22,7 +22,7 @@ def batch_slices(first: int, end: int) -> list[slice]:
 
 
 @dataclass(frozen=True)
-class Batch:
+class Observations:
     """Values that each count once; or values in order, with the time spent at each as its weight."""
 
     values: Array
@@ -55,7 +55,7 @@ class Batch:
 class Ramps:
     """A path that is `flat` for some of the time, and otherwise falls at rate 1 from `tops` to `bottoms`."""
 
-    flat: Batch
+    flat: Observations
     bottoms: Array
     tops: Array
 
@@ -74,7 +74,7 @@ class Ramps:
         """The time at or below each x. The ramps' part is linear between their ends."""
         return self.flat.at_most(x) + np.interp(x, *self._time_below)
 
-    def in_slots(self) -> Batch:
+    def in_slots(self) -> Observations:
         """The values at the start of each slot, where all the ends are whole numbers."""
         if self.largest() > _MOST_LEVELS:
             raise UnsupportedError(
@@ -83,7 +83,7 @@ class Ramps:
             )
         levels = np.arange(round(self.largest()) + 1.0)
         slots = np.diff(self.at_most(levels), prepend=0)
-        return Batch(levels[slots > 0], slots[slots > 0])
+        return Observations(levels[slots > 0], slots[slots > 0])
 
     @cached_property
     def _time_below(self) -> tuple[Array, Array]:
