@@ -24,6 +24,12 @@ BUILDERS: tuple[Builder, ...] = tuple(row for family in _FAMILIES for row in fam
 METHODS: tuple[Method, ...] = tuple(row for family in _FAMILIES for row in family.METHODS)
 
 
+def check_option(name: str, value: Any) -> None:
+    """Raise the error that a method which takes this option would raise for this value, whatever the model."""
+    for check in {method.checks[name] for method in METHODS if name in method.checks}:
+        check(value)
+
+
 class Forms:
     """The forms of one model, each built once. No builder sees a feature that it does not take."""
 

@@ -1,7 +1,7 @@
 """The two kinds of row in the registry: a builder turns a model into a form, and a method solves a form."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from solvers.core.outcome import Outcome
@@ -31,7 +31,8 @@ class Method:
     """An algorithm for one form. `run(form, **options)` takes its options as keyword-only parameters.
 
     Several rows may share a name, each for another form. `auto` tries the exact ones in the order of the
-    registry, but leaves a row until last if `poor_for(form)`.
+    registry, but leaves a row until last if `poor_for(form)`. `checks` has, for each option, the function by
+    which `run` refuses a value that suits no model: a sweep calls it before it starts.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Method:
     exact: bool = True
     automatic: bool = True
     poor_for: Callable[[Any], bool] | None = None
+    checks: Mapping[str, Callable[[Any], object]] = field(default_factory=dict, compare=False)
 
     @property
     def options(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import solvers
+from solvers.registry import check_option
 from sweep.config.interpolation import strings
 from sweep.config.settings import mapping
 from sweep.errors import SweepError, suggestion
@@ -15,7 +16,7 @@ from sweep.experiment.grid import GridAxis
 from sweep.experiment.plan import Recipe, Search
 from sweep.experiment.search import read_search, search_arguments
 from sweep.experiment.targets import Slot, is_dotted_name
-from sweep.experiment.tree import Call
+from sweep.experiment.tree import Call, nodes
 from sweep.experiment.user_code import collect
 
 
@@ -97,4 +98,12 @@ def _options(block: Any, methods: set[str], compiler: Compiler) -> dict[str, Any
                 f"options.{name}: is an option of {' and '.join(takers)}, but the sweep uses only "
                 f"{' and '.join(sorted(methods))}. Remove it ('~options.{name}' on the command line)."
             )
-    return {name: compiler.compile(value, Place(f"options.{name}")) for name, value in options.items()}
+    compiled = {name: compiler.compile(value, Place(f"options.{name}")) for name, value in options.items()}
+    for name, tree in compiled.items():
+        for value in outcomes(tree):
+            try:
+                if not any(nodes(value)):  # What is still to be computed is checked at its point.
+                    check_option(name, value)
+            except solvers.QueueError as error:
+                raise SweepError(f"options.{name}: {error}") from None
+    return compiled

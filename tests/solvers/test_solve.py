@@ -10,6 +10,7 @@ from support import paper_models as papers
 from support.closed_forms import close
 
 import solvers as sv
+from solvers.registry import METHODS
 from solvers import dispatch as attempts
 
 D, E = sv.Deterministic, sv.Exponential
@@ -115,4 +116,5 @@ def test_a_wrong_call_is_told_its_mend(arguments, options, error, cause):
 def test_every_method_is_listed_with_its_options():
     options = sv.method_options()
     assert options.keys() >= {"auto", "dominant_root", "simulation", "no_wait", *papers.EXACT}
+    assert all(method.checks.keys() == set(method.options) for method in METHODS)
     assert {"customers", "seed"} <= set(options["simulation"])
