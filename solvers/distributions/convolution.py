@@ -49,8 +49,8 @@ def _landmarks(law: Distribution) -> tuple[Array, Array]:
         # A sum's own quantiles would each take a search over integrals.
         (ends, quantiles), (more_ends, more) = map(_landmarks, law.terms)
         return np.add.outer(ends, more_ends).ravel(), quantiles + more
-    ends = [end for _, part in law.components() for end in (part._lower_end(), part._upper_end())]
-    return np.unique(ends), np.append(law.icdf(_LOWER), law.iccdf(_UPPER))
+    edges = [end for _, part in law.components() for end in (part._lower_end(), part._upper_end())]
+    return np.unique(edges), np.append(law.icdf(_LOWER), law.iccdf(_UPPER))
 
 
 def convolved(a: Term, b: Term, f: Function, x: Array, tolerance: float) -> list[Scaled]:

@@ -109,7 +109,8 @@ def _points(left: Array, right: Array, u: Array) -> Array:
 
 def _resolved(log_weight: Function, edges: Array) -> tuple[Array, Array, Array, Array]:
     """The panels' ends, f · half the width at their nodes, and which of them are rough."""
-    left, right, done = edges[:-1], edges[1:], []
+    left, right = edges[:-1], edges[1:]
+    done: list[tuple[Array, ...]] = []
     at_ends = legendre.polynomials(np.array([-1.0, 1.0])).T
     while len(left):
         if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS:

@@ -30,6 +30,9 @@ _FAMILIES: dict[str, Callable[..., Distribution | None]] = {
     "weibull_min": lambda c, scale: Weibull(c, scale * math.gamma(1 + 1 / c))._for_models(),
     "pareto": lambda b, scale: Pareto(b, scale * b / (b - 1)) if b > 1 else None,
 }
+_RENAMED = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"} | {
+    name: name for name in ("logpdf", "pdf", "cdf", "support", "median")
+}
 _MOST_VALUES = 2**20
 # A tail's index that is read off the density is rounded to so many decimals, so that 2 does not pass for 2 + 1e-13.
 _INDEX_DECIMALS = 9
@@ -117,6 +120,21 @@ class ScipyLaw(DensityLaw):
         return ScipyLaw(self.frozen, self.factor * factor)
 
 
+class _RandomVariable:
+    """One of SciPy's continuous random variables, such as `stats.Uniform(a=1, b=2)`, under a frozen law's names."""
+
+    def __init__(self, variable: Any) -> None:
+        self.variable = variable
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _RENAMED:
+            raise AttributeError(name)
+        return getattr(self.variable, _RENAMED[name])
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        return self.variable.sample(size, rng=random_state)
+
+
 def from_scipy(value: Any, name: str) -> Distribution | None:
     """The law of a frozen distribution, or None if the value is not one of SciPy's distributions."""
     if hasattr(value, "freeze") and hasattr(value, "rvs"):
@@ -125,7 +143,9 @@ def from_scipy(value: Any, name: str) -> Distribution | None:
                 f"{name} is the family {value.name}. Give its parameters: {value.name}({value.shapes})."
             )
         value = value.freeze()
-    if not all(hasattr(value, attribute) for attribute in ("dist", "args", "kwds", "support")):
+    if any(kind.__name__ == "ContinuousDistribution" for kind in type(value).__mro__):
+        value = _RandomVariable(copy.copy(value))
+    elif not all(hasattr(value, attribute) for attribute in ("dist", "args", "kwds", "support")):
         return None
     low = value.support()[0]
     if np.ndim(low) or math.isnan(low):
@@ -144,8 +164,8 @@ def from_scipy(value: Any, name: str) -> Distribution | None:
 
 
 def _native(frozen: Any) -> Distribution | None:
-    family = frozen.dist
-    if family.name not in _FAMILIES or not type(family).__module__.startswith("scipy."):
+    family: Any = getattr(frozen, "dist", None)
+    if family is None or family.name not in _FAMILIES or not type(family).__module__.startswith("scipy."):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
@@ -177,5 +197,7 @@ def _of_masses(frozen: Any, name: str) -> Distribution:
 
 
 def _described(frozen: Any) -> str:
+    if isinstance(frozen, _RandomVariable):
+        return str(frozen.variable)
     arguments = [*map(str, frozen.args), *(f"{key}={value}" for key, value in frozen.kwds.items())]
     return f"scipy.stats.{frozen.dist.name}({', '.join(arguments)})"

@@ -88,7 +88,7 @@ class Computed(Distribution):
     def atoms(self) -> dict[float, float]:
         return self._atoms
 
-    def _refuse(self, *arguments: Any) -> Any:
+    def _refuse(self, *arguments: Any, **named: Any) -> Any:
         raise UnsupportedError(
             "A sum with this computed law has no transform and cannot be sampled. fit_distribution gives a law that can."
         )

@@ -36,7 +36,7 @@ class Target(NamedTuple):
     @property
     def reach(self) -> float:
         """The time up to which the fit follows the tail."""
-        return float(self.x[max(np.count_nonzero(self.excess > 10 * _EXCESS_FLOOR) - 1, 0)])
+        return float(self.x[max(int(np.count_nonzero(self.excess > 10 * _EXCESS_FLOOR)) - 1, 0)])
 
     def residuals(self, values: Array) -> Array:
         """The weighted errors of a fit's tail, mean excess and moments, which stand in this order on the last axis."""
