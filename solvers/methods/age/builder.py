@@ -32,6 +32,8 @@ Continuous = Queue | SemiMarkovQueue
 
 # Cyclic reduction holds a dozen matrices at once, which at this order take 1.5 GB.
 _LARGEST_QBD = 4000
+# From so many phases of a service, and so many over all states, the chain at departures gives the counts sooner.
+_MANY_PHASES, _MANY_IN_ALL = 10, 400
 
 
 class _Customers(NamedTuple):
@@ -93,7 +95,8 @@ def map_map(queue: Queue) -> MapMap:
 
     order = int(D1.any(axis=0).sum()) * len(S0) + len(D0) * len(process.rational().V)
     idle = kron(D0, s)
-    return MapMap(kron(a, S1), idle + kron(a, S0), kron(D1, s), idle, blocks, order, queue.utilization)
+    many = _many_phases(queue, len(idle))
+    return MapMap(kron(a, S1), idle + kron(a, S0), kron(D1, s), idle, blocks, order, queue.utilization, many)
 
 
 def no_wait(queue: Queue) -> NoWait:
@@ -125,8 +128,15 @@ def _service_streams(queue: Queue) -> list[tuple[int, float, Distribution]]:
 def _age(model: Continuous, intervals_of: Callable[[Any, _Customers], Any]) -> AgeProcess:
     customers = next(build for kind, build in _BY_SERVICE.items() if isinstance(model.service, kind))(model)
     signed, rate = customers.signed or model.arrivals.signed, float(model.rates.sum())
-    intervals = intervals_of(model, customers)
-    return AgeProcess(customers.service, intervals, customers.states, rate, model.utilization, signed)
+    intervals, many = intervals_of(model, customers), _many_phases(model, len(customers.service.S))
+    return AgeProcess(customers.service, intervals, customers.states, rate, model.utilization, signed, many)
+
+
+def _many_phases(model: Continuous, in_all: int) -> bool:
+    if in_all < _MANY_IN_ALL or not isinstance(model, Queue) or isinstance(model.service, Process):
+        return False
+    first, *others = set(model.service_laws())
+    return not others and (first.phase_count() or 0) >= _MANY_PHASES
 
 
 def _rational_intervals(model: Continuous, customers: _Customers) -> RationalIntervals:

@@ -30,7 +30,11 @@ class Service(NamedTuple):
 
 @dataclass(frozen=True)
 class AgeProcess:
-    """Rational service and any intervals. `states` is the stationary law of the state in which a customer arrives."""
+    """Rational service and any intervals. `states` is the stationary law of the state in which a customer arrives.
+
+    `many_phases` says that all customers have one law of service, with so many phases that a method which needs
+    none is quicker, if there is one.
+    """
 
     service: Service
     intervals: RationalIntervals | LawIntervals
@@ -38,6 +42,7 @@ class AgeProcess:
     rate: float
     utilization: float
     signed: bool
+    many_phases: bool = False
 
     @cached_property
     def chain(self) -> Absorption:
@@ -116,6 +121,7 @@ class MapMap:
     """MAP/MAP/1 as a QBD on the number of customers, whose phases `blocks()` shares.
 
     `idle` is the local block at level 0. `fluid_order` is the least order that up and down blocks would have.
+    `many_phases` is as for `AgeProcess`.
     """
 
     down: Array
@@ -125,6 +131,7 @@ class MapMap:
     blocks: Callable[[], UpDown]
     fluid_order: int
     utilization: float
+    many_phases: bool
 
 
 @dataclass(frozen=True)

@@ -76,5 +76,6 @@ class _Counts:
 
 
 def too_many_phases(form: MapMap) -> bool:
-    """Whether the product of the two orders outgrows the up and down blocks, as with two renewal processes."""
-    return len(form.up) > max(20, form.fluid_order)
+    """Whether the product of the two orders outgrows the up and down blocks, as with two renewal processes,
+    or a method that needs no phases is quicker."""
+    return form.many_phases or len(form.up) > max(20, form.fluid_order)

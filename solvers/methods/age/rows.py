@@ -26,12 +26,17 @@ BUILDERS = (
     Builder(NoWait, Queue, builder.no_wait, takes=("servers", "buffer", "patience", "priority", "types")),
 )
 
+
+def _many_phases(blocks: UpDown) -> bool:
+    return blocks.age.many_phases
+
+
 METHODS = (
     Method("qbd", MapMap, qbd, poor_for=too_many_phases),
-    Method("householder", OneDownPhase, householder),
-    Method("fluid", MarkovianUpDown, fluid),
-    Method("schur", UpDown, schur),
-    Method("sengupta", AgeProcess, sengupta),
+    Method("householder", OneDownPhase, householder, poor_for=_many_phases),
+    Method("fluid", MarkovianUpDown, fluid, poor_for=_many_phases),
+    Method("schur", UpDown, schur, poor_for=_many_phases),
+    Method("sengupta", AgeProcess, sengupta, poor_for=lambda form: form.many_phases),
     Method("no_wait", NoWait, no_wait),
     Method("fluid_newton", MarkovianUpDown, fluid_newton, automatic=False),
     Method("sylvester", MarkovianUpDown, sylvester, automatic=False),

@@ -69,3 +69,8 @@ def test_a_service_may_equal_the_least_interval_in_any_unit(unit):
 def test_a_queue_in_which_a_wait_is_only_rare_is_refused(queue):
     with pytest.raises(sv.UnsupportedError, match="outlast"):
         sv.solve(queue, "no_wait")
+
+
+def test_the_backlog_takes_a_service_with_both_atoms_and_a_density():
+    backlog = sv.solve(sv.Queue(D(4), sv.Mixture([0.5, 0.5], [D(1), U(0, 2)]) + D(1))).backlog
+    assert backlog.ccdf([2.5, 0, 2, 1, 7]) == close(np.array([1 / 32, 2, 1 / 8, 1, 0]) / 4)
