@@ -9,7 +9,7 @@ from solvers.methods.age.householder import householder
 from solvers.methods.age.no_wait import no_wait
 from solvers.methods.age.qbd import qbd, too_many_phases
 from solvers.methods.age.schur import schur
-from solvers.methods.age.sengupta import sengupta
+from solvers.methods.age.sengupta import named_iteration, sengupta
 from solvers.methods.age.sylvester import sylvester
 from solvers.methods.age.wiener_hopf import wiener_hopf
 from solvers.models.queue import Queue
@@ -36,7 +36,13 @@ METHODS = (
     Method("householder", OneDownPhase, householder, poor_for=_many_phases),
     Method("fluid", MarkovianUpDown, fluid, poor_for=_many_phases),
     Method("schur", UpDown, schur, poor_for=_many_phases),
-    Method("sengupta", AgeProcess, sengupta, poor_for=lambda form: form.many_phases),
+    Method(
+        "sengupta",
+        AgeProcess,
+        sengupta,
+        poor_for=lambda form: form.many_phases,
+        checks={"iteration": named_iteration},
+    ),
     Method("no_wait", NoWait, no_wait),
     Method("fluid_newton", MarkovianUpDown, fluid_newton, automatic=False),
     Method("sylvester", MarkovianUpDown, sylvester, automatic=False),

@@ -8,6 +8,8 @@ right one has ∫ exp(T u) (H + Y D) P(interval > u) du = 1. That identity measu
 the equation to keep the last steps well conditioned.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from solvers.core.outcome import Outcome
@@ -47,10 +49,7 @@ def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
     iteration
         "newton", or "fixed_point", which converges linearly and slows down as the load nears 1.
     """
-    solvers = {"newton": _newton, "fixed_point": _fixed_point}
-    if not isinstance(iteration, str) or iteration not in solvers:
-        raise UnsupportedError(f"There is no iteration {iteration!r}. {suggestion(iteration, solvers)}")
-    Y, steps = solvers[iteration](form)
+    Y, steps = named_iteration(iteration)(form)
     V, S, H, D, _, _ = form.service
     if not np.linalg.eigvals(S + Y @ V).real.max() < _EIGENVALUE_ERROR * norm(S) * form.markovian:
         raise ConvergenceError(
@@ -65,6 +64,14 @@ def sengupta(form: AgeProcess, *, iteration: str = "newton") -> Outcome:
     if not (laws.imbalance() < CERTIFIED_ERROR and rounding < CERTIFIED_ERROR):
         raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
     return laws.outcome(norm(_integrals(form, Y).transform - Y) / norm(S), steps)
+
+
+def named_iteration(name: object) -> Callable[[AgeProcess], tuple[Array, int]]:
+    """The iteration of this name, which gives Y and the number of its steps."""
+    iterations = {"newton": _newton, "fixed_point": _fixed_point}
+    if not isinstance(name, str) or name not in iterations:
+        raise UnsupportedError(f"There is no iteration {name!r}. {suggestion(name, iterations)}")
+    return iterations[name]
 
 
 def _integrals(form: AgeProcess, Y: Array) -> Integrals:
