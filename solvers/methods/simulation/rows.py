@@ -17,7 +17,9 @@ BUILDERS = (
 )
 
 METHODS = (
-    Method("simulation", Traffic, simulate.simulate, exact=False),
-    Method("simulation", EnvironmentEvents, simulate.simulate_environment, exact=False),
-    Method("simulation", Autoregression, simulate.simulate_frames, exact=False),
+    Method("simulation", Traffic, simulate.simulate, exact=False, checks=simulate.CHECKS),
+    Method(
+        "simulation", EnvironmentEvents, simulate.simulate_environment, exact=False, checks=simulate.CHECKS
+    ),
+    Method("simulation", Autoregression, simulate.simulate_frames, exact=False, checks=simulate.FRAME_CHECKS),
 )

@@ -5,6 +5,7 @@ for go first, unmeasured, to fill the queue; a replayed trace starts from an emp
 """
 
 import math
+from collections.abc import Callable
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
@@ -146,10 +147,15 @@ def _autoregressive(correlation: float, rng: np.random.Generator) -> Iterator[Ar
         yield scores
 
 
-def _bounds(truncate: Any, form: Autoregression) -> tuple[float, float]:
+def _ordered_pair(truncate: Any) -> tuple[float, float]:
     low, high = checks.array(truncate, "truncate, the least and the most work,", (2,), signed=True).tolist()
     if low >= high:
         raise InvalidModelError(f"truncate is [{low:g}, {high:g}], but the first bound must be the smaller.")
+    return low, high
+
+
+def _bounds(truncate: Any, form: Autoregression) -> tuple[float, float]:
+    low, high = _ordered_pair(truncate)
 
     def beyond(level: float) -> float:
         """E[max(X - level, 0)]."""
@@ -163,3 +169,7 @@ def _bounds(truncate: Any, form: Autoregression) -> tuple[float, float]:
             f"Truncation raises the load to {clipped / form.capacity:.6g}, but it must stay below 1."
         )
     return low, high
+
+
+CHECKS: dict[str, Callable[[Any], object]] = {"customers": lambda given: _count(given, 1), "seed": _generator}
+FRAME_CHECKS = CHECKS | {"truncate": lambda given: given is None or _ordered_pair(given)}
