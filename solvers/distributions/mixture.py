@@ -60,6 +60,10 @@ class Mixture(Distribution):
         mean = self.mean()
         return self._average(lambda law: law.variance() + (law.mean() - mean) ** 2)
 
+    def pmf(self, n: ArrayLike) -> Any:
+        """P(X = n), of a law on whole slots."""
+        return self._average(lambda law: law.pmf(n)) if self.in_slots() else super().pmf(n)
+
     def has_moment(self, k: int) -> bool:
         return all(law.has_moment(k) for _, law in self._parts)
 

@@ -16,6 +16,7 @@ from solvers.distributions.bounded import Deterministic
 from solvers.distributions.convolution import Function, Term, convolved, term
 from solvers.distributions.discrete import DiscretePhaseType
 from solvers.distributions.distribution import Distribution
+from solvers.distributions.empirical import Atomic
 from solvers.distributions.terms import MOST_ATOMS, Computed, Counted
 from solvers.errors import UnsupportedError
 from solvers.linalg import series
@@ -34,7 +35,10 @@ def added(a: Law, b: Law) -> Distribution:
             return law_of(in_series(a.phases(), b.phases()), a.signed or b.signed)
         if isinstance(a, Deterministic) and isinstance(b, Deterministic):
             return Deterministic(a.value + b.value)
-    return Sum(_as_time(a), _as_time(b))
+    total = Sum(_as_time(a), _as_time(b))
+    if all(isinstance(law, Atomic | Deterministic) for law in (a, b)) and total.has_few_atoms():
+        return Atomic(np.array(list(total.atoms())), np.array(list(total.atoms().values())))
+    return total
 
 
 def _as_time(law: Law) -> Distribution:
@@ -101,8 +105,12 @@ class Sum(Distribution):
                 total += p * first.law.pdf(x[:, None] - second.values) @ second.masses
         return total
 
+    def has_few_atoms(self) -> bool:
+        """Whether its atoms can be listed."""
+        return len(self.a.atoms()) * len(self.b.atoms()) <= MOST_ATOMS
+
     def _jumps(self) -> Array:
-        return super()._jumps() if len(self.a.atoms()) * len(self.b.atoms()) <= MOST_ATOMS else np.zeros(0)
+        return super()._jumps() if self.has_few_atoms() else np.zeros(0)
 
     def _lower_end(self) -> float:
         return self.a._lower_end() + self.b._lower_end()
@@ -147,7 +155,7 @@ class Sum(Distribution):
     @cached_property
     def _atoms(self) -> dict[float, float]:
         first, second = self.a.atoms(), self.b.atoms()
-        if len(first) * len(second) > MOST_ATOMS:
+        if not self.has_few_atoms():
             raise UnsupportedError(
                 f"This sum takes over {MOST_ATOMS:,} values. Use Empirical on draws from it."
             )

@@ -17,6 +17,10 @@ ARGUMENTS = {
     sv.Uniform: {"low": 1, "high": 2},
     sv.Gamma: {"shape": 0.5, "mean": 2},
     sv.Mixture: {"weights": [0.5, 0.5], "laws": [_E, sv.Deterministic(value=1)]},
+    sv.LogNormal: {"mean": 2, "scv": 3},
+    sv.Weibull: {"shape": 1.5, "mean": 2},
+    sv.Pareto: {"shape": 2.5, "mean": 2},
+    sv.Empirical: {"samples": [0.5, 1.0, 4.0]},
     sv.pade_deterministic: {"value": 2, "order": 3},
     sv.two_moment: {"mean": 2, "scv": 0.3},
     sv.Poisson: {"rate": 2},
@@ -30,6 +34,7 @@ ARGUMENTS = {
     sv.on_off_sources: {"count": 2, "mean_on": 1, "mean_off": 2, "burst": 3},
     sv.correlated_arrivals: {"mean": 1, "scv": 2, "decay": 0.5},
     sv.with_types: {"arrivals": sv.Poisson(rate=1), "shares": [0.5, 0.5], "persistence": 0.5},
+    sv.superpose: {"streams": [sv.Poisson(rate=1), sv.Erlang(order=2, mean=1)]},
     sv.Queue: {"arrivals": sv.MAP(_D0, _D1), "service": _E, "servers": 1, "load": 0.5},
     sv.SemiMarkovQueue: {
         "service": _D0,

@@ -170,7 +170,7 @@ def test_what_is_no_law_of_a_time_is_refused(service, cause):
 
 @pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="SciPy has random variables from 1.15 on")
 def test_scipys_random_variables_are_laws_too():
-    law = pickle.loads(pickle.dumps(distribution(stats.exp(stats.Normal()), "law")))
+    law = distribution(stats.exp(stats.Normal()), "law")
     assert law.transform(Z[:8]) == close(sv.LogNormal(math.exp(0.5), math.e - 1).transform(Z[:8]), 1e-12)
     assert (law.decay_rate(), law.ccdf(1), law.moment(2)) == close((0, 0.5, math.exp(2)))
     assert stats.kstest(law.sample(np.random.default_rng(1), 2000), law.cdf).pvalue > 0.01

@@ -59,6 +59,11 @@ def test_laws_in_slots_add_in_slots_or_as_times():
     assert total.decay_rate() == close(math.log(2))
 
 
+def test_whole_numbers_stay_whole():
+    sizes = sv.Mixture([0.5, 0.5], [sv.Empirical([1, 2]) + D(1), D(3)])
+    assert sv.BatchPoisson(1, sizes).sizes.pmf([1, 2, 3]) == close([0, 0.25, 0.75])
+
+
 def test_a_kink_inside_a_density_is_found():
     total = stats.triang(0.5, 0, 2) + U(0, 1)
     assert total.cdf(1.2) == close((1.2**3 - 3 * 0.2**3) / 6)
