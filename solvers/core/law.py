@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
+from solvers.core.quantiles import least_solution
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, smallest
-from solvers.linalg.roots import crossing
+from solvers.linalg.dense import EPS, Array, smallest
 
 # value · exp(log), so that a tail goes on past underflow.
 Scaled = tuple[Array, Array]
+# A probability further outside [0, 1] than this is not rounding's doing, and is refused.
 _ROUNDING = 1e-7
-_SAME_TIME = 1e-12
+# Higher moments of even the exponential law overflow in most units of time.
+_HIGHEST_MOMENT = 100
 
 
 class Law(ABC):
@@ -38,6 +40,7 @@ class Law(ABC):
     discrete = False
     # True of a Padé stand-in and of what is built on it: its "probabilities" may leave [0, 1].
     signed = False
+    # The relative width to which a quantile's bracket is narrowed.
     _quantile_tolerance = 1e-13
 
     @abstractmethod
@@ -141,8 +144,8 @@ class Law(ABC):
             return _each(
                 k, "The order", lambda ks: np.array([self.moment(checks.whole(j, "k", 0)) for j in ks])
             )
-        if not 0 <= k <= 100:
-            raise InvalidModelError(f"A moment's order must be from 0 to 100, but it is {k}.")
+        if not 0 <= k <= _HIGHEST_MOMENT:
+            raise InvalidModelError(f"A moment's order must be from 0 to {_HIGHEST_MOMENT}, but it is {k}.")
         if k and not self.has_moment(k):
             return math.inf
         try:
@@ -241,50 +244,34 @@ class Law(ABC):
             return np.minimum(np.log(np.maximum(value, 0)) + log, math.inf if self.signed else 0)
 
     def _lower_quantile(self, p: float) -> float:
-        return self._first(lambda x: p * (1 - 4e-16) - self.cdf(x)) if p else 0.0
+        # A probability that rounding put a hair below p counts as p, so that a quantile stays on its atom.
+        target = p * (1 - 2 * EPS)
+
+        def shortfall(x: float) -> float:
+            # In logarithms, as a small cdf is nearly a power of x.
+            ratio = self.cdf(x) / target
+            return -math.log(ratio) if ratio > 0 else math.inf
+
+        return self._least(shortfall) if p else 0.0
 
     def _upper_quantile(self, p: float) -> float:
         if p == 0:
             return self._upper_end()
-        # A probability that rounding put a hair above p counts as p, so that a quantile stays on its atom.
-        target = math.log(p) * (1 - 1e-15) + 4e-16
+        # Likewise a hair above p, which here includes the rounding of the logarithm.
+        target = math.log(p) * (1 - 4 * EPS) + 2 * EPS
+        return self._least(lambda x: self._log_excess(x, target)) if p < 1 else 0.0
 
-        def excess(x: float) -> float:
-            value, log = (float(part[0]) for part in self._tail(np.array([x])))
-            if math.isnan(value + log):
-                raise ConvergenceError(f"The tail at {x:g} is beyond floating point.")
-            return math.log(value) + log - target if value > 0 else -math.inf
+    def _log_excess(self, x: float, target: float) -> float:
+        """log P(X > x) - target. Far from 0 it need only have the right sign."""
+        value, log = (float(part[0]) for part in self._tail(np.array([x])))
+        if math.isnan(value + log):
+            raise ConvergenceError(f"The tail at {x:g} is beyond floating point.")
+        return math.log(value) + log - target if value > 0 else -math.inf
 
-        return self._first(excess) if p < 1 else 0.0
-
-    def _first(self, excess: Callable[[float], float]) -> float:
-        """The least x ≥ 0 at which a decreasing function is no longer positive."""
-        low = (0.0, excess(0.0))
-        if low[1] <= 0:
-            return 0.0
-        x = self._typical()
-        x = float(math.ceil(x)) if self.discrete else x
-        while (high := (x, excess(x)))[1] > 0:
-            # Aim a little past where a straight line would cross, as a tail's logarithm is nearly straight.
-            fall = low[1] - high[1]
-            reach = 1.1 * high[1] / fall * (x - low[0]) if fall > 0 else x
-            low, x = high, x + min(max(reach, x / 4), 16 * x)
-            x = float(math.ceil(x)) if self.discrete else x
-            if x > 1e300:
-                raise ConvergenceError("The quantile is beyond floating point.")
-        if not self.discrete:
-            return self._on_atom(crossing(excess, low, high, self._quantile_tolerance))
-        below, above = int(low[0]), int(x)
-        while above - below > 1:
-            middle = (below + above) // 2
-            below, above = (middle, above) if excess(float(middle)) > 0 else (below, middle)
-        return float(above)
-
-    def _on_atom(self, x: float) -> float:
-        jumps = self._jumps()
-        gaps = np.abs(jumps - x)
-        on_atom = len(jumps) and gaps.min() <= 4 * max(self._quantile_tolerance, _SAME_TIME) * x
-        return float(jumps[gaps.argmin()]) if on_atom else x
+    def _least(self, excess: Callable[[float], float]) -> float:
+        return least_solution(
+            excess, self._typical, None if self.discrete else self._jumps, self._quantile_tolerance
+        )
 
 
 def unscaled(scaled: Scaled) -> Array:
@@ -294,6 +281,8 @@ def unscaled(scaled: Scaled) -> Array:
 
 def scaled_sum(terms: list[Scaled]) -> Scaled:
     """The sum of scaled numbers."""
+    if len(terms) == 1:
+        return terms[0]
     values, logs = np.array([value for value, _ in terms]), np.array([log for _, log in terms])
     top = np.where(values != 0, logs, -1e308).max(axis=0)
     return (values * np.exp(np.minimum(logs, top) - top)).sum(axis=0), top

@@ -70,6 +70,12 @@ class FallbackLaw(Law):
     def _density(self, x: Array) -> Array:
         return self._ask(lambda law: law._density(x))
 
+    def _upper_quantile(self, p: float) -> float:
+        try:
+            return self._first_law._upper_quantile(p)
+        except (UnsupportedError, ConvergenceError):
+            return super()._upper_quantile(p)
+
     def _upper_end(self) -> float:
         return self._ask(lambda law: law._upper_end())
 
@@ -120,6 +126,9 @@ class ScaledLaw(Law):
 
     def _density(self, x: Array) -> Array:
         return self._law._density(x / self._factor) / self._factor
+
+    def _upper_end(self) -> float:
+        return self._law._upper_end() * self._factor
 
     def _upper_quantile(self, p: float) -> float:
         return self._law._upper_quantile(p) * self._factor

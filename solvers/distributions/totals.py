@@ -1,12 +1,12 @@
 """The total of several service times: the work of a batch, or of those ahead of a customer in it."""
 
 import math
-from collections import defaultdict
-from functools import reduce
-from typing import NamedTuple, Protocol
+from functools import cached_property, reduce
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
+from solvers.distributions import atoms
 from solvers.distributions.algebra import in_series
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.errors import UnsupportedError
@@ -14,7 +14,8 @@ from solvers.linalg import series
 from solvers.linalg.dense import LU, Array, check_order, kron, shifted
 from solvers.linalg.roots import crossing
 
-_MOST_ATOMS = 5000
+# The pole of a random total is approached from below, where its transform is still finite.
+_BELOW_POLE = 1 - 1e-15
 
 
 class Duration(Protocol):
@@ -24,8 +25,10 @@ class Duration(Protocol):
     def matrix_transform(self, X: Array, count: int) -> Array: ...
     def series(self, count: int) -> Array: ...
     def decay_rate(self) -> float: ...
+    def phase_count(self) -> int | None: ...
     def phases(self) -> Phases: ...
-    def atoms(self) -> dict[float, float]: ...
+    def has_moment(self, k: int) -> bool: ...
+    def variance(self) -> float: ...
 
 
 class Total(NamedTuple):
@@ -62,15 +65,29 @@ class Total(NamedTuple):
     def decay_rate(self) -> float:
         return min((law.decay_rate() for law, _ in self.parts), default=math.inf)
 
+    def phase_count(self) -> int | None:
+        counts = [(law.phase_count(), copies) for law, copies in self.parts]
+        return None if any(n is None for n, _ in counts) else sum((n or 0) * copies for n, copies in counts)
+
     def phases(self) -> Phases:
         forms = [form for law, copies in self.parts for form in [law.phases()] * copies]
         check_order(sum(len(form.v) for form in forms), "The work of a batch")
         return reduce(in_series, forms, Phases(np.zeros(0), np.zeros((0, 0)), np.zeros(0), 1.0))
 
-    def atoms(self) -> dict[float, float]:
-        return reduce(
-            _convolved, [atoms for law, copies in self.parts for atoms in [law.atoms()] * copies], {0.0: 1.0}
-        )
+    def has_moment(self, k: int) -> bool:
+        return all(law.has_moment(k) for law, _ in self.parts)
+
+    def variance(self) -> float:
+        return sum(law.variance() * copies for law, copies in self.parts)
+
+    def lower_end(self) -> float:
+        """A time below which the total has no mass."""
+        return math.fsum(law._lower_end() * n for law, n in self.parts if isinstance(law, Distribution))
+
+    def single_law(self) -> Distribution | None:
+        """The total as a law, if it is just one."""
+        law = self.parts[0][0] if len(self.parts) == 1 and self.parts[0][1] == 1 else None
+        return law if isinstance(law, Distribution) else None
 
 
 class RandomTotal:
@@ -101,7 +118,7 @@ class RandomTotal:
 
     def decay_rate(self) -> float:
         radius, limit = float(np.abs(np.linalg.eigvals(self._count.T)).max()), self._law.decay_rate()
-        if not radius:
+        if not (radius and limit):
             return limit
 
         def margin(z: float) -> float:
@@ -109,7 +126,11 @@ class RandomTotal:
 
         # By Jensen's inequality the pole lies below this.
         high = min(-2 * math.log(radius) / self._law.mean(), limit)
-        return crossing(margin, (0.0, margin(0)), (high, margin(high)), 0) * (1 - 1e-15)
+        return crossing(margin, (0.0, margin(0)), (high, margin(high)), 0) * _BELOW_POLE
+
+    def phase_count(self) -> int | None:
+        count = self._law.phase_count()
+        return count and count * len(self._count.T)
 
     def phases(self) -> Phases:
         (beta, B, b, none), (v, T, h, d) = self._count, self._law.phases()
@@ -122,26 +143,21 @@ class RandomTotal:
             none + d * float(beta @ skip @ b),
         )
 
-    def atoms(self) -> dict[float, float]:
-        """All the atoms above underflow, as far as their number allows."""
-        row, B, b, none = self._count
-        total, power, one = defaultdict(float, {0.0: none}), {0.0: 1.0}, self._law.atoms()
-        for _ in range(_MOST_ATOMS):
-            power = _convolved(power, one)
-            if not row.sum() * sum(power.values()) > 1e-300 or len(total) > _MOST_ATOMS:
-                break
-            for value, mass in power.items():
-                total[value] += mass * float(row @ b)
-            row = row @ B
-        return {value: mass for value, mass in total.items() if mass}
+    def has_moment(self, k: int) -> bool:
+        return self._law.has_moment(k)
+
+    def variance(self) -> float:
+        _, mean, half_square = self.series(2).tolist()
+        return 2 * half_square - mean**2
+
+    @cached_property
+    def listed_atoms(self) -> atoms.Atoms:
+        return atoms.of_random_sum(self._count, atoms.of_law(self._law))
 
 
-def _convolved(a: dict[float, float], b: dict[float, float]) -> dict[float, float]:
-    if len(a) * len(b) > 100 * _MOST_ATOMS:
-        raise UnsupportedError("The work of a batch takes too many different values.")
-    total: dict[float, float] = defaultdict(float)
-    for x, p in a.items():
-        for y, q in b.items():
-            # Sums that differ only by rounding are one atom.
-            total[float(f"{x + y:.14e}")] += p * q
-    return total
+def atoms_of(time: Duration) -> atoms.Atoms:
+    """The atoms of a law or of a total."""
+    if isinstance(time, Total):
+        lists = [one for law, copies in time.parts for one in [atoms_of(law)] * copies]
+        return reduce(atoms.of_sum, lists) if lists else atoms.ZERO
+    return time.listed_atoms if isinstance(time, RandomTotal) else atoms.of_law(cast(Distribution, time))

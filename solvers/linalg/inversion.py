@@ -1,17 +1,36 @@
 """Laplace inversion with an error estimate.
 
-The Bromwich integral becomes a Fourier series (Abate and Whitt, Queueing Systems 10, 1992). A smooth taper
-takes the place of Euler's averaging, so that all times in one octave share the same nodes.
+The Bromwich integral becomes a Fourier series (Abate and Whitt, Queueing Systems 10, 1992): for a half-period T > t
+and a damping A,
+
+    f(t) ≈ exp(A t / T) / T · Re Σ' F((A + iπk) / T) exp(iπk t / T),
+
+with an aliasing error of exp(-2A) f(t + 2T). A smooth taper takes the place of Euler's averaging, so that all times
+in one octave share the same nodes. The number of terms is doubled until two series agree.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.linalg.dense import EPS, Array
+
+# The terms of the first series, and half those of the second. Each later one has twice as many as the last.
+_FIRST_TERMS, _BASE_TERMS = 96, 72
+# From so many terms on, a sixteenth of them still makes a series, as extrapolation needs.
+_EXTRAPOLATED_TERMS = 1000
+# An error below this that has stopped falling is noise in the transform, as is one within so many roundings.
+_NOISE, _ROUNDINGS = 1e-4, 30
+# The taper's bump is exp(β √(1 - x²)), whose transform off its centre is about exp(-β) of its peak.
+_BETA = 26
+_ENTRIES_AT_ONCE = 1_000_000
+# Up to so many atoms, their exponentials are summed one by one.
+_FEW_ATOMS = 24
+# Terms of Taylor's series of exp(iy), for |y| ≤ π/4.
+_TAYLOR_TERMS = 17
 
 
 class Line(NamedTuple):
@@ -23,6 +42,28 @@ class Line(NamedTuple):
 
     def nodes(self) -> Array:
         return (self.damping + 1j * math.pi * np.arange(self.terms)) / 2.0**self.octave
+
+    def of_atoms(self, values: Array, masses: Array, tilt: float) -> Array:
+        """Σ masses · exp(-(s - tilt) · values) at the nodes s.
+
+        Many atoms are gathered at the nearest points of a grid, with Taylor's series for their offsets, and each of
+        its terms is one FFT (Anderson and Dahleh, SIAM Journal on Scientific Computing 17, 1996).
+        """
+        x = values / 2.0**self.octave
+        half = np.exp((tilt * values - self.damping * x) / 2)
+        masses, k = masses * half * half, np.arange(self.terms)
+        if len(values) <= _FEW_ATOMS:
+            return np.exp(-1j * math.pi * k[:, None] * x) @ masses
+        size = 2 ** math.ceil(math.log2(4 * self.terms))
+        counted = np.abs(masses) > EPS**2 * np.abs(masses).max()
+        place, masses = x[counted] % 2 * (size / 2), masses[counted]
+        cells = place.round()
+        offsets, cells = place - cells, cells.astype(int) % size
+        total, factor = np.zeros(self.terms, dtype=complex), np.ones(self.terms, dtype=complex)
+        for power in range(1, _TAYLOR_TERMS + 1):
+            total += factor * np.fft.rfft(np.bincount(cells, masses, size))[: self.terms]
+            masses, factor = masses * offsets, factor * k * (-2j * math.pi / size / power)
+        return total
 
 
 class Effort(NamedTuple):
@@ -42,34 +83,43 @@ def invert(
     frequency: Callable[[float], float],
     known: Array,
     floor: Array,
+    guess: float = math.inf,
 ) -> tuple[Array, Array]:
     """known + f(t), and the estimated errors, relative to the larger of that sum and `floor`.
 
     `transform(line)` gives f's transform at the line's nodes. `frequency(t)` is the highest angular frequency at
-    which f may still oscillate at t: a series that stops short of it only seems to converge.
+    which f may still oscillate at t: a series that stops short of it only seems to converge. `guess` is an estimate
+    of the sum from elsewhere: where the first series agrees with it, no second one is needed.
     """
     values, errors, stalls = np.zeros(len(t)), np.full(len(t), np.inf), np.zeros(len(t))
-    octaves = np.ceil(np.log2(t)).astype(int) + 1 + effort.wider
-    for octave in np.unique(octaves).tolist():
+    octaves = np.ceil(np.log2(t)).astype(int) + (1 + effort.wider)
+    for octave in set(octaves.tolist()):
         needed = 2 * frequency(2.0 ** (octave - 2 - effort.wider)) * 2.0**octave / math.pi
-        level = max(effort.wider + (effort.wider > 0), math.ceil(math.log2(max(needed, 1) / 144)))
-        pending, last = np.flatnonzero(octaves == octave), np.full((2, 1), np.inf)
-        while len(pending) and (terms := max(96, 72 * 2**level)) <= effort.most_terms:
+        level = max(
+            effort.wider + (effort.wider > 0), math.ceil(math.log2(max(needed, 1) / (2 * _BASE_TERMS)))
+        )
+        # A series too short for the oscillation would agree with a guess that lacks it too.
+        first = guess if max(_FIRST_TERMS, _BASE_TERMS * 2**level) >= needed else math.inf
+        pending, last = (octaves == octave).nonzero()[0], np.array([[first], [math.inf]])
+        while (terms := max(_FIRST_TERMS, _BASE_TERMS * 2**level)) <= effort.most_terms:
             # Successive series lie on different lines, so their difference shows rounding and aliasing too.
             line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
             sums, doubts, rounding = _estimates(transform(line), t[pending], line)
             sums += known[pending]
             sizes = np.maximum(np.abs(sums), floor[pending])
-            both = np.nan_to_num(
-                (np.maximum(np.abs(sums - last), doubts) + rounding) / sizes, nan=np.inf, posinf=np.inf
-            )
-            error, value = both.min(axis=0), np.choose(both.argmin(axis=0), sums)
+            # `fmin` turns a NaN into an infinite error.
+            both = np.fmin((np.maximum(np.abs(sums - last), doubts) + rounding) / sizes, np.inf)
+            error, value = np.minimum(*both), np.where(both[1] < both[0], sums[1], sums[0])
             better = error < errors[pending]
             values[pending[better]], errors[pending[better]] = value[better], error[better]
+            if error.max() <= target:
+                break
             # More terms are no cure for rounding, which also shows as a small error that has stopped falling.
-            stalls[pending] = (stalls[pending] + 1) * (~better & (error < 1e-4))
-            unsettled = (error > target) & (stalls[pending] < 2) & ~(error * sizes[0] < 30 * rounding)
-            pending, last, level = pending[unsettled], sums[:, unsettled], level + 1
+            stalls[pending] = (stalls[pending] + 1) * (~better & (error < _NOISE))
+            going = (error > target) & (stalls[pending] < 2) & ~(error * sizes[0] < _ROUNDINGS * rounding)
+            if not going.any():
+                break
+            pending, last, level = pending[going], sums[:, going], level + 1
     return values, errors
 
 
@@ -77,30 +127,34 @@ def _estimates(F: Array, t: Array, line: Line) -> tuple[Array, Array, Array]:
     """Two estimates at the times t, how far each moves with fewer terms, and the least rounding error.
 
     The first is the tapered sum. Exactly on a kink that sum's error is a power series in 1/terms, and the second
-    estimate removes its first three powers.
+    estimate removes its first three powers by Richardson's extrapolation.
     """
     n, x = len(F), t / 2.0**line.octave
-    lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if n >= 1000]
-    weighted = np.array([np.pad(_taper(m), (0, n - m)) for m in lengths]) * F
-    k, scale = np.arange(n)[:, None], np.exp(line.damping * x) / 2.0**line.octave
-    pieces = np.array_split(x, -(-len(x) * n // 1_000_000))
-    sums = (
-        np.concatenate([(weighted @ np.exp(1j * math.pi * k * piece)).real for piece in pieces], axis=1)
-        * scale
-    )
-    doubt, rounding = np.abs(sums[0] - sums[1]) * (n > 144), 4 * EPS * np.linalg.norm(F) * scale
-    if n < 1000:
-        return sums[[0, 0]], np.array([doubt, doubt + np.inf]), rounding
+    tapers, angles = _tapers(n)
+    weighted, scale, step = tapers * F, np.exp(line.damping * x) / 2.0**line.octave, _ENTRIES_AT_ONCE // n + 1
+    pieces = [weighted.dot(np.exp(angles * x[i : i + step])).real for i in range(0, len(x), step)]
+    sums = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)) * scale
+    rounding = 4 * EPS * math.sqrt(np.vdot(F, F).real) * scale
+    # A series that is cut shorter than the second one says nothing of the error.
+    doubt = np.abs(sums[0] - sums[1]) * (n > 2 * _BASE_TERMS)
+    if n < _EXTRAPOLATED_TERMS:
+        return sums.take((0, 0), axis=0), np.array([doubt, doubt + np.inf]), rounding
     table = np.delete(sums, 1, axis=0)
     for power in (2, 4, 8):
         table = (power * table[:-1] - table[1:]) / (power - 1)
     return np.array([sums[0], table[0]]), np.array([doubt, np.abs(table[0] - table[1])]), rounding
 
 
-@cache
+@lru_cache(maxsize=32)
+def _tapers(n: int) -> tuple[Array, Array]:
+    """The weights of the series of n terms, of 4n/5, and for extrapolation of n/2 to n/16; and the column iπk."""
+    lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if n >= _EXTRAPOLATED_TERMS]
+    return np.array([np.pad(_taper(m), (0, n - m)) for m in lengths]), 1j * math.pi * np.arange(n)[:, None]
+
+
 def _taper(n: int) -> Array:
     """1 for the first quarter, then the integral of a bump whose own transform is negligible off its centre."""
-    bump = np.exp(26 * np.sqrt(1 - np.linspace(-1, 1, n - n // 4) ** 2))
+    bump = np.exp(_BETA * np.sqrt(1 - np.linspace(-1, 1, n - n // 4) ** 2))
     weights = np.append(np.ones(n // 4), bump[::-1].cumsum()[::-1] / bump.sum())
     weights[0] = 0.5
     return weights

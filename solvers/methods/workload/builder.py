@@ -18,12 +18,12 @@ from solvers.processes.process import Process
 
 
 def markovian_work(queue: Queue) -> MarkovianWork:
-    arrivals = queue.arrivals
-    if isinstance(queue.service, Process):
-        return _with_service_states(queue, queue.service)
-    laws = queue.service_laws()
-    if isinstance(arrivals, BatchPoisson) and arrivals.sizes.decay_rate() < math.inf:
-        return _with_unbounded_batches(queue, arrivals, laws[0])
+    return _with_service_states(queue) or _with_unbounded_batches(queue) or _with_listed_batches(queue)
+
+
+def _with_listed_batches(queue: Queue) -> MarkovianWork:
+    """Single arrivals, or batches whose make-up the arrival process lists. Batches with the same work are one job."""
+    arrivals, laws = queue.arrivals, queue.service_laws()
     D0, marks = arrivals.markovian()
     if len(marks) == len(laws) == 1 and (0,) in marks:
         position = Position(0, marks[0,], Total(), laws[0])
@@ -50,7 +50,12 @@ def markovian_work(queue: Queue) -> MarkovianWork:
     )
 
 
-def _with_unbounded_batches(queue: Queue, arrivals: BatchPoisson, law: Distribution) -> MarkovianWork:
+def _with_unbounded_batches(queue: Queue) -> MarkovianWork | None:
+    """Poisson batches whose size has no bound, and so cannot be listed, are one job whose work is a random sum."""
+    arrivals = queue.arrivals
+    if not (isinstance(arrivals, BatchPoisson) and arrivals.sizes.decay_rate() < math.inf):
+        return None
+    law = queue.service_laws()[0]
     sizes, D = arrivals.sizes.slots(), np.array([[arrivals.rate]])
     # A customer has k others ahead with probability P(size > k) / E[size].
     visits = MMatrix(sizes.T, sizes.h).left(sizes.v)
@@ -61,8 +66,11 @@ def _with_unbounded_batches(queue: Queue, arrivals: BatchPoisson, law: Distribut
     )
 
 
-def _with_service_states(queue: Queue, service: Process) -> MarkovianWork:
+def _with_service_states(queue: Queue) -> MarkovianWork | None:
     """A semi-Markov service's state is taken into the arrivals' chain, where it moves at each arrival."""
+    service = queue.service
+    if not isinstance(service, Process):
+        return None
     terms, states = service.kernel()
     arrivals = queue.arrivals.markovian()
     if arrivals.batched():

@@ -21,7 +21,8 @@ class Position(NamedTuple):
 class MarkovianWork:
     """A chain whose transitions D0 bring nothing, and whose transitions D of a job bring work of its law.
 
-    `log_phases` is the logarithm of the chain's stationary vector.
+    A job is a whole batch. `positions` tells its customers apart. `log_phases` is the logarithm of the chain's
+    stationary vector, and `signed` says that a law is a Padé stand-in.
     """
 
     D0: Array

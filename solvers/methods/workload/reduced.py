@@ -5,6 +5,7 @@ Systems 38, 2001). It is solved by Newton's method, after the similarity diag(âˆ
 eigenvectors of a large multiplexer are hopelessly ill-conditioned.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,18 +13,42 @@ import numpy as np
 from solvers.core.outcome import Outcome
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
-from solvers.methods.workload.delay import Delay
+from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.form import MarkovianWork
 from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.transform_equation import TransformEquation, polished, solve_transform_equation
 from solvers.methods.workload.workload import Workload
 
+# Beyond this order a solve takes many minutes.
+_MOST_STATES = 3000
+# exp overflows a little above this. Only states that no transition joins are so far apart.
+_LARGEST_LOG = 700
+# X has 13 digits. Where the moments magnify its error more than this, it is polished until they lose only the second.
+_AMPLIFIED, _AMPLIFIED_AFTER = 1e3, 30
+# Another solution of the equation is off by far more than this share of X; rounding in D0, by less than the second.
+_WRONG_SIGN, _ROUNDED_RATE = 1e-10, 1e-14
+# A Newton step for one service law costs about as much as this many steps on up and down blocks of the same order.
+_STEP_COST = 4
+
 
 def reduced(form: MarkovianWork) -> Outcome:
-    check_order(len(form.D0), "The arrivals' chain", 3000)
+    """Waits, sojourn times and the backlog, for Markovian arrivals and one server.
+
+    Use it for any service laws, heavy-tailed ones too, with or without types and batches. It needs only their
+    transforms. Each of its few Newton steps costs O(nÂ³) for n arrival states, whatever the order of the service.
+    The equation is Q.-M. He's (Queueing Systems 38, 2001).
+    """
+    workload, scaled, iterations = solved_workload(form)
+    positions = [(scaled(position.D).dot(workload.u), position) for position in form.positions]
+    return Outcome(delay_laws(WorkloadCache(workload), positions), workload.residual, iterations)
+
+
+def solved_workload(form: MarkovianWork) -> tuple[Workload, Callable[[Array], Array], int]:
+    """The workload, the map from the form's matrices to its coordinates, and the number of Newton steps."""
+    check_order(len(form.D0), "The arrivals' chain", _MOST_STATES)
     live = np.isfinite(form.log_phases).nonzero()[0]
     logs = form.log_phases[live] / 2
-    u, ratios = np.exp(logs), np.exp(np.minimum(logs[:, None] - logs, 700))
+    u, ratios = np.exp(logs), np.exp(np.minimum(logs[:, None] - logs, _LARGEST_LOG))
 
     def scaled(D: Array) -> Array:
         return (D if len(live) == len(D) else D[np.ix_(live, live)]) * ratios
@@ -34,23 +59,14 @@ def reduced(form: MarkovianWork) -> Outcome:
     equation = TransformEquation(D0, [*jobs], u)
     X, iterations = solve_transform_equation(equation, certified)
     workload = Workload(D0, jobs, u, X, form.utilization, form.signed)
-    if len(u) > 1 and (amplification := workload.amplification()) > 1e3:
-        X, more = polished(equation, X, amplification / 30)
-        workload, iterations = (
-            Workload(D0, jobs, u, certified(X), form.utilization, form.signed),
-            iterations + more,
-        )
-    cache = WorkloadCache(workload)
-    positions = [(scaled(position.D).dot(u), position) for position in form.positions]
-    laws = {
-        "waiting": lambda types: Delay(cache, [p for p in positions if p[1].type in types], served=False),
-        "sojourn": lambda types: Delay(cache, [p for p in positions if p[1].type in types], served=True),
-    }
-    return Outcome(laws, cache.solved.residual, iterations)
+    if len(u) > 1 and not (amplification := workload.amplification()) <= _AMPLIFIED:
+        X, more = polished(equation, X, amplification / _AMPLIFIED_AFTER)
+        return Workload(D0, jobs, u, certified(X), form.utilization, form.signed), scaled, iterations + more
+    return workload, scaled, iterations
 
 
 def _stable(X: Array) -> Array:
-    if np.linalg.eigvals(X).real.max() > 1e-10 * np.abs(X).max():
+    if not np.linalg.eigvals(X).real.max() <= _WRONG_SIGN * np.abs(X).max():
         raise ConvergenceError("Newton's method reached a solution that is not stable.")
     return X
 
@@ -60,7 +76,7 @@ def _generator(X: Array, rates: Array) -> Array:
     others = off_diagonal(X)
     if smallest(others) >= 0:
         return X
-    if (others < (1e-10 * X.diagonal() + 1e-14 * rates)[:, None]).any():
+    if not (others >= np.minimum(_WRONG_SIGN * X.diagonal() + _ROUNDED_RATE * rates, 0)[:, None]).all():
         raise ConvergenceError("Newton's method reached a solution that is not a generator.")
     return X - np.minimum(others, 0)
 
@@ -75,4 +91,4 @@ def few_service_phases(form: MarkovianWork) -> bool:
         if count is None:
             return False
         up += count * int(np.count_nonzero(np.add.reduce(position.D)))
-    return (up + n) ** 3 < 4 * len(form.jobs) * n**3
+    return (up + n) ** 3 < _STEP_COST * len(form.jobs) * n**3

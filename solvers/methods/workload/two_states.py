@@ -2,21 +2,29 @@
 
 A generator X = [[-a, a], [b, -b]] has exp(X t) = I + X (1 - exp(-σ t))/σ, where σ = a + b. So X = A + Σ C E[exp(X L)]
 reads (I - Φ(σ)) X = Q, with Φ = Σ C E[1 - exp(-σ L)]/σ and Q = A + Σ C, and σ must equal the a + b that this gives.
+Derived here.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array
 from solvers.linalg.roots import crossing
+
+# A smaller entry of u has a square whose products underflow.
+_RARE = 1e-50
+# A difference that is smaller than this share of its terms has lost three digits.
+_CANCELLED = 1e-3
+# So many quarterings take σ below the rounding of its bound.
+_MOST_TRIALS = 30
 
 
 def solve_two_states(
     A: Array, terms: list[tuple[Array, Callable[[Array], Array]]], u: Array
 ) -> tuple[Array, int] | None:
     """X, whose right null vector is u, and the number of trials of σ; or None where cancellation would cost digits."""
-    ratio = float(u[1] / u[0]) if u.min() > 1e-50 else 0.0
+    ratio = float(u[1] / u[0]) if u.min() > _RARE else 0.0
     if not ratio:
         return None
     rates = [
@@ -38,13 +46,13 @@ def solve_two_states(
         trials[sigma] = a, b, determinant
         return (a + b) / sigma - determinant
 
-    # σ is at most the sum of the two states' total rates. Halving from there brackets the root.
+    # σ is at most the sum of the two states' total rates. Quartering from there brackets the root.
     high = (-(a00 + a11) * 1.01, excess(-(a00 + a11) * 1.01))
     while (low := (high[0] / 4, excess(high[0] / 4)))[1] <= 0:
         high = low
-        if len(trials) > 30:
+        if len(trials) > _MOST_TRIALS:
             return None
-    a, b, determinant = trials[crossing(excess, low, high, 2e-16)] if high[1] <= 0 else (0, 0, 0)
-    if min(a / up, b / down, determinant) < 1e-3:
+    a, b, determinant = trials[crossing(excess, low, high, EPS)] if high[1] <= 0 else (0, 0, 0)
+    if not all(share >= _CANCELLED for share in (a / up, b / down, determinant)):
         return None
     return np.array([[-a, a / ratio], [b * ratio, -b]]) / determinant, len(trials)

@@ -1,8 +1,9 @@
 """The workload V of a queue with Markovian arrivals, jointly with their state.
 
 Its transform obeys V(s) M(s) = s y, where M(s) = sI + D0 + Σ D_k B_k*(s) and y is the probability of an idle
-server. Since M(s) = (I - R(s)) (sI + X), with R the transform of the ladder heights Σ D_k E[exp(X (B_k - x));
-B_k > x], also V(s) = y (I - R(s))⁻¹. The moments come from this second form, in which nothing cancels.
+server (Lucantoni, Stochastic Models 7, 1991). Since M(s) = (I - R(s)) (sI + X), with R the transform of the ladder
+heights Σ D_k E[exp(X (B_k - x)); B_k > x], also V(s) = y (I - R(s))⁻¹. The moments come
+from this second form, in which nothing cancels. Moment k exists if every job's moment k + 1 does.
 
 Matrices are in the coordinates diag(√π), so that u = √π stands for both π and the column of ones.
 """
@@ -12,13 +13,30 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.reversal import time_reversed
+
+# Dividing by a smaller entry of u would magnify the noise in X's smallest entries beyond the fourth digit.
+_RARE = 1e-12
+# With rarer states, an entry of X below this share of its row's diagonal is noise.
+_NOISE = 1e-15
+# Identities of the solution, on numbers of size 1, must hold to this, and to so many roundings of 1 - load.
+_IDENTITY_ERROR, _LOAD_ROUNDINGS = 1e-9, 1e3
+# States with less of u than this have no say in how far an error in X is magnified.
+_UNSEEN = 1e-7
+# Plain steps of the equation in one refinement.
+_PLAIN_STEPS = 12
+# The ladder heights' moments that come with the solve: enough for the workload's first two.
+_FIRST_ORDERS = 3
 
 
 class Workload:
+    """`idle` and `busy` are the rows P(V = 0, state) and P(V > 0, state). `well_scaled`: no state is very rare."""
+
     def __init__(
         self,
         D0: Array,
@@ -30,26 +48,25 @@ class Workload:
         refined: bool = False,
     ) -> None:
         self.D0, self.jobs, self.u, self.utilization, self.signed = D0, jobs, u, utilization, signed
-        # Dividing by u would magnify the noise in X's smallest entries, unless no state is very rare.
-        self.well_scaled = not signed and smallest(u) > 1e-12
-        noise = 0 if self.well_scaled or refined else 1e-15 * np.abs(X.diagonal())[:, None]
+        self.well_scaled = not signed and smallest(u) > _RARE
+        noise = 0 if self.well_scaled or refined else _NOISE * np.abs(X.diagonal())[:, None]
         self.X = X if self.well_scaled else X * (np.abs(X) > noise)
         self.idle = self._idle_states() * (1 - utilization)
-        stack = self._stack(3)
+        stack = self._stack(_FIRST_ORDERS)
         self._ladder = stack[1:]
         self.residual = largest(D0 + stack[0] - self.X) / largest(D0)
         self.busy = u.dot(stack[1])
-        if not largest(u - self.busy - self.idle) < 1e-9:
+        if not largest(u - self.busy - self.idle) < _IDENTITY_ERROR:
             raise ConvergenceError(
                 "The busy and the idle time do not add up: rounding has spoilt the solution."
             )
-        self._factors = self._factored(1e-9 + 1e3 * EPS / (1 - utilization))
+        self._factors = self._factored(_IDENTITY_ERROR + _LOAD_ROUNDINGS * EPS / (1 - utilization))
         self._rows = [u]
 
     def refined(self) -> "Workload":
         """The same, after plain steps of X's equation, which restore the entries that were dropped as noise."""
         X = self.X
-        for _ in range(12):
+        for _ in range(_PLAIN_STEPS):
             X = self.D0 + sum(D @ work.matrix_transform(X, 0)[0] for D, work in self.jobs)
         return Workload(self.D0, self.jobs, self.u, X, self.utilization, self.signed, refined=True)
 
@@ -73,7 +90,9 @@ class Workload:
         return g / (g @ u)
 
     def _stack(self, count: int) -> Array:
-        """Σ D_k E[exp(X B_k)], and then ∫ x^j/j! R(dx) for j < count."""
+        """Σ D_k E[exp(X B_k)], and then ∫ x^j/j! R(dx) for j < count, as far as those are finite."""
+        while count > 1 and not self.has_moment(count - 1):
+            count -= 1
         if len(self.u) == 1:
             return reduce(np.add, [D * work.series(count)[:, None, None] for D, work in self.jobs])
         return reduce(np.add, [D @ work.matrix_transform(self.X, count) for D, work in self.jobs])
@@ -82,7 +101,7 @@ class Workload:
         """The factors of I - R(0). That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
         u, R = self.u, self._ladder[0]
         if self.well_scaled:
-            return MMatrix(R.T * u / u[:, None], self.idle / u)
+            return MMatrix(time_reversed(R, u), self.idle / u)
         factors = LU(shifted(-R, 1) - np.outer(u, u - self.busy - self.idle))
         if not np.abs(factors.left(self.idle) - u).max() < tolerance:
             raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
@@ -94,7 +113,10 @@ class Workload:
 
     def amplification(self) -> float:
         """How much more than in M/G/1 an error in X may move the moments, as it does with long spells of overload."""
-        return largest(self._renewed(self.u) / np.maximum(self.u, 1e-7)) * (1 - self.utilization)
+        return largest(self._renewed(self.u) / np.maximum(self.u, _UNSEEN)) * (1 - self.utilization)
+
+    def has_moment(self, k: int) -> bool:
+        return all(work.has_moment(k + 1) for _, work in self.jobs)
 
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
@@ -113,13 +135,18 @@ class Workload:
     def generator(self) -> Array:
         """The arrivals' chain. Its diagonal as a sum of the given ones would hold their far larger rounding."""
         Q = sum((D for D, _ in self.jobs), self.D0)
-        return off_diagonal(Q) - np.diag(off_diagonal(Q) @ self.u / self.u) if self.u.min() > 1e-290 else Q
+        return off_diagonal(Q) - np.diag(off_diagonal(Q) @ self.u / self.u) if self.u.min() > UNDERFLOW else Q
 
     def tilted_work(self, rate: float) -> Array:
         """Σ D_k (E[exp(rate · B_k)] - 1)."""
-        return np.sum([D * work.transform(np.array([rate]))[0] for D, work in self.jobs], axis=0)
+        z = np.array([rate])
+        return reduce(np.add, [D * work.transform(z).item() for D, work in self.jobs])
 
     @cached_property
+    def means(self) -> list[float]:
+        """The mean work of each job."""
+        return [work.series(1).item(1) for _, work in self.jobs]
+
+    @property
     def longest(self) -> float:
-        """The largest mean work of a job."""
-        return max(float(work.series(1)[1]) for _, work in self.jobs)
+        return max(self.means)

@@ -1,52 +1,68 @@
-"""The workload where all work comes in multiples of one unit of time: the exact road for constant service.
+"""The workload where all work comes in multiples of one unit of time, as with constant service.
 
 Seen once a unit, the number L of units in the system is an M/G/1-type chain, L' = (L - 1)⁺ + arrivals, with
 G = exp(X · unit). And V > k units + r exactly if, one unit before the time r from now, (L - 1)⁺ plus the units
-that arrive from then until now exceed k. Every sum below has only positive terms.
+that arrive from then until now exceed k. L's law comes from Ramaswami's recursion (Stochastic Models 4,
+1988), and the window is Crommelin's argument for M/D/1, carried over here. Every sum below has only positive terms.
 """
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from solvers.core.law import Scaled, scaled_sum
+from solvers.core.law import scaled_sum
+from solvers.core.tolerances import SAME_TIME
+from solvers.distributions.atoms import Atoms, common_unit
 from solvers.errors import UnsupportedError
 from solvers.linalg import series
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.methods.workload.workload import Workload
 
-_MOST_WORK = 3e10
+# Operations in about half a minute, and in a few milliseconds; and what a NumPy call costs by itself in that unit.
+_MOST_WORK, _QUICK_WORK, _CALL_OVERHEAD = 3e10, 2e6, 20_000
+# After so many of the longest jobs, the kinks are smooth enough for a short series.
+_EARLY = 12
+# Arrivals in one unit of time that are this much rarer than the commonest, under the tilt, are left out.
+_NEGLIGIBLE_ARRIVALS, _NEGLIGIBLE_BATCH = 1e-22, 1e-30
+# Sparse products cost so many times as much, entry for entry.
+_SPARSE_COST = 20
+# Work that is cut from the jobs' lists of atoms moves the tail by at most about so many times the largest such atom.
+_UNLISTED_EFFECT = 1e6
+# exp overflows a little above this.
+_LARGEST_LOG = 700
 
 
 class Lattice:
-    """`marks[a]` holds the rates of the arrivals that bring a units."""
+    """`marks[a]` holds the rates of the arrivals that bring a units. `unlisted` is as for `Atoms`."""
 
-    def __init__(self, workload: Workload, rate: float, unit: float, marks: dict[int, Array]) -> None:
+    def __init__(
+        self, workload: Workload, rate: float, unit: float, marks: dict[int, Array], unlisted: float
+    ) -> None:
+        self._unlisted = unlisted
         self._workload, self._unit, self._marks = workload, unit, marks
         self._rate, self._tilt = rate, rate * unit
         self._n = len(workload.u)
         self._quiet = workload.D0 + marks.pop(0, 0)
-        self._pace = max(float(-self._quiet.diagonal().min()) * unit, self._tilt)
+        self._uniform_rate = max(float(-self._quiet.diagonal().min()) * unit, self._tilt)
         self._levels = np.zeros((0, self._n))
         self._prepared = False
 
-    def takes(self, atoms: dict[float, float]) -> bool:
-        """Whether a time with these atoms has no other mass."""
-        return abs(sum(atoms.values()) - 1) < 1e-12
-
     def is_quick(self, t: Array) -> Array:
         """Which times are near enough, in a model that is small enough, to be the first choice."""
-        small = len(self._marks) * max(self._marks) * (1 + self._pace) * (self._n**3 + 20_000) < 2e6
-        return (t < 12 * self._unit * max(self._marks)) & small
+        small = (
+            len(self._marks) * max(self._marks) * (1 + self._uniform_rate) * (self._n**3 + _CALL_OVERHEAD)
+            < _QUICK_WORK
+        )
+        return (t < _EARLY * self._unit * max(self._marks)) & small
 
-    def evaluate(self, t: Array, column: Array, atoms: dict[float, float], density: bool) -> Scaled:
-        """The tail or the density of the workload plus a time with these atoms, by a column."""
-        values, masses = np.array(list(atoms)), np.array(list(atoms.values()))
+    def evaluate(self, t: Array, column: Array, atoms: Atoms, density: bool) -> tuple[Array, Array, Array]:
+        """The scaled tail or density of the workload plus a time with these atoms, by a column, and relative errors."""
+        values, masses = atoms.values, atoms.masses
+        _check_work(len(t) * len(values) * self._n * (len(self._marks) if density else 1) * _SPARSE_COST**2)
         x = (t[:, None] - values) / self._unit
         # Rounding must not put a time on the wrong side of a jump.
-        x = np.where(np.abs(x - x.round()) < 1e-14 * t[:, None] / self._unit, x.round(), x)
+        x = np.where(np.abs(x - x.round()) < SAME_TIME * t[:, None] / self._unit, x.round(), x)
         try:
             with np.errstate(over="raise", invalid="raise"):
                 if not self._prepared:
@@ -56,7 +72,9 @@ class Lattice:
             found = np.array(np.inf)
         if not np.isfinite(found).all():
             raise UnsupportedError("The tail falls too far in one service time for floating point.")
-        return scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
+        value, log = scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
+        unlisted = (self._unlisted + atoms.unlisted) * _UNLISTED_EFFECT
+        return value, log, unlisted * np.exp(-log) / np.abs(value) if unlisted else 0 * t
 
     def _density(self, x: Array) -> Array:
         """The balance of level crossings, -d/dx P(V > x) = P(V > x) D0 + Σ P(V > x - a) marks[a]."""
@@ -106,33 +124,33 @@ class Lattice:
 
     def _poisson(self, time: float) -> Array:
         """The weights of uniformisation, as far as they matter under the tilt."""
-        x = self._pace * time
-        # M(-θ) has the Perron root 0, so a tilted step has the root 1 + tilt / pace.
+        x = self._uniform_rate * time
+        # M(-θ) has the Perron root 0, so a tilted step has the root 1 + tilt / uniform rate.
         grown = x + self._tilt * time
         k = np.arange(int(grown + 10 * math.sqrt(grown) + 25 + min(self._n, 100)))
         return np.exp(k * math.log(max(x, 1e-300)) - x - np.append(0, np.log(k[1:]).cumsum()))
 
     def _set_moves(self) -> int:
         """The matrices of a step, by the units that it brings. Returns what a row costs to move."""
-        n, scale, most = self._n, self._unit / self._pace, max(self._marks)
+        n, scale, most = self._n, self._unit / self._uniform_rate, max(self._marks)
         by_size, moves = np.zeros((most + 1, n)), {0: shifted(self._quiet * scale, 1)}
         for a, D in self._marks.items():
             # In halves, as the tilt of a rare, long batch may overflow alone.
             half = math.exp(self._tilt * a / 2)
             by_size[a], moves[a] = self._workload.u @ D * scale, D * scale * half * half
         larger = by_size[:0:-1].cumsum(axis=0)[::-1]
-        self._from_below = larger * np.exp(np.minimum(self._tilt * np.arange(most), 700))[:, None]
+        self._from_below = larger * np.exp(np.minimum(self._tilt * np.arange(most), _LARGEST_LOG))[:, None]
         self._moves: dict[int, Any] = moves
         if n == 1:
             kernel = np.bincount(list(moves), [D.item() for D in moves.values()])
-            self._kernel = kernel[: np.flatnonzero(kernel > 1e-30 * kernel.max()).max() + 1]
+            self._kernel = kernel[: np.flatnonzero(kernel > _NEGLIGIBLE_BATCH * kernel.max()).max() + 1]
             return len(self._kernel)
         entries = sum(int(np.count_nonzero(D)) for D in moves.values())
-        if 20 * entries < len(moves) * n * n:
+        if _SPARSE_COST * entries < len(moves) * n * n:
             from scipy.sparse import csr_array
 
             self._moves = {a: csr_array(D) for a, D in moves.items()}
-        return min(20 * entries, len(moves) * n * n)
+        return min(_SPARSE_COST * entries, len(moves) * n * n)
 
     def _prepare(self) -> None:
         """Ramaswami's recursion, from the matrices A[a] of a units arriving in one unit of time."""
@@ -147,7 +165,7 @@ class Lattice:
             power = self._step(np.pad(power, ((0, min(most, length - len(power))), (0, 0), (0, 0))))
             power = power[: np.flatnonzero(power.any(axis=(1, 2))).max(initial=0) + 1]
         sizes = np.abs(A).max(axis=(1, 2))
-        A = A[: max(np.flatnonzero(sizes > 1e-22 * sizes[1:].max()).max() + 2, 3)]
+        A = A[: max(np.flatnonzero(sizes > _NEGLIGIBLE_ARRIVALS * sizes[1:].max()).max() + 2, 3)]
         if len(A) >= length:
             raise UnsupportedError(
                 "The batches are too long for the chain that is seen once every service time."
@@ -171,7 +189,7 @@ class Lattice:
         if count <= known:
             return
         count = max(count, 2 * known)
-        _check_work(count * (reach * n * n + 100_000))
+        _check_work(count * (reach * n * n + 5 * _CALL_OVERHEAD))
         shrink, idle = math.exp(-self._tilt), self._workload.idle
         levels = np.concatenate((self._levels, np.zeros((count - known, n))))
         star, later = self._star[:1:-1].reshape(-1, n), self._later[:0:-1].reshape(-1, n)
@@ -189,21 +207,17 @@ class Lattice:
         self._levels, self._beyond = levels, self._all.left(sums)
 
 
-def lattice_of(workload: Workload, rate: float) -> Lattice | None:
-    """The lattice, if every job's work is a multiple of a unit that is not too small."""
-    atoms = [(D, work.atoms()) for D, work in workload.jobs]
-    if any(abs(sum(masses.values()) - 1) > 1e-12 for _, masses in atoms):
+def lattice_of(workload: Workload, rate: float, atoms: list[Atoms]) -> Lattice | None:
+    """The lattice, if the `atoms` of every job's work are all of it, and multiples of a unit that is not too small."""
+    if not all(listed.is_whole_law() for listed in atoms):
         return None
-    values = sorted({value for _, masses in atoms for value in masses if value})
-    ratios = [Fraction(value / values[0]).limit_denominator(1000) for value in values]
-    unit = values[0] / math.lcm(*(ratio.denominator for ratio in ratios))
-    if values[-1] > 20_000 * unit or any(abs(v / unit - round(v / unit)) > 1e-12 * v / unit for v in values):
+    if not (unit := common_unit(np.concatenate([listed.values for listed in atoms]))):
         return None
     marks: dict[int, Array] = {}
-    for D, masses in atoms:
-        for value, mass in masses.items():
+    for (D, _), listed in zip(workload.jobs, atoms, strict=True):
+        for value, mass in zip(listed.values.tolist(), listed.masses.tolist(), strict=True):
             marks[round(value / unit)] = marks.get(round(value / unit), 0) + mass * D
-    return Lattice(workload, rate, unit, marks)
+    return Lattice(workload, rate, unit, marks, sum(listed.unlisted for listed in atoms))
 
 
 def _check_work(operations: float) -> None:

@@ -1,7 +1,6 @@
-"""The tail of the workload that some customers find, plus an independent time.
+"""The measure P(V + rest ∈ dt, state) · column: the workload that some customers find, plus an independent time.
 
-Inversion comes first. Where its error estimate misses the target, the asymptote serves if it has been reached, and
-otherwise an exact road.
+This is what is known of it in closed form, and the forms in which `strategies` evaluates it.
 """
 
 import math
@@ -9,148 +8,97 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.core.law import Scaled, unscaled
+from solvers.core.tolerances import SAME_TIME
+from solvers.distributions.atoms import Atoms
 from solvers.distributions.matrix_exponential import MatrixExponential
-from solvers.distributions.totals import Total
+from solvers.distributions.totals import Total, atoms_of
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.workload.tail.cache import WorkloadCache
-from solvers.methods.workload.tail.series import inverted, single_law
+from solvers.methods.workload.tail.exponentials import ExponentialSum
+from solvers.methods.workload.tail.series import FourierSeries
 
-_QUICK = inversion.Effort(damping=12, wider=0, most_terms=1200)
-# Against kinks, then rounding, then the aliasing that the tilt causes early in the tail at a low load, and last
-# against rounding again, where a rare job leaves a far tail that is faint beside the start.
-_THOROUGH = ((12, 0), (24, 2), (24, 1), (48, 1), (96, 1), (16, 4), (16, 6))
+# The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
+_TARGET, _TOLERANCE = 3e-9, 2e-7
+# The load is known to so many roundings, and 1 - load no better, which bounds both.
+_LOAD_ROUNDINGS = 30
+# With a pole of the service nearer than this, relative to the decay rate, the residue has lost four digits.
+_NEAR_POLE = 1e-4
+# And with one of the added time nearer than this, the exact form cannot tell the two apart.
+_SAME_POLE = 1e-6
 
 
 class WorkloadTail:
-    """The measure P(V + rest ∈ dt, state) · column."""
-
     def __init__(self, cache: WorkloadCache, column: Array, rest: Total) -> None:
-        workload = self._workload = cache.workload
-        self._cache, self._column, self._rest = cache, column, rest
-        # The error that is aimed at, and the one that is accepted. Rounding in the load itself bounds both.
-        rounding = 30 * EPS / (1 - workload.utilization)
-        self._target, self._tolerance = 3e-9 + rounding, 2e-7 + rounding
-        self._mass, self._idle = float(workload.u @ column), float(workload.idle @ column)
+        self.cache, self.column, self.rest = cache, column, rest
+        rounding = _LOAD_ROUNDINGS * EPS / (1 - cache.solved.utilization)
+        self.target, self.tolerance = _TARGET + rounding, _TOLERANCE + rounding
+        self.mass = float(cache.solved.u.dot(column))
+        # A time by which the tail has joined its asymptote, once one has been sought.
+        self.asymptotic_from: float | None = None
 
-    def tail(self, t: Array) -> Scaled:
-        values, logs = np.full(len(t), self._mass), np.zeros(len(t))
-        if (t == 0).any():
-            values[t == 0] = self._workload.busy @ self._column + self._idle * (1 - self._atoms.get(0.0, 0.0))
-        if (t > 0).any():
-            values[t > 0], logs[t > 0] = self._positive(t[t > 0], density=False)
-        return values, logs
+    def after(self, x: Array, shift: float) -> Array:
+        """x - shift, put exactly on 0 or on an atom where only rounding keeps it off."""
+        t = np.where(np.abs(x - shift) <= SAME_TIME * shift, 0, x - shift) if shift else x
+        return self.atoms.moved_onto(t, x) if self.rest.parts else t
 
-    def density(self, t: Array) -> Scaled:
-        values, logs = np.zeros(len(t)), np.zeros(len(t))
-        if (t == 0).any():
-            values[t == 0] = self._density_at_zero()
-        if (t > 0).any():
-            values[t > 0], logs[t > 0] = self._positive(t[t > 0], density=True)
-        return values, logs
+    @cached_property
+    def atoms(self) -> Atoms:
+        """Those of `rest`."""
+        return atoms_of(self.rest)
 
-    def _density_at_zero(self) -> float:
-        workload, own = self._workload, single_law(self._rest)
-        if self._rest.parts and not own:
-            return float(unscaled(self._positive(np.array([1e-13 * workload.longest]), density=True))[0])
-        # The level leaves zero as often as it comes back.
-        quiet = sum((D * work.atoms().get(0.0, 0.0) for D, work in workload.jobs), workload.D0)
-        alone = self._idle * own._density(np.zeros(1))[0] if own and self._idle else 0.0
-        return float(alone - workload.idle @ quiet @ self._column * self._atoms.get(0.0, 0.0))
+    @property
+    def at_zero(self) -> float:
+        return float(self.cache.solved.idle.dot(self.column)) * self.atoms.at_zero()
+
+    def tail_at_zero(self) -> float:
+        workload = self.cache.workload
+        return float((workload.busy + workload.idle * (1 - self.atoms.at_zero())).dot(self.column))
+
+    def density_at_zero(self) -> float | None:
+        """None where `rest` is a sum, whose own density is not known."""
+        own, idle = self.rest.single_law(), float(self.cache.workload.idle @ self.column)
+        if self.rest.parts and not own:
+            return None
+        alone = idle * own._density(np.zeros(1))[0] if own and idle else 0.0
+        return float(alone + self.cache.density_at_zero @ self.column * self.atoms.at_zero())
+
+    @cached_property
+    def residue(self) -> float | None:
+        """C in the asymptote C exp(-θ t), from the transform's pole, or None if there is none or rounding hides it."""
+        rate, weights, *_ = self.cache.pole
+        if weights is None:
+            return None
+        weight = float(weights.dot(self.column))
+        return weight * float(1 + self.rest.transform(np.array([rate]))[0]) if self.rest.parts else weight
 
     def weight(self) -> float | None:
-        residue = None if self._workload.signed else self._residue
-        # Close to a pole of the service, the residue has lost digits that the exact form keeps.
-        if residue is not None and (self._cache.pole.gap > 1e-4 or not self._cache.few_phases):
-            return residue
+        """C again, from the exact form where that is the better way to it. None means that the tail has none."""
+        cache, signed = self.cache, self.cache.solved.signed
+        if not (signed or cache.pole.rate):
+            return None
+        if not signed and self.residue is not None and (cache.pole.gap > _NEAR_POLE or not cache.few_phases):
+            return self.residue
         try:
-            if not self._workload.signed and self._rest.decay_rate() < self._cache.pole.rate * (1 + 1e-6):
+            if not signed and self.rest.decay_rate() < cache.pole.rate * (1 + _SAME_POLE):
                 raise UnsupportedError("The added time's own pole is as close.")
             weight = self.rational._tail_weight()
         except UnsupportedError:
-            raise ConvergenceError("At so low a load, rounding hides the weight of the tail.") from None
-        return None if weight is None else weight * self._mass
+            raise ConvergenceError(
+                "The tail decays so nearly at the service's own rate that rounding hides its weight. Use ccdf."
+            ) from None
+        return None if weight is None else weight * self.mass
 
     @cached_property
     def rational(self) -> MatrixExponential:
         """The exact law, given the column's event, if every service is matrix-exponential."""
-        return self._cache.phases.law(self._column / self._mass, self._rest)
+        return self.cache.phases.law(self.column / self.mass, self.rest)
 
     @cached_property
-    def _atoms(self) -> dict[float, float]:
-        return self._rest.atoms()
+    def exponentials(self) -> ExponentialSum | None:
+        modes = self.cache.modes
+        return modes.tail(self.column, self.rest) if modes else None
 
     @cached_property
-    def _residue(self) -> float | None:
-        rate, weights, *_ = self._cache.pole
-        return (
-            None
-            if weights is None
-            else float(weights @ self._column * (1 + self._rest.transform(np.array([rate]))[0]))
-        )
-
-    def _positive(self, t: Array, density: bool) -> Scaled:
-        if self._workload.signed:
-            return self._exact(t, density)
-        rate, lattice = self._cache.pole.rate, self._cache.lattice
-        values, logs, errors = np.zeros(len(t)), -rate * t, np.full(len(t), np.inf)
-        # The kinks of constant service are sharpest at the start, where the exact road is also short. Jumps last.
-        kinked = np.zeros(len(t), dtype=bool)
-        if lattice and lattice.takes(self._atoms):
-            kinked = lattice.is_quick(t) | ((len(self._atoms) > 1) & (t <= max(self._atoms)))
-        smooth = ~kinked & (rate * t < 2000)
-        if smooth.any():
-            values[smooth], errors[smooth] = self._inverted(t[smooth], density, _QUICK)
-        far = ~kinked & (errors > self._target)
-        if far.any() and (far := far & (t >= self._asymptotic_from)).any():
-            values[far], errors[far] = (self._residue or 0) * (rate if density else 1), 0
-        # Past underflow only the logarithm can be had, and its digits are what counts.
-        allowed = self._tolerance * (rate * t / 700).clip(1, 1e6) ** 2
-        if self._cache.few_phases:
-            allowed = np.minimum(allowed, self._target)
-        for i, (damping, wider) in enumerate(() if self._cache.few_phases else _THOROUGH):
-            hard = np.flatnonzero(~kinked & (rate * t < 1e12) & (errors > (allowed if i else self._target)))
-            if len(hard):
-                effort = inversion.Effort(damping, wider, self._cache.transform.most_terms)
-                again, error = self._inverted(t[hard], density, effort)
-                better = error < errors[hard]
-                values[hard[better]], errors[hard[better]] = again[better], error[better]
-        failed = errors > allowed
-        if failed.any():
-            values[failed], logs[failed] = self._exact(t[failed], density)
-        return values, logs
-
-    def _exact(self, t: Array, density: bool) -> Scaled:
-        lattice = self._cache.lattice
-        try:
-            if lattice and lattice.takes(self._atoms):
-                return lattice.evaluate(t, self._column, self._atoms, density)
-            if not self._workload.signed and self._cache.phases.prefers_steps(t.max()):
-                return self._cache.phases.stepped(t, self._column, self._rest, self._cache.pole.rate, density)
-            law = self.rational
-        except UnsupportedError as reason:
-            raise ConvergenceError(
-                f"The tail near {t[0]:g} cannot be inverted to 6 digits, and there is no exact road to it: {reason}"
-            ) from None
-        if density:
-            return law._density(t) * self._mass, np.zeros(len(t))
-        values, logs = law._tail(t)
-        return values * self._mass, logs
-
-    @cached_property
-    def _asymptotic_from(self) -> float:
-        """A time by which the tail has joined its asymptote, or infinity if none is found."""
-        if self._residue is None:
-            return math.inf
-        t = 16 * max(self._cache.transform.lengths)
-        while t * self._cache.pole.rate < 4000:
-            values, errors = self._inverted(t * np.array([0.57, 0.71, 0.83, 1]), False, _QUICK)
-            if (errors + np.abs(values / self._residue - 1)).max() < self._tolerance:
-                return t
-            t *= 4
-        return math.inf
-
-    def _inverted(self, t: Array, density: bool, effort: inversion.Effort) -> tuple[Array, Array]:
-        return inverted(self._cache, self._column, self._rest, t, effort, self._target, density)
+    def series(self) -> FourierSeries:
+        return FourierSeries(self.cache, self.column, self.rest, self.atoms, self.residue or math.inf)

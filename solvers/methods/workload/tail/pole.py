@@ -1,4 +1,9 @@
-"""The dominant pole of the workload's transform, which gives the asymptote of every tail."""
+"""The dominant pole of the workload's transform, which gives the asymptote of every tail.
+
+The decay rate θ is where the Perron eigenvalue of M(-θ) returns to 0. With that eigenvalue's vectors l and r, the
+residue gives P(V > x, state) ~ l · (y r) / (l (Σ D_k E[B_k exp(θ B_k)] - I) r) · exp(-θ x) (Abate, Choudhury and
+Whitt, Stochastic Models 10, 1994). Heavy-tailed work leaves no pole, and θ = 0.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,71 +11,104 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted
+from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix, Unswapped
 from solvers.linalg.roots import crossing
 from solvers.methods.workload.workload import Workload
 
+# A pole that rounding moves by more than this, relative to itself, would cost a tail near 1e-100 its ninth digit.
+_POLE_ERROR = 1e-11
+# Elimination by row sums runs outside LAPACK, and is too slow beyond this order.
+_ROW_SUM_ORDER = 150
+# Row sums round as the largest tilted rate does. They serve while that is within this factor of the generator's.
+_TILTED_RATES = 100
+# Nearer than this to a pole of the work, relative to the rate, the residue has lost half its digits.
+_LEAST_GAP = 1e-8
+# Inverse iteration stops once no entry moves by more than this share of itself, or after so many steps.
+_STEADY, _MOST_STEPS = 1e-13, 12
+# The Perron vectors must solve their equation to this share of its terms.
+_RESIDUAL = 1e-9
+# A step in the imaginary direction, so small that its square is lost.
+_COMPLEX_STEP = 1e-30j
+
 
 class Pole(NamedTuple):
-    """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if rounding hides them.
+    """P(V > x, state) ~ weights · exp(-rate · x). The weights are None if there is no pole, or rounding hides them.
 
-    `pole_error` is how far, relative to the rate, rounding on the diagonal of M(s) moves the pole. If that is too far
-    the pole is `use_row_sums`: M's row sums, which do not involve the generator, must take the place of its diagonal.
+    `error` is how far, relative to the rate, rounding on the diagonal of M(s) moves the pole. Where that would be too
+    far, `use_row_sums`: M's row sums, which do not involve the generator, take the place of its diagonal. `gap` is how
+    far below the nearest singularity of the work the pole lies, relative to the rate.
     """
 
     rate: float
     weights: Array | None
-    pole_error: float
+    error: float
     use_row_sums: bool
-    # How far below the nearest pole of the work it lies, relative to the rate.
     gap: float
 
 
 def dominant_pole(workload: Workload) -> Pole:
-    """θ is where the Perron eigenvalue of M(-θ) returns to 0, and the weights are V's residue there."""
     limit = min(work.decay_rate() for _, work in workload.jobs)
+    if not limit:
+        return Pole(0.0, None, 0.0, False, 0.0)
     with np.errstate(all="ignore"):
         rate = _root(workload, limit, use_row_sums=False)
-        pole_error = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
-        use_row_sums = (
-            pole_error > 1e-11
-            and workload.well_scaled
-            and len(workload.u) <= 150
-            and _sums_serve(workload, rate)
-        )
+        error = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
+        use_row_sums = error > _POLE_ERROR and _sums_serve(workload, rate)
         if use_row_sums:
-            rate, pole_error = _root(workload, limit, use_row_sums=True), 0.0
+            rate, error = _root(workload, limit, use_row_sums=True), 0.0
         gap = limit / rate - 1
         return Pole(
-            rate, residue(workload, rate, use_row_sums) if gap > 1e-8 else None, pole_error, use_row_sums, gap
+            rate,
+            residue(workload, rate, use_row_sums) if gap > _LEAST_GAP else None,
+            error,
+            use_row_sums,
+            gap,
         )
+
+
+def tilted_means(workload: Workload, rate: float) -> list[float]:
+    """E[B exp(rate · B)] / E[exp(rate · B)] for each job, just below the rate, which may be the work's own pole."""
+    if not rate:
+        return workload.means
+    z = np.array([rate * (1 - _LEAST_GAP / 10 + _COMPLEX_STEP)])
+    return [
+        f.imag / z.item().imag / (1 + f.real) for _, work in workload.jobs for f in work.transform(z).tolist()
+    ]
 
 
 def _sums_serve(workload: Workload, rate: float) -> bool:
     """Whether row sums beat the diagonal. They do not where the tilt has made jumps far larger than it."""
+    if not (workload.well_scaled and len(workload.u) <= _ROW_SUM_ORDER):
+        return False
     jumps = off_diagonal(workload.tilted_work(rate)) @ workload.u / workload.u
-    return bool(jumps.max() < 100 * largest(workload.generator.diagonal()))
+    return bool(jumps.max() < _TILTED_RATES * largest(workload.generator.diagonal()))
 
 
 def _root(workload: Workload, limit: float, use_row_sums: bool) -> float:
+    ones = np.ones(len(workload.u))
+
     def margin(rate: float) -> float:
         """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
         if rate >= limit:
             return -math.inf
+        if len(ones) == 1:
+            drift = 1 - workload.tilted_work(rate).item() / rate
+            return -math.inf if math.isnan(drift) else drift
         try:
-            factors, drift = _tilted(workload, rate, use_row_sums)
+            factors, drifts = _tilted(workload, rate, use_row_sums)
         except (ConvergenceError, np.linalg.LinAlgError):
             return -math.inf
-        x = factors.left(np.ones(len(drift)))
+        x = factors.left(ones)
         if use_row_sums:
             return 1 / float(x.sum())
         # After one step alone, x of a graded matrix is so large that its product with the drift is all rounding.
         x = _normalised(x)
         y = _normalised(factors.left(x))
-        return float(y @ drift) if min(x.min(), y.min()) >= 0 else -math.inf
+        return float(y.dot(drifts)) if smallest(x) >= 0 and smallest(y) >= 0 else -math.inf
 
-    first, second = np.dot(workload.moments(2)[1:], workload.u)
+    # The ratio of the first two moments is θ where the tail is exponential, and seldom far above it.
+    first, second = np.dot(workload.moments(2)[1:], workload.u).tolist()
     low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
     while (high := (x, margin(x)))[1] > 0:
         low, x = high, min(2 * x, limit)
@@ -78,42 +116,44 @@ def _root(workload: Workload, limit: float, use_row_sums: bool) -> float:
 
 
 def _normalised(x: Array) -> Array:
-    return x / x[np.abs(x).argmax()]
+    return x / x.item(np.abs(x).argmax())
 
 
 def _tilted(workload: Workload, rate: float, use_row_sums: bool, shift: float = 0.0) -> tuple[LU, Array]:
     """The factors of -M(-rate), unscaled if `use_row_sums`, and its product with u divided by the rate."""
-    u = workload.u
-    gained = workload.tilted_work(rate)
-    drift = u - gained @ u / rate
+    u, gained = workload.u, workload.tilted_work(rate)
+    drift = u - gained.dot(u) / rate
     if use_row_sums:
         return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
-    A = shifted(-workload.generator - gained, rate)
-    return Unswapped(shifted(A, shift * max(largest(A.diagonal()), rate))), drift
+    A = shifted(-(workload.generator + gained), rate)
+    return Unswapped(shifted(A, shift * max(largest(A.diagonal()), rate)) if shift else A), drift
 
 
 def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None:
     """The weights of the pole at -rate, or None if rounding hides them."""
     u = workload.u
+    # The matrix is moved off singularity by a little more than its rounding.
+    below = 1 - 1e3 * EPS / (1 - workload.utilization) if use_row_sums else 1
     try:
-        factors = _tilted(
-            workload,
-            rate * (1 - use_row_sums * 1e3 * EPS / (1 - workload.utilization)),
-            use_row_sums,
-            8 * EPS,
-        )[0]
+        factors = _tilted(workload, rate * below, use_row_sums, shift=8 * EPS)[0]
     except ConvergenceError:
         return None
     left = right = np.ones(len(u))
-    for _ in range(12):
-        left, right = _normalised(factors.left(left)), _normalised(factors.right(right))
+    for step in range(_MOST_STEPS):
+        before, left, right = left * right, _normalised(factors.left(left)), _normalised(factors.right(right))
+        if step and (np.abs(left * right - before) <= _STEADY * before).all():
+            break
     if use_row_sums:
         left, right = left / u, right * u
     # A complex step gives the derivative of a transform with no cancellation.
-    z = np.array([rate * (1 + 1e-30j)])
-    slope = sum(left @ D @ right * work.transform(z)[0].imag for D, work in workload.jobs) / z[0].imag
-    A = workload.tilted_work(rate) + shifted(workload.generator, -rate)
-    if not np.abs(left @ A) @ right < 1e-9 * (left @ np.abs(A) @ right + rate * (slope + left @ right)):
+    z = np.array([rate * (1 + _COMPLEX_STEP)])
+    slope = (
+        sum(left.dot(D).dot(right) * work.transform(z).item().imag for D, work in workload.jobs) / z[0].imag
+    )
+    A, overlap = workload.tilted_work(rate) + shifted(workload.generator, -rate), left.dot(right)
+    if not np.abs(left.dot(A)).dot(right) < _RESIDUAL * (
+        left.dot(np.abs(A)).dot(right) + rate * (slope + overlap)
+    ):
         raise ConvergenceError("Rounding errors hide the decay rate of the tail.")
-    weights = left * ((workload.idle @ right) / (slope - left @ right))
-    return weights if np.isfinite(weights).all() and weights @ u > 0 else None
+    weights = left * (workload.idle.dot(right) / (slope - overlap))
+    return weights if 0 < weights.dot(u) < math.inf and largest(weights) < math.inf else None

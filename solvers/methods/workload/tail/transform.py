@@ -1,90 +1,147 @@
-"""The workload's transform on the lines that the inversion uses."""
+"""The workload's transform on the lines that the inversion uses.
+
+From V(s) M(s) = s y (see `workload`), with M(s) = sI + Q - Σ D_k φ_k(s) and φ = 1 - E[exp(-s B)], the transforms of
+the tail and of the density, by state, are
+
+    (busy - Σ π D_k φ_k(s) / s) M(s)⁻¹        and        -y (Q - Σ D_k φ_k(s)) M(s)⁻¹,
+
+so neither is the difference of two nearly equal transforms.
+"""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
+from solvers.distributions.atoms import Atoms
 from solvers.linalg import inversion
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array, identity, largest
 from solvers.linalg.mmatrix import solve_each
-from solvers.methods.workload.tail.pole import Pole
+from solvers.methods.workload.tail.pole import Pole, tilted_means
 from solvers.methods.workload.workload import Workload
 
-_KEPT_ENTRIES = 1e7
+# Entries that are kept for later questions, and entries of the matrices that are solved at once: some 100 MB each.
+_KEPT_ENTRIES, _ENTRIES_AT_ONCE = 3e6, 1_000_000
+# A series may cost about so many operations, but always has between so many terms.
+_MOST_WORK, _LEAST_TERMS, _MOST_TERMS = 1e9, 1200, 80_000
+# Below this order dense systems are the quicker, whatever their band. A banded one costs so many times its count.
+_BANDED_ORDER, _BANDED_COST = 9, 30
+# Ripples last for about so many service times, and longer under a steep tilt.
+_RIPPLES = 30
+# With more atoms than this, their sums are kinks too many to resolve, and count as noise.
+_COUNTLESS = 200
+# A heavy tail has an error of so many roundings of the load, over 1 - load, which every series shares.
+_LOAD_ROUNDINGS = 2
+# The quadrature of a heavy-tailed law reaches well beyond so many times its mean, but not for ever.
+_LONGEST = 1e45
 
 
 class WorkloadTransform:
-    def __init__(self, workload: Workload, pole: Pole) -> None:
+    """`atoms` are those of each job's work."""
+
+    def __init__(self, workload: Workload, pole: Pole, atoms: list[Atoms]) -> None:
         self._workload, self._rate, self._use_row_sums = workload, pole.rate, pole.use_row_sums
-        self._kept: dict[inversion.Line, tuple[Array, Array, Array]] = {}
-        n = len(workload.u)
-        self._matrices = np.array([np.eye(n), workload.generator, *(D for D, _ in workload.jobs)])
-        self._band = scipy.linalg.bandwidth(np.abs(self._matrices).sum(axis=0).T)
+        self._atoms, n = atoms, len(workload.u)
+        self._kept: dict[tuple[inversion.Line, float], tuple[Array, Array, Array]] = {}
+        self._matrices = np.array([identity(n), workload.generator, *(D for D, _ in workload.jobs)])
+        self._band = scipy.linalg.bandwidth(self._matrices.any(axis=0).T) if n >= _BANDED_ORDER else (n, n)
         self._banded = 4 * sum(self._band) < n and not pole.use_row_sums
-        cost = n * (sum(self._band) + 1) ** 2 * 30 if self._banded else n**3
-        self.most_terms = int(np.clip(1e9 / cost, 1200, 80_000))
+        cost = n * (sum(self._band) + 1) ** 2 * _BANDED_COST if self._banded else n**3
+        self.most_terms = int(min(max(_MOST_WORK / cost, _LEAST_TERMS), _MOST_TERMS))
+        self._arriving, self._leaving = workload.u @ self._matrices[2:], workload.idle @ self._matrices[1:]
         # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
-        brought = sum(workload.u @ D @ workload.u * work.series(1)[1] for D, work in workload.jobs)
-        self._busy = workload.busy * (brought / (workload.busy @ workload.u))
+        brought = self._arriving.dot(workload.u).dot(workload.means)
+        self._busy = workload.busy * (brought / workload.busy.dot(workload.u))
         # The mean work of each job, under the tilt that the far tail gives it.
-        z = np.array([self._rate * (1 - 1e-9 + 1e-30j)])
-        tilted = [work.transform(z)[0] for _, work in workload.jobs]
-        self.lengths = [float(f.imag / z[0].imag / (1 + f.real)) for f in tilted if f.imag]
-        atoms = [
-            (D, value, mass) for D, work in workload.jobs for value, mass in work.atoms().items() if value
-        ]
-        atoms = sorted(atoms, key=lambda atom: -atom[2])[:200]
-        self._atoms = np.array([value for _, value, _ in atoms])
-        self._drops = np.array([mass * workload.idle @ D for D, _, mass in atoms]).reshape(len(atoms), n)
+        self.lengths = [length for length in tilted_means(workload, pole.rate) if length]
+        self.has_absolute_error = not pole.rate or sum(len(listed.values) for listed in atoms) > _COUNTLESS
 
     def drops(self, column: Array) -> tuple[Array, Array]:
-        """Where the density of the workload jumps down, and by how much."""
-        return self._atoms, self._drops @ column
+        """Where the density of the workload jumps down, in order, and by how much."""
+        values, masses, jobs = self._positive_atoms
+        return values, masses * self._leaving[1:].dot(column)[jobs]
+
+    @cached_property
+    def atom_scale(self) -> float:
+        """The mean of the atoms, weighted by size and tilt as in the far tail; or 0 if there are none."""
+        values, masses, _ = self._positive_atoms
+        if not len(values):
+            return 0.0
+        logs = np.log(masses * values) + self._rate * values
+        return float(np.average(values, weights=np.exp(logs - logs.max())))
+
+    @cached_property
+    def _positive_atoms(self) -> tuple[Array, Array, Array]:
+        """The values in order, their masses, and their jobs."""
+        values, masses = (np.concatenate([listed[i] for listed in self._atoms]) for i in (0, 1))
+        jobs = np.arange(len(self._atoms)).repeat([len(listed.values) for listed in self._atoms])
+        order = values.argsort(kind="stable")[np.count_nonzero(values == 0) :]
+        return values[order], masses[order], jobs[order]
 
     def frequency(self, t: float) -> float:
         """Nearly constant work ripples the tail with its own period, until the ladder heights' spread blurs it."""
-        rippling = [x for x in self.lengths if t < x * (30 + 2 * (self._rate * x) ** 2)]
+        rippling = [x for x in self.lengths if t < x * (_RIPPLES + 2 * (self._rate * x) ** 2)]
         return 2 * math.pi / min(rippling, default=math.inf)
 
-    def rows(self, line: inversion.Line) -> tuple[Array, Array, Array]:
-        """The nodes s, moved left by θ, and there the transforms of the tail and of the density, by state."""
-        if line not in self._kept:
+    def absolute_error(self, t: Array) -> Array:
+        """An error in the tail that no comparison of two series shows."""
+        load = self._workload.utilization
+        if self._rate:
+            return 0 * t
+        return np.where(
+            t < _LONGEST * self._workload.longest, _LOAD_ROUNDINGS * EPS * load / (1 - load), np.inf
+        )
+
+    def rows(self, line: inversion.Line, tilt: float) -> tuple[Array, Array, Array]:
+        """The nodes s, moved left by `tilt`, and there the transforms of the tail and of the density, by state."""
+        if (line, tilt) not in self._kept:
             if sum(tails.size for _, tails, _ in self._kept.values()) > _KEPT_ENTRIES:
                 self._kept = {}
-            s = line.nodes() - self._rate
-            size = len(self._workload.u) * (sum(self._band) + 1 if self._banded else len(self._workload.u))
-            both = np.concatenate(
-                [
-                    self._solved(part)
-                    for part in np.array_split(s, -(-len(s) * size // 2_000_000))
-                    if len(part)
-                ]
-            )
-            self._kept[line] = s, both[..., 0], both[..., 1]
-        return self._kept[line]
+            s, n = line.nodes() - tilt, len(self._workload.u)
+            step = _ENTRIES_AT_ONCE // (n * (2 * sum(self._band) + 4 if self._banded else n)) + 1
+            both = np.concatenate([self._solved(s[i : i + step], tilt) for i in range(0, len(s), step)])
+            self._kept[line, tilt] = s, both[..., 0], both[..., 1]
+        return self._kept[line, tilt]
 
-    def _solved(self, s: Array) -> Array:
-        workload, n = self._workload, len(self._workload.u)
-        factors = np.column_stack((s, np.ones(len(s)), *(work.transform(-s) for _, work in workload.jobs)))
-        tail = self._busy + factors[:, 2:] / s[:, None] @ (workload.u @ self._matrices[2:])
-        density = -factors[:, 1:] @ (workload.idle @ self._matrices[1:])
-        sides = np.stack((tail, density), axis=-1)
+    def _solved(self, s: Array, tilt: float) -> Array:
+        """The two transforms, along a last axis."""
+        workload, u = self._workload, self._workload.u
+        # M(s) is the sum of `_matrices` times these.
+        factors = np.array([s, np.ones(len(s)), *(work.transform(-s) for _, work in workload.jobs)]).T
+        sides = np.empty((len(s), len(u), 2), dtype=complex)
+        sides[..., 0] = self._busy + (factors[:, 2:] / s[:, None]).dot(self._arriving)
+        sides[..., 1] = -factors[:, 1:].dot(self._leaving)
+        if tilt and not self._use_row_sums:
+            return self._left_solve(factors, sides)
+        # M(s) u, to which Q adds nothing, not even its rounding.
+        sums = s[:, None] * u + factors[:, 2:].dot(self._matrices[2:] @ u)
         if self._use_row_sums:
-            u, M = workload.u, np.tensordot(factors, self._matrices, 1)
-            sums = s[:, None] + factors[:, 2:] @ (self._matrices[2:] @ u / u)
-            return -solve_each(M * u / u[:, None], -sums, sides * u[:, None]) / u[:, None]
+            M = np.tensordot(factors, self._matrices, 1)
+            return -solve_each(M * u / u[:, None], -sums / u, sides * u[:, None]) / u[:, None]
+        # Near s = 0 the matrix is singular but for rounding, and the solution is wrong by a multiple of u.
+        # The equation x M u = side · u mends that.
+        factors[:, 0] += 4 * EPS * largest(workload.generator.diagonal())
+        x = self._left_solve(factors, sides)
+        balance = np.array([sides[..., 0].dot(u), -factors[:, 2:].dot(self._leaving[1:].dot(u))]).T
+        lacking = (balance - np.einsum("sn,snk->sk", sums, x)) / sums.dot(u)[:, None]
+        return x + u[:, None] * lacking[:, None]
+
+    def _left_solve(self, factors: Array, sides: Array) -> Array:
+        """sides M(s)⁻¹."""
+        count, n, _ = sides.shape
         try:
             if not self._banded:
-                return np.linalg.solve(np.tensordot(factors, self._matrices.transpose(0, 2, 1), 1), sides)
+                M = factors.dot(self._matrices.reshape(len(self._matrices), -1)).reshape(count, n, n)
+                return sides / M if n == 1 else np.linalg.solve(M.transpose(0, 2, 1), sides)
             # The systems for all s, set along one diagonal, are a single band.
             lower, upper = self._band
-            band = np.zeros((lower + upper + 1, len(s), n), dtype=complex)
+            band = np.zeros((lower + upper + 1, count, n), dtype=complex)
             for k in range(-lower, upper + 1):
                 band[upper - k, :, max(k, 0) : n + min(k, 0)] = factors @ self._matrices.diagonal(-k, 1, 2)
-            flat = band.reshape(len(band), -1)
-            return scipy.linalg.solve_banded(
-                self._band, flat, sides.reshape(-1, 2), check_finite=False
-            ).reshape(sides.shape)
+            flat, columns = band.reshape(len(band), -1), sides.reshape(-1, 2)
+            return scipy.linalg.solve_banded(self._band, flat, columns, check_finite=False).reshape(
+                sides.shape
+            )
         except np.linalg.LinAlgError:
             return sides * np.nan
