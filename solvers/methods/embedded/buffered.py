@@ -100,7 +100,7 @@ class BufferedChain:
 
     def count(self, types: Types, serving: int) -> Law:
         table = Table(self.levels.sum(axis=1), floor=self.floor).less(serving)
-        return finite_count(table).thinned(self._form.arrivals.share(types))
+        return finite_count(table).thinned(self._form.arrivals.types.share(types))
 
     def seen(self, types: Types) -> Array:
         """The law of the number that an arrival finds. It is lost if that is the capacity."""

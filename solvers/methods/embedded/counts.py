@@ -57,8 +57,10 @@ class Count(Law):
         moment: Callable[[int], float] | None = None,
         decay_rate: Callable[[], float] = lambda: math.inf,
         has_moment: Callable[[int], bool] = lambda k: True,
+        bounded: bool = False,
     ) -> None:
         self._table, self._known_moment, self._known_rate, self._has = table, moment, decay_rate, has_moment
+        self._bounded = bounded
         self._last: tuple[Table, Array] | None = None
 
     def has_moment(self, k: int) -> bool:
@@ -108,7 +110,7 @@ class Count(Law):
         return 1 + self.mean() if self.has_moment(1) else 1.0
 
     def _upper_end(self) -> float:
-        return math.inf if self._decay_rate() < math.inf else float(len(self._reaching(0)[0].masses) - 1)
+        return float(len(self._reaching(0)[0].masses) - 1) if self._bounded else math.inf
 
     def _decay_rate(self) -> float:
         return self._rate
@@ -143,11 +145,11 @@ class Count(Law):
         def decay_rate() -> float:
             return math.log1p(math.expm1(self._rate) / share)
 
-        return Count(lambda n: self._thinned_table(share), moment, decay_rate, self._has)
+        return Count(lambda n: self._thinned_table(share), moment, decay_rate, self._has, self._bounded)
 
     def _thinned_table(self, share: float) -> Table:
         """Σ P(X = n) (1 - share + share · z)^n by Horner's rule."""
-        bounded = self._rate == math.inf
+        bounded = self._bounded
         size = self._upper_end() if bounded else self._upper_quantile(CUTOFF) if self._rate else math.inf
         if size > _LONGEST_THINNED:
             raise UnsupportedError(
@@ -164,7 +166,7 @@ class Count(Law):
 
 def finite_count(table: Table) -> Count:
     """The law that a table holds whole."""
-    return Count(lambda n: table)
+    return Count(lambda n: table, bounded=True)
 
 
 def geometric_sum(start: Array, step: float, decay: float, power: int) -> Array:

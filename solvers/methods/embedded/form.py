@@ -2,18 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.core.outcome import Types
-from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.distribution import Distribution
 from solvers.errors import UnsupportedError
-from solvers.linalg.dense import Array, largest
+from solvers.linalg.dense import Array
 
-_DEPENDENT_TYPES = (
-    "The count of some types alone is known only if each arrival's type is an independent draw."
-)
+
+class TypeRates(NamedTuple):
+    """The rate of each type, and whether each arrival's type is an independent draw."""
+
+    rates: Array
+    independent: bool
+
+    def share(self, types: Types) -> float:
+        """The probability with which each customer in the system, independently of the others, is of these types."""
+        if not np.delete(self.rates, types).any():
+            return 1.0
+        if not self.independent:
+            raise UnsupportedError(
+                "The count of some types alone is known only if the types are independent draws."
+            )
+        return float(self.rates[list(types)].sum() / self.rates.sum())
 
 
 @dataclass(frozen=True)
@@ -21,13 +34,12 @@ class Arrivals:
     """A chain whose transitions D[k] bring k customers, on its recurrent states.
 
     `positions[t, i]` is the column of the rates at which a customer of type t arrives behind i others in its batch.
-    `shares` holds the probabilities of the types if they are independent draws, and is None otherwise.
     """
 
     D: Array
     positions: Array
     log_phases: Array
-    shares: Array | None
+    types: TypeRates
 
     @cached_property
     def phases(self) -> Array:
@@ -42,33 +54,13 @@ class Arrivals:
         columns = self.positions[list(types)].sum(axis=0)
         return columns / (columns.sum(axis=0) @ self.phases)
 
-    def share(self, types: Types) -> float:
-        """The probability with which each customer in the system is of these types."""
-        rates = self.positions.sum(axis=1) @ self.phases
-        if not np.delete(rates, types).any():
-            return 1.0
-        return independent_share(self.shares, types)
 
-
-def independent_share(shares: Array | None, types: Types) -> float:
-    """The probability of some types, where they are independent draws."""
-    if shares is None:
-        raise UnsupportedError(_DEPENDENT_TYPES)
-    return float(shares[list(types)].sum() / shares.sum())
-
-
-def proportions(marks: list[Array]) -> Array | None:
-    """The shares p with marks[k] = p[k] · Σ marks, if there are such."""
-    total = np.sum(marks, axis=0)
-    shares = np.array([D.sum() for D in marks]) / total.sum()
-    off = max(
-        largest((D - p * total) / (p * total + (p * total == 0))) for D, p in zip(marks, shares, strict=True)
-    )
-    return shares if off < SAME_VALUE else None
+class EmbeddedChain:
+    """A queue that is a Markov chain at its departures, at its arrivals or at fixed steps."""
 
 
 @dataclass(frozen=True)
-class BufferedQueue:
+class BufferedQueue(EmbeddedChain):
     """BMAP/G/1 with room for `capacity` customers, the one in service included."""
 
     arrivals: Arrivals
@@ -77,7 +69,7 @@ class BufferedQueue:
 
 
 @dataclass(frozen=True)
-class UnlimitedQueue:
+class UnlimitedQueue(EmbeddedChain):
     """BMAP/G/1, or with a constant service BMAP/D/c, with unlimited room."""
 
     arrivals: Arrivals
@@ -88,9 +80,9 @@ class UnlimitedQueue:
 
 @dataclass(frozen=True)
 class ImpatientQueue:
-    """M/M/c with a law of patience, and perhaps a buffer. `rates` are those of the types."""
+    """M/M/c with a law of patience, and perhaps a buffer."""
 
-    rates: Array
+    types: TypeRates
     service: Distribution
     servers: int
     patience: Distribution
@@ -99,23 +91,22 @@ class ImpatientQueue:
 
 @dataclass(frozen=True)
 class LossSystem:
-    """M/G/c with no waiting room. Each type has its rate and its service law."""
+    """M/G/c with no waiting room. Each type has its own service law."""
 
-    rates: Array
+    types: TypeRates
     services: tuple[Distribution, ...]
     servers: int
 
 
 @dataclass(frozen=True)
-class RenewalQueue:
-    """GI/M/c with unlimited room. `shares` is as for `Arrivals`."""
+class RenewalQueue(EmbeddedChain):
+    """GI/M/c with unlimited room."""
 
     intervals: Distribution
     service: Distribution
     servers: int
     load: float
-    shares: Array | None
-    arriving: Types
+    types: TypeRates
 
 
 def constant(law: Distribution) -> float | None:

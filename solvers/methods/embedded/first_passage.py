@@ -1,0 +1,78 @@
+"""G, the law of the state in which a chain of M/G/1 type first reaches the level below: G = Σ A_k G^k.
+
+The iteration G ← (I - Σ A_k G^(k-1))⁻¹ A_0 (Latouche, Stochastic Models 9, 1993) subtracts nothing, so it gives small
+entries their digits, but it converges only linearly. Where it is slow, it starts again from Newton's solution of the
+equation of `reduced`, since G = E[exp(X B)].
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.core.tolerances import NEGLIGIBLE
+from solvers.distributions.distribution import Distribution
+from solvers.distributions.totals import Total
+from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
+from solvers.linalg.dense import Array, largest, off_diagonal
+from solvers.linalg.mmatrix import MMatrix
+from solvers.methods.embedded.poisson import CUTOFF
+from solvers.methods.workload.transform_equation import TransformEquation, solve_transform_equation
+
+_STOP = StoppingRule(target=1e-13, noise=1e-11, progress=1)
+# The steps after which the iteration is judged, and how many more it may seem to need before Newton's method is called.
+_TRIAL_STEPS, _PATIENCE = 8, 60
+# The limit on the iteration, in multiplications: about half a minute.
+_MOST_WORK, _MOST_STEPS = 2e11, 20_000
+
+
+def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) -> tuple[Array, int]:
+    """G and the steps taken, where A_k counts the arrivals of the matrices D in a service."""
+    if A.shape[1] == 1:
+        return np.ones((1, 1)), 0
+    A = A[: 2 + np.flatnonzero(A.max(axis=(1, 2)) > NEGLIGIBLE * A[1:2].max(initial=0) / 100).max()]
+    G, last, weights = np.eye(A.shape[1]), np.inf, np.exp(log_phases)
+    for step in range(1, int(min(_MOST_WORK / (A.size * len(G)), _MOST_STEPS))):
+        returns = horner(A[1:], G)
+        G, before = MMatrix(returns, A[0].sum(axis=1)).right(A[0]), G
+        change = np.abs(G - before)
+        # Both the rows of rare states and their columns matter far out in the tail.
+        error = max(largest(change), largest(weights @ change / (weights @ G + CUTOFF)))
+        if _STOP.converged(error, last):
+            return G, step
+        if step == _TRIAL_STEPS and error * min(error / last, 1) ** _PATIENCE > _STOP.target:
+            with suppress(ConvergenceError, np.linalg.LinAlgError):
+                G, error = by_newton(D, log_phases, service), np.inf
+        last = error
+    raise ConvergenceError("The iteration for the first passages to the level below did not converge.")
+
+
+def by_newton(D: Array, log_phases: Array, service: Distribution) -> Array:
+    """G = E[exp(X B)], where X = Σ D_k G^k is found in the coordinates diag(√π)."""
+    if D.shape[1] == 1:
+        return np.ones((1, 1))
+    logs = log_phases / 2
+    ratios = np.exp(np.minimum(logs[:, None] - logs, 700))
+    terms = [
+        (C * ratios, Total(((service, k),)) if k > 1 else service) for k, C in enumerate(D) if k and C.any()
+    ]
+    X, _ = solve_transform_equation(TransformEquation(D[0] * ratios, [*terms], np.exp(logs)), _generator)
+    G = (service.matrix_transform(X, 0)[0] / ratios).clip(0)
+    # Rounding may have swamped the row of a very rare state. Any stochastic row is a start for the iteration.
+    G += CUTOFF * np.eye(len(G))
+    return G / G.sum(axis=1, keepdims=True)
+
+
+def horner(A: Array, G: Array) -> Array:
+    """Σ A_k G^k."""
+    total = np.zeros_like(G)
+    for block in A[::-1]:
+        total = total @ G + block
+    return total
+
+
+def _generator(X: Array) -> Array:
+    """Of the equation's many solutions, only one is a generator."""
+    if off_diagonal(X).min() < -_STOP.noise * 1e3 * largest(X):
+        raise ConvergenceError("Newton's method reached a solution that is not a generator.")
+    return X - np.minimum(off_diagonal(X), 0)
