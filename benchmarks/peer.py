@@ -33,12 +33,11 @@ def waits(queue: sv.Queue) -> dict[str, Routine]:
         return [np.nan, s1 - b1, s2 - 2 * (s1 - b1) * b1 - b2]
 
     transform = {"lst": lambda s: (1 + s * b1 / order) ** -order, "moments": [b1, b2, b3]}
-    routines = {"qsys_mmapgk1, by transform": lambda: by_iteration(transform)}
-    if len(D0) < 50:
-        routines |= {"qsys_mmapgk1": lambda: by_iteration([T, np.outer(h, v)]), "MMAPPH1FCFS": by_riccati}
-    else:
-        routines["MMAPPH1FCFS"] = by_riccati
-    return routines
+    return {
+        "MMAPPH1FCFS": by_riccati,
+        "qsys_mmapgk1, by transform": lambda: by_iteration(transform),
+        "qsys_mmapgk1": lambda: by_iteration([T, np.outer(h, v)]),
+    }
 
 
 def wait_moments(queue: sv.Queue) -> dict[str, Routine]:

@@ -1,47 +1,91 @@
-"""Timing several routines fairly: interleaved, on one thread, by CPU time."""
+"""Timing several routines fairly: interleaved, on one thread, by mean CPU time."""
 
+import multiprocessing
 import time
 import tracemalloc
 from collections.abc import Callable
-from statistics import median
+from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-Routine = Callable[[], np.ndarray]
+Routine = Callable[[], object]
+
+
+class Burst(NamedTuple):
+    """Calls of one routine in a row: their CPU time in all, their number, and the answer."""
+
+    seconds: float
+    calls: int
+    answer: np.ndarray
+
+
+# Runs a routine again and again for at least so many seconds, here or in another process.
+Runner = Callable[[float], Burst]
+
+
+def burst(routine: Routine, seconds: float) -> Burst:
+    """A quick routine runs several times in a row, so that its data stays in the cache as it would in a sweep."""
+    start, calls = time.process_time(), 0
+    while True:
+        answer, calls = routine(), calls + 1
+        if (spent := time.process_time() - start) >= seconds:
+            return Burst(spent, calls, np.asarray(answer, dtype=float).ravel())
 
 
 class Laps(NamedTuple):
-    """A routine's best CPU time in each round, and its answer."""
+    """A routine's burst in each round."""
 
-    times: list[float]
-    answer: np.ndarray
+    bursts: list[Burst]
+
+    @property
+    def answer(self) -> np.ndarray:
+        return self.bursts[-1].answer
 
     @property
     def time(self) -> float:
-        return median(self.times)
+        """The mean time of a call."""
+        return sum(burst.seconds for burst in self.bursts) / sum(burst.calls for burst in self.bursts)
 
     def over(self, other: "Laps") -> float:
-        """The median ratio within a round. A machine's speed drifts, so times from different rounds are not compared."""
-        return median(ours / theirs for ours, theirs in zip(self.times, other.times, strict=False))
+        """The ratio of the mean times, over the rounds that both ran: a machine's speed drifts."""
+        rounds = min(len(self.bursts), len(other.bursts))
+        return Laps(self.bursts[:rounds]).time / Laps(other.bursts[:rounds]).time
 
 
-def race(routines: dict[str, Routine], seconds: float) -> dict[str, Laps]:
-    """Run the routines in turn. Each gets at least three rounds, and stays in until it has had `seconds` in all."""
-    laps, spent = dict.fromkeys(routines, Laps([], np.zeros(0))), dict.fromkeys(routines, 0.0)
+def race(runners: dict[str, Runner], seconds: float) -> dict[str, Laps]:
+    """Run the routines in turn, each until it has had `seconds`, after a call to warm it up if it is quick."""
+    laps = {name: Laps([]) for name in runners}
     with threadpool_limits(1):
-        while due := [name for name in routines if spent[name] < seconds or len(laps[name].times) < 3]:
+        for name, run in runners.items():
+            if (first := run(0)).seconds > seconds:
+                laps[name].bursts.append(first)
+        while due := [name for name in runners if sum(b.seconds for b in laps[name].bursts) < seconds]:
             for name in due:
-                # A quick routine runs in short bursts, so that its data stays in the cache as it would in a sweep.
-                burst: list[float] = []
-                while sum(burst) <= seconds / 100:
-                    start = time.process_time()
-                    answer = np.asarray(routines[name](), dtype=float).ravel()
-                    burst.append(time.process_time() - start)
-                laps[name] = Laps([*laps[name].times, min(burst)], answer)
-                spent[name] += sum(burst)
+                laps[name].bursts.append(runners[name](seconds / 10))
     return laps
+
+
+def capped_try(routine: Routine, seconds: float) -> Burst | None:
+    """Call a routine once in a child process. Give None if it fails, or has not finished in `seconds`."""
+    reader, writer = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=_try, args=(routine, writer))
+    child.start()
+    writer.close()
+    try:
+        return reader.recv() if reader.poll(seconds) else None
+    finally:
+        child.kill()
+        child.join()
+
+
+def _try(routine: Routine, writer: Connection) -> None:
+    try:
+        with threadpool_limits(1):
+            writer.send(burst(routine, 0))
+    except Exception:  # a peer may raise anything
+        writer.send(None)
 
 
 def peak_megabytes(routine: Routine) -> float:

@@ -14,7 +14,10 @@ ON, OFF, BURST = 0.353, 0.650, 22
 
 @dataclass(frozen=True)
 class Workload:
-    """`methods` are our named methods to time beside `auto`, and `peers` the peer's routines."""
+    """`methods` are our named methods to time beside `auto`, and `peers` the peers' routines, the likeliest first.
+
+    One that is `released` is timed on the earlier release too, if that is given.
+    """
 
     name: str
     model: Callable[[], sv.Queue]
@@ -22,6 +25,7 @@ class Workload:
     methods: tuple[str, ...] = ()
     peers: Callable[[sv.Queue], dict[str, Routine]] = field(default=lambda queue: {})
     slow: bool = False
+    released: bool = False
 
     def ours(self, method: str) -> Routine:
         return lambda: np.asarray(self.numbers(sv.solve(self.model(), method)))
