@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,8 @@ class Law(ABC):
     discrete = False
     # True of a Padé stand-in and of what is built on it: its "probabilities" may leave [0, 1].
     signed = False
+    # The sum of two laws is a subclass of this one, so `distributions/__init__.py` fills this in.
+    _added: ClassVar[Callable[[Any, Any], Any]]
     # The relative width to which a quantile's bracket is narrowed.
     _quantile_tolerance = 1e-13
 
@@ -87,6 +89,12 @@ class Law(ABC):
     def _times(self, factor: float) -> "Law | None":
         """The law of factor · X, where the law has a better way to it than `ScaledLaw`."""
         return None
+
+    def __add__(self, other: Any) -> Any:
+        """The law of the sum of two independent times."""
+        return Law._added(self, other)
+
+    __radd__ = __add__
 
     def __repr__(self) -> str:
         return f"<computed {'discrete' if self.discrete else 'continuous'} law>"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from solvers.core.law import Law, Scaled
-from solvers.distributions.distribution import Distribution, distribution
+from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, QueueError, UnsupportedError
 from solvers.linalg.dense import Array
 
@@ -87,9 +87,6 @@ class FallbackLaw(Law):
 
     def _for_models(self) -> Law:
         return next((law for law in self._others() if isinstance(law, Distribution)), self)
-
-    def __add__(self, other: Law) -> Distribution:
-        return distribution(self, "A term of a sum") + other
 
     def __getattr__(self, name: str) -> Any:
         """What only some forms of the law have, such as a matrix-exponential law's `T`."""
