@@ -83,20 +83,17 @@ def map_map(queue: Queue) -> MapMap:
     (D0, marks), (S0, endings) = arrivals, process.markovian()
     D1, S1 = marks[0,], endings[0,]
     check_order(len(D0) * len(S0), "This QBD", _LARGEST_QBD)
-    a, s = np.eye(len(D0)), np.eye(len(S0))
 
     def blocks() -> UpDown:
         B = process.rational()
-        b, rate = np.eye(len(B.V)), float(queue.rates.sum())
+        a, b, rate = np.eye(len(D0)), np.eye(len(B.V)), float(queue.rates.sum())
         service = _product_service(B, np.zeros(len(D0), dtype=int))
         intervals = RationalIntervals(kron(a, b), kron(D0, b), kron(D1, b), kron(0 * a, b))
         states = np.kron(np.exp(queue.arrivals.log_phases) @ D1 / rate, process.states)
         return UpDown(AgeProcess(service, intervals, states, rate, queue.utilization, False), intervals)
 
     order = int(D1.any(axis=0).sum()) * len(S0) + len(D0) * len(process.rational().V)
-    idle = kron(D0, s)
-    many = _many_phases(queue, len(idle))
-    return MapMap(kron(a, S1), idle + kron(a, S0), kron(D1, s), idle, blocks, order, queue.utilization, many)
+    return MapMap(D0, D1, S0, S1, blocks, order, queue.utilization, _many_phases(queue, len(D0) * len(S0)))
 
 
 def no_wait(queue: Queue) -> NoWait:

@@ -118,16 +118,16 @@ class OneDownPhase(UpDown):
 
 @dataclass(frozen=True)
 class MapMap:
-    """MAP/MAP/1 as a QBD on the number of customers, whose phases `blocks()` shares.
+    """MAP/MAP/1 with the arrivals (D0, D1) and the service (S0, S1), on the pairs of their phases.
 
-    `idle` is the local block at level 0. `fluid_order` is the least order that up and down blocks would have.
+    `blocks()` has the same phases, and `fluid_order` is the least order that up and down blocks would have.
     `many_phases` is as for `AgeProcess`.
     """
 
-    down: Array
-    local: Array
-    up: Array
-    idle: Array
+    D0: Array
+    D1: Array
+    S0: Array
+    S1: Array
     blocks: Callable[[], UpDown]
     fluid_order: int
     utilization: float

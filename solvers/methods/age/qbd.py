@@ -5,13 +5,14 @@ probabilities π₀ Rⁿ.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
 from solvers.distributions.geometric_tail import GeometricTail
-from solvers.linalg.dense import LU, Array, shifted
+from solvers.linalg.dense import LU, Array, kron, shifted
 from solvers.linalg.qbd import cyclic_reduction
 from solvers.linalg.reversal import reversed_with_exits
 from solvers.linalg.stationary import recurrent_states, stationary
@@ -29,8 +30,9 @@ def qbd(form: MapMap) -> Outcome:
     their two orders, and each of 5 to 30 steps costs an inverse and a few products. The algorithm is Bini and
     Meini's (1996).
     """
-    G, stay, residual, iterations = cyclic_reduction(form.down, form.local, form.up)
-    R = stay.left(form.up).clip(0)
+    chain = _blocks(form)
+    G, stay, residual, iterations = cyclic_reduction(chain.down, chain.local, chain.up)
+    R = stay.left(chain.up).clip(0)
 
     @cache
     def times() -> Outcome:
@@ -40,7 +42,7 @@ def qbd(form: MapMap) -> Outcome:
 
     @cache
     def counts() -> _Counts:
-        return _Counts(form, R, G)
+        return _Counts(chain, form.utilization, R, G)
 
     def time(name: str, types: Types) -> Law:
         return times().laws[name](types)
@@ -56,18 +58,33 @@ def qbd(form: MapMap) -> Outcome:
     return Outcome(laws, residual, iterations, {"R": R.copy, "T": lambda: times().extras["T"]()})
 
 
+class _Blocks(NamedTuple):
+    """`idle` is the local block at level 0."""
+
+    down: Array
+    local: Array
+    up: Array
+    idle: Array
+
+
+def _blocks(form: MapMap) -> _Blocks:
+    a, s = np.eye(len(form.D0)), np.eye(len(form.S0))
+    idle = kron(form.D0, s)
+    return _Blocks(kron(a, form.S1), idle + kron(a, form.S0), kron(form.D1, s), idle)
+
+
 class _Counts:
     """Reversed in time R is a chain K, and P(N > n, phase i) = busy[i] (Kⁿ 1)[i]."""
 
-    def __init__(self, form: MapMap, R: Array, G: Array) -> None:
-        empty = stationary(form.idle + form.up @ G) * (1 - form.utilization)
+    def __init__(self, chain: _Blocks, load: float, R: Array, G: Array) -> None:
+        empty = stationary(chain.idle + chain.up @ G) * (1 - load)
         busy = LU(shifted(-R, 1)).left(empty @ R).clip(0)
-        busy *= form.utilization / busy.sum()
+        busy *= load / busy.sum()
         # Rounding may leave a trace of probability in a transient phase.
-        recurrent = recurrent_states(form.down + form.local + form.up)
-        live, rates = recurrent[busy[recurrent] > _UNDERFLOW], form.up.sum(axis=1)
+        recurrent = recurrent_states(chain.down + chain.local + chain.up)
+        live, rates = recurrent[busy[recurrent] > _UNDERFLOW], chain.up.sum(axis=1)
         K, exits, _ = reversed_with_exits(R[np.ix_(live, live)], (empty @ R)[live], busy[live])
-        self.queue_length = GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - form.utilization)
+        self.queue_length = GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - load)
         self._arrivals_when_busy, self._arrivals_when_empty = (busy * rates)[live], float(empty @ rates)
 
     def seen_on_arrival(self) -> Law:
@@ -78,4 +95,4 @@ class _Counts:
 def too_many_phases(form: MapMap) -> bool:
     """Whether the product of the two orders outgrows the up and down blocks, as with two renewal processes,
     or a method that needs no phases is quicker."""
-    return form.many_phases or len(form.up) > max(20, form.fluid_order)
+    return form.many_phases or len(form.D0) * len(form.S0) > max(20, form.fluid_order)

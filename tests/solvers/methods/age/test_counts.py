@@ -11,7 +11,7 @@ from support.paper_models import SWAP, solutions
 from support.truncated_chain import bmap_map_1
 
 import solvers as sv
-from solvers.methods.age import counts
+from solvers.methods.age import counts, qbd
 
 D, E = sv.Deterministic, sv.Exponential
 D0, D1 = np.array([[-3.0, 1], [0.5, -1]]), np.array([[1.5, 0.5], [0.2, 0.3]])
@@ -215,3 +215,11 @@ def test_a_queue_length_that_is_out_of_reach_keeps_its_mean(service):
     for ask in (length.variance, length.decay_rate, lambda: length.pmf(1), lambda: length.iccdf(0.1)):
         with pytest.raises(sv.UnsupportedError, match=r"mean.*simulation"):
             ask()
+
+
+def test_auto_counts_a_service_of_many_phases_without_multiplying_them_out(monkeypatch):
+    queue = sv.Queue(sv.MAP(D0, D1), sv.Erlang(200, 1), load=0.8)
+    expected = sv.solve(queue, "qbd").queue_length.ccdf([0, 5, 60])
+    for law in (qbd._Counts, counts.QueueLength):
+        monkeypatch.setattr(law, "__init__", lambda *_: pytest.fail("A method with phases was asked."))
+    assert sv.solve(queue).queue_length.ccdf([0, 5, 60]) == close(expected)
