@@ -1,7 +1,7 @@
 """Write synthetic_trace.csv, beside this file: made-up packet times from a known process.
 
 A hidden chain moves, at each packet, among a quiet, a normal and a busy state. The interval that follows a
-packet is Erlang, with the order and mean of its state. Sizes are independent, and no fit uses them.
+packet is Erlang, with the order and mean of its state. Sizes are independent.
 """
 
 from pathlib import Path

@@ -1,5 +1,6 @@
 """Tune several first estimates side by side, and give the later steps to those that lead."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -17,25 +18,28 @@ _ROUNDS = ((None, 12), (3, 20), (1, 80))
 _GOOD_ENOUGH = 1.12
 # The cost of a step, in phases² × states, up to which a chain takes all its steps.
 _USUAL_COST = 12_000
+# What each later start must gain in loss to be preferred. That counts only where several match the replay closely.
+_HANDICAP = 0.07
 
 
 @dataclass
 class _Entrant:
     best: Trial
     steps: Iterator[Trial]
+    handicap: float
 
     def advance(self, count: int) -> bool:
         """Take some steps, and tell whether the chain is now good enough."""
         orders = self.best.chain.orders
-        slowness = max(1, (orders.sum() ** 2 * len(orders) / _USUAL_COST) ** 0.5)
-        for trial in islice(self.steps, round(count / slowness)):
+        slowness = max(1, orders.sum() ** 2 * len(orders) / _USUAL_COST)
+        for trial in islice(self.steps, math.ceil(count / slowness)):
             self.best = trial
             if self.is_good():
                 break
         return self.is_good()
 
     def is_good(self) -> bool:
-        return self.best.worst < np.log(_GOOD_ENOUGH)
+        return self.best.worst < math.log(_GOOD_ENOUGH)
 
 
 def best_tuned(
@@ -46,15 +50,17 @@ def best_tuned(
 ) -> HiddenChain | None:
     """Return the first chain that is good enough, or the best; or None if no start's waits can be found."""
     total = sum(min(kept or len(starts), len(starts)) * count for kept, count in _ROUNDS)
-    entrants, done = [], 0
+    entrants: list[_Entrant] = []
+    done = 0
     for start in starts:
         if first := _first_trial(start(), targets):
-            entrants.append(entrant := _Entrant(first, descent(first, targets, free(first.chain))))
+            entrant = _Entrant(first, descent(first, targets, free(first.chain)), _HANDICAP * len(entrants))
+            entrants.append(entrant)
             if entrant.is_good() or entrant.advance(_ROUNDS[0][1]):
                 return entrant.best.chain
         progress((done := done + _ROUNDS[0][1]) / total)
     for kept, count in _ROUNDS[1:]:
-        entrants = sorted(entrants, key=lambda entrant: entrant.best.loss)[:kept]
+        entrants = sorted(entrants, key=lambda entrant: entrant.best.loss + entrant.handicap)[:kept]
         for entrant in entrants:
             for _ in range(count // 10):
                 if entrant.advance(10):
