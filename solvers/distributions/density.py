@@ -17,7 +17,7 @@ _OCTAVES = 200
 # So little mass at the short end is put on one point.
 _LUMPED = 1e-20
 # Quantiles that are edges of panels, so that no peak of the density is missed.
-_LANDMARKS = (1e-9, 1e-3, 0.1, 0.3)
+_LANDMARKS = (1e-3, 0.1, 0.3)
 # The panels' mass must be 1 to this, or the density does not belong to the cdf.
 _MASS_ERROR = 1e-9
 # An eigenvalue 0 comes out as a number of either sign, up to this in units of the law's scale.
@@ -58,8 +58,11 @@ class DensityLaw(QuadratureLaw):
             return np.where(x > 0, np.exp(self._log_weight(x) - np.log(x)), self._density_at_zero())
 
     def _mass_between(self, left: Array, right: Array) -> Array:
-        below = self._cdf(left)
-        return np.where(below < 0.5, self._cdf(right) - below, self.ccdf(left) - self.ccdf(right)).clip(0)
+        ends = np.concatenate((left, right))
+        with np.errstate(all="ignore"):
+            below = self._cdf(np.minimum(ends, self._upper_quantile(0.25))).reshape(2, -1)
+            above = np.exp(self._log_ccdf(ends)).reshape(2, -1)
+        return np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]).clip(0)
 
     @cached_property
     def _panels(self) -> tuple[Panels, float, float]:
@@ -71,7 +74,11 @@ class DensityLaw(QuadratureLaw):
         short = edges[edges < octaves[_OCTAVES]]
         edges = edges[max(np.count_nonzero(self._cdf(short) < _LUMPED) - 1, 0) :]
         panels, lump = Panels(self._log_weight, self._mass_between, edges), float(self._cdf(edges[:1])[0])
-        total = panels.mass + lump + (self.ccdf(high) if high == octaves[-1] else 0)
+        total = panels.mass + lump
+        if panels.right[-1] == octaves[-1]:
+            # Only a power tail has mass that counts beyond the last octave.
+            before, last = self._log_weight(octaves[-2:]).tolist()
+            total += math.exp(last) * math.log(2) / (before - last) if before > last else math.inf
         if not abs(total - 1) < _MASS_ERROR:
             raise UnsupportedError(
                 f"The density of {self!r} integrates to {total:.12g}, not to 1. Use Empirical on draws from it."
@@ -108,7 +115,7 @@ class DensityLaw(QuadratureLaw):
         return values.reshape(np.shape(z))
 
     def _transform_beyond_rule(self, z: Array) -> Array | float:
-        """∫ exp(z x) f(x) dx beyond the panels, where f has underflowed. It counts only close to a decay rate θ.
+        """∫ exp(z x) f(x) dx beyond the panels, where f is next to nothing. It counts only close to a decay rate θ.
 
         There f(x) is taken as C x^a exp(-θ x). With u = (θ - z)(x - end) the integral is then one of
         (1 + u / ((θ - z) end))^a exp(-u), which the trapezoidal rule takes in log u.

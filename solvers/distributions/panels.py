@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.core.tolerances import SAME_VALUE, UNDERFLOW
+from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions import legendre
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
@@ -18,10 +18,12 @@ from solvers.linalg.series import factorials
 Function = Callable[[Array], Array]
 # On a panel narrower than this, relative to its place, rounding would merge the nodes.
 _NARROWEST = 1e-12
+# The panels end where x f(x) is 1e-240, so that f itself is no subnormal number even at x = 1e60.
+LOG_LEAST_WEIGHT = -552.0
 _MOST_PANELS = 50_000
-# A polynomial that is further off than this, on a panel too narrow to halve, covers a jump or a pole of the density.
+# A polynomial that is further off than this, on a panel this narrow, covers a jump or a pole of the density.
 # Its mass is then taken from the cdf.
-_ROUGH = 1e-10
+_ROUGH, _NARROW = 1e-10, 1e-4
 # Up to this |z| · half a panel's width, Gauss's rule is exact to rounding; from here on, Filon's is stable.
 _SMOOTH = 10.0
 # Terms of Taylor's series of exp(y) for |y| ≤ 1, and the y below which exp(y) is nothing beside 1.
@@ -68,6 +70,14 @@ class Panels:
             values = np.einsum("pkn,pn->pk", legendre.polynomials(u), self._coefficients[panel[cut]])
             weights[cut] = values.clip(0) * legendre.WEIGHTS * ((high - low) / 2)[:, None]
         return _points(left, right, legendre.NODES).ravel(), weights.ravel()
+
+    def above(self, x: Array) -> Array:
+        """The mass of the panels above each x."""
+        edges, places = np.unique(x, return_inverse=True)
+        nodes, weights = self.quadrature(np.append(edges, np.inf))
+        piece = np.searchsorted(edges, nodes[legendre.ORDER // 2 :: legendre.ORDER], side="right") - 1
+        masses = np.bincount(piece, weights.reshape(-1, legendre.ORDER).sum(axis=1), len(edges))
+        return masses[::-1].cumsum()[::-1][places]
 
     def transform(self, z: Array) -> Array:
         """∫ (exp(z x) - 1) f(x) dx, for a flat array."""
@@ -132,9 +142,11 @@ def _resolved(log_weight: Function, edges: Array) -> tuple[Array, Array, Array, 
             # The rounding of f grows with its logarithm, and that of x counts for more on a narrow panel.
             width = (right - left) / right
             good = (error * width <= SAME_VALUE * (1 + np.abs(top) / 8)) | (width < _NARROWEST)
-        empty = top < np.log(UNDERFLOW)
+        empty = top < LOG_LEAST_WEIGHT
         keep, halve = good & ~empty, ~good & ~empty
-        done.append((left[keep], right[keep], values[keep], ~(error[keep] < _ROUGH)))
+        done.append(
+            (left[keep], right[keep], values[keep], ~(error[keep] < _ROUGH) & (width[keep] < _NARROW))
+        )
         middle = (left[halve] + right[halve]) / 2
         left, right = np.append(left[halve], middle), np.append(middle, right[halve])
     left, right, values, rough = map(np.concatenate, zip(*done, strict=True))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.core.law import Scaled
 from solvers.core.tolerances import NEGLIGIBLE, SAME_VALUE, UNDERFLOW
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.density import DensityLaw
@@ -16,6 +17,7 @@ from solvers.distributions.distribution import Distribution
 from solvers.distributions.empirical import Atomic
 from solvers.distributions.gamma import Exponential, Gamma
 from solvers.distributions.long_tailed import LogNormal, Pareto, Weibull
+from solvers.distributions.panels import LOG_LEAST_WEIGHT
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array
 
@@ -33,6 +35,8 @@ _FAMILIES: dict[str, Callable[..., Distribution | None]] = {
 _RENAMED = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"} | {
     name: name for name in ("logpdf", "pdf", "cdf", "support", "median")
 }
+# The tail is integrated from the density between these two probabilities.
+_FAR_TAIL, _PANELS_REACH = 1e-4, 1e-220
 _MOST_VALUES = 2**20
 # A tail's index that is read off the density is rounded to so many decimals, so that 2 does not pass for 2 + 1e-13.
 _INDEX_DECIMALS = 9
@@ -58,16 +62,42 @@ class ScipyLaw(DensityLaw):
         return _described(self.frozen) + (f" * {self.factor:g}" if self.factor != 1 else "")
 
     def _log_weight(self, x: Array) -> Array:
-        logs = self.frozen.logpdf(x / self.factor) + np.log(x / self.factor)
+        with np.errstate(all="ignore"):
+            logs = self.frozen.logpdf(x / self.factor) + np.log(x / self.factor)
         # Far out, some of SciPy's formulas overflow to NaN where the density is 0.
         return np.where(np.isnan(logs), -math.inf, logs)
 
     def _log_ccdf(self, x: Array) -> Array:
         return self.frozen.logsf(x / self.factor)
 
+    def _log_farthest_tail(self, x: Array) -> Array:
+        """Near the panels' end and beyond: a power's own tail, or else SciPy's, unless that is plainly rounding."""
+        with np.errstate(all="ignore"):
+            index = self._tail_index()
+            logs = self._log_weight(x) - math.log(index) if index < math.inf else self._log_ccdf(x)
+        return np.where(index < math.inf or logs < math.log(_PANELS_REACH) / 2, logs, -math.inf)
+
+    @cached_property
+    def _far(self) -> float:
+        """From here on the tail is the integral of the density, since for many laws SciPy takes 1 - cdf."""
+        return self._upper_quantile(_FAR_TAIL) if self._upper_end() == math.inf else math.inf
+
+    def _tail(self, x: Array) -> Scaled:
+        far, values, logs = x > self._far, np.ones(len(x)), np.zeros(len(x))
+        if not far.all():
+            values[~far], logs[~far] = super()._tail(x[~far])
+        if far.any():
+            values[far] = self._panels[0].above(x[far]) + self._moment_beyond_rule(0)
+            last = far & ((values < _PANELS_REACH) | (x > self._panels[0].right[-1]))
+            if last.any():
+                log = self._log_farthest_tail(x[last])
+                values[last], logs[last] = log > -math.inf, np.where(log > -math.inf, log, 0)
+        return values, logs
+
     def _cdf(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self.frozen.cdf(x / self.factor)
+            values = self.frozen.cdf(np.minimum(x, self._far) / self.factor)
+        return np.where(x > self._far, 1 - self.ccdf(x), values) if (x > self._far).any() else values
 
     def _density_at_zero(self) -> float:
         return float(self.frozen.pdf(0)) / self.factor
@@ -82,6 +112,8 @@ class ScipyLaw(DensityLaw):
         return float(self.frozen.ppf(p)) * self.factor if p else 0.0
 
     def _upper_quantile(self, p: float) -> float:
+        if 0 < p < _FAR_TAIL and self._upper_end() == math.inf:
+            return super()._upper_quantile(p)
         return float(self.frozen.isf(p)) * self.factor if p < 1 else 0.0
 
     @cached_property
@@ -94,9 +126,11 @@ class ScipyLaw(DensityLaw):
             return math.inf, math.inf
         for reach in (2.0**12, 2.0**-3, 2.0**-4):
             x = self._panels[0].right[-1] * reach * 2.0 ** np.arange(4)
+            logs = self._log_weight(x)
             with np.errstate(all="ignore"):
-                falls = -np.diff(self._log_weight(x))
-            if np.isfinite(falls).all():
+                falls = -np.diff(logs)
+            # The logarithm of a subnormal density has no digits. A far lower one was computed as a logarithm.
+            if np.isfinite(falls).all() and (logs[-1] > LOG_LEAST_WEIGHT or logs[-1] < 2 * LOG_LEAST_WEIGHT):
                 break
         else:
             return math.inf, math.inf

@@ -140,6 +140,14 @@ def test_a_scipy_law_has_its_moments_and_its_kind_of_tail(frozen, decay_rate, fi
     )
 
 
+def test_a_tail_that_scipy_takes_as_one_minus_the_cdf_keeps_its_digits():
+    law, x = distribution(stats.mielke(2, 3), "law"), np.array([2, 1e3, 1e9, 1e30])
+    tail = -np.expm1(-2 / 3 * np.log1p(x**-3))
+    assert law.ccdf(x) == close(tail, 1e-11)
+    assert law.iccdf(tail) == close(x, 1e-11)
+    assert distribution(stats.halfnorm(), "law").logccdf([5, 30]) == close(stats.halfnorm.logsf([5, 30]))
+
+
 def test_scipys_laws_serve_wherever_a_law_does():
     frozen = stats.halfnorm()
     queue = sv.Queue(frozen, frozen, load=0.5, patience=frozen, speed=2)
