@@ -16,6 +16,7 @@ from sweep.config.locations import config_folders, experiments
 from sweep.errors import RunError, SweepError, log, suggestion
 from sweep.execution.spawning import ONE_THREAD
 from sweep.fit import command as fit
+from sweep.fit import size_command as size
 
 _EXAMPLES = """\
 examples:
@@ -135,6 +136,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], Callable[[Name
     "show": ("print a store's results, even while its sweep runs", _add_store, commands.show),
     "export": ("write a store's results as a table or a data file", _add_export, commands.export),
     "report": ("write a web page with a store's plots and results", _add_report, commands.report),
-    "fit": ("fit an arrival process to a trace, and write an experiment", fit.add_arguments, fit.fit),
+    "fit": ("fit a model to a trace, check it, and write an experiment", fit.add_arguments, fit.fit),
+    "size": ("find the speed or the servers that a trace needs", size.add_arguments, size.size),
     "sbatch": ("print the script that runs a sweep in one allocation", lambda parser: None, commands.sbatch),
 }

@@ -1,36 +1,26 @@
 """One self-contained HTML page about a sweep."""
 
-import warnings
-from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from html import escape
-from importlib.resources import files
-from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import xarray as xr
 import yaml
 
 from sweep.errors import SweepError, counted
 from sweep.output import contents, sheets
-from sweep.output.gallery import Plot, suitable_plots
+from sweep.output.gallery import suitable_plots
+from sweep.output.markup import figure, opening, tag
 from sweep.output.reading import thinned
 from sweep.output.sheets import Sheet
-from sweep.output.spelling import printable
 from sweep.output.status_summary import StatusSummary, summarize
 from sweep.output.writing import whole_file
 from sweep.store import open_store
 
 MOST_ROWS = 500
 MOST_ENTRIES = 50
-
-# The page runs no script and fetches nothing; the browser is told to hold it to that.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# Text stays text, which the browser can set in any script; the salt makes a page repeatable.
-_STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "queuesweep"}]
 
 
 def report(store: str | Path, file: str | Path | None = None) -> Path:
@@ -61,22 +51,17 @@ def report(store: str | Path, file: str | Path | None = None) -> Path:
 
 def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
     summary = summarize(dataset)
-    name = _tag("", dataset.attrs.get("name") or store)
     sections = {
         "Plots": _plots(dataset, summary),
         "Table": _tables(dataset),
         "Status": _status(summary),
         "What was run": _what_was_run(dataset, store, summary),
     }
-    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
-    yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-    yield f'<meta name="viewport" content="width=device-width, initial-scale=1">\n<title>{name}</title>'
-    yield f"<style>\n{files('sweep.output').joinpath('report.css').read_text('utf-8')}</style>\n</head>"
-    yield f"<body>\n<h1>{name}</h1>"
-    yield _tag("p", dataset.attrs.get("description", ""))
-    yield _tag("p", summary.headline())
+    yield from opening(dataset.attrs.get("name") or store)
+    yield tag("p", dataset.attrs.get("description", ""))
+    yield tag("p", summary.headline())
     for caution in summary.cautions():
-        yield _tag("p", caution, ' class="caution"')
+        yield tag("p", caution, ' class="caution"')
     anchors = {title: title.split()[-1].lower() for title in sections}
     yield "<nav>" + "".join(f'<a href="#{anchors[title]}">{title}</a>' for title in sections) + "</nav>"
     for title, lines in sections.items():
@@ -86,14 +71,8 @@ def _page(dataset: xr.Dataset, store: str) -> Iterator[str]:
     yield "</body>\n</html>"
 
 
-def _tag(name: str, text: object, attributes: str = "") -> str:
-    """Escape text, and put it in an element if one is named."""
-    safe = escape(printable(text))
-    return f"<{name}{attributes}>{safe}</{name}>" if name else safe
-
-
 def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
-    return "<dl>" + "".join(_tag("dt", term) + _tag("dd", text) for term, text in pairs if text) + "</dl>"
+    return "<dl>" + "".join(tag("dt", term) + tag("dd", text) for term, text in pairs if text) + "</dl>"
 
 
 def _what_was_run(dataset: xr.Dataset, store: str, summary: StatusSummary) -> Iterator[str]:
@@ -125,54 +104,43 @@ def _abridged(tree: Any) -> Any:
 
 def _status(summary: StatusSummary) -> Iterator[str]:
     if summary.reasons:
-        yield "<ul>" + "".join(_tag("li", reason) for reason in summary.reasons) + "</ul>"
+        yield "<ul>" + "".join(tag("li", reason) for reason in summary.reasons) + "</ul>"
     else:
-        yield _tag("p", "No point was refused, and none failed.")
+        yield tag("p", "No point was refused, and none failed.")
 
 
 def _plots(dataset: xr.Dataset, summary: StatusSummary) -> Iterator[str]:
     if not summary.methods:
-        yield _tag("p", "No point has results to plot.")
+        yield tag("p", "No point has results to plot.")
     elif plots := suitable_plots(dataset):
-        yield from map(_figure, plots)
+        yield from map(figure, plots)
     else:
-        yield _tag("p", "One point makes no plot. Sweep an axis, or take a ccdf at several values.")
-
-
-def _figure(plot: Plot) -> str:
-    image = BytesIO()
-    with matplotlib.style.context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure = plot()
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    title = _tag("", figure.get_suptitle().replace(r"\$", "$"))
-    source = f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}"
-    return f'<figure><img alt="{title}" src="{source}"></figure>'
+        yield tag("p", "One point makes no plot. Sweep an axis, or take a ccdf at several values.")
 
 
 def _tables(dataset: xr.Dataset) -> Iterator[str]:
     total, sample = dataset["status"].size, thinned(dataset, MOST_ROWS)
     if total > MOST_ROWS:
-        yield _tag("h3", f"The range over all {counted(total, 'point')}")
+        yield tag("h3", f"The range over all {counted(total, 'point')}")
         yield from _table(sheets.extremes(dataset))
-        yield _tag("h3", f"{counted(sample['status'].size, 'point')}, evenly spaced")
+        yield tag("h3", f"{counted(sample['status'].size, 'point')}, evenly spaced")
         yield "<p><code>python -m sweep export</code> writes them all.</p>"
     for sheet in sheets.listing(sample):
         yield from _table(sheet)
     for omission in sheets.omissions(dataset):
-        yield _tag("p", omission)
+        yield tag("p", omission)
 
 
 def _table(sheet: Sheet) -> Iterator[str]:
     columns = [*sheet.keys, *sheet.remarks, *sheet.values]
     sides = ["" if column.numeric else ' class="text"' for column in columns]
     if sheet.caption:
-        yield _tag("h3", sheet.caption)
+        yield tag("h3", sheet.caption)
     yield '<div class="sheet" tabindex="0"><table>\n<thead><tr>'
     for column, side in zip(columns, sides, strict=True):
-        heading = "<br>".join(_tag("", line) for line in (column.group, column.title) if line)
+        heading = "<br>".join(tag("", line) for line in (column.group, column.title) if line)
         yield f'<th scope="col"{side}>{heading}</th>'
     yield "</tr></thead>\n<tbody>"
     for row in zip(*(column.cells for column in columns), strict=True):
-        yield "<tr>" + "".join(_tag("td", *cell) for cell in zip(row, sides, strict=True)) + "</tr>"
+        yield "<tr>" + "".join(tag("td", *cell) for cell in zip(row, sides, strict=True)) + "</tr>"
     yield "</tbody>\n</table></div>"
