@@ -24,5 +24,5 @@ model:
   service: ${axis:law}
 measures:
   waiting:
-    ccdf: [1, 10, 100, 1000]
+    ccdf: [1, 10, 100]
     iccdf: [0.5, 0.1, 0.01, 1e-4, 1e-6]
