@@ -1,5 +1,7 @@
 """A queue as a `Station`."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from solvers.distributions.distribution import Phases, is_markovian
@@ -47,19 +49,23 @@ def _impatience(queue: Queue) -> float:
 
 
 def _one_at_a_time(process: Process) -> Arrivals:
-    D0, marks, clock = _through_batches(process) if _has_zero_intervals(process) else _singly(process)
+    D0, marks, clock = _marked(process)
     live = recurrent_states(D0 + marks.sum(axis=0), "The chain of the arrivals' phases")
     return Arrivals(D0[live][:, live], marks[:, live][:, :, live], clock[live])
 
 
-def _has_zero_intervals(process: Process) -> bool:
-    return process.batched() or any(law.cdf(0) for law in process.laws())
-
-
-def _singly(process: Process) -> tuple[Array, Array, Array]:
-    D0, marks = process.markovian()
-    by_type = [marks.get((k,), 0 * D0) for k in range(process.type_count)]
-    return D0, np.array(by_type), np.ones(len(D0))
+def _marked(process: Process) -> tuple[Array, Array, Array]:
+    """D0, the matrix of each type, and the clock."""
+    if not process.batched():
+        # This view is also refused if some intervals are zero, and those make batches.
+        with suppress(UnsupportedError):
+            D0, marks = process.markovian()
+            return (
+                D0,
+                np.array([marks.get((k,), 0 * D0) for k in range(process.type_count)]),
+                np.ones(len(D0)),
+            )
+    return _through_batches(process)
 
 
 def _through_batches(process: Process) -> tuple[Array, Array, Array]:

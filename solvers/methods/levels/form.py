@@ -1,5 +1,6 @@
 """MAP/PH/c, with a buffer and exponential patience, as the blocks of a quasi-birth-death process."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +9,9 @@ import numpy as np
 
 from solvers.core.outcome import Types
 from solvers.linalg.dense import Array, kron
+from solvers.linalg.dominant import perron
+from solvers.linalg.graph import classes
+from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.stationary import stationary
 from solvers.methods.levels.configurations import Configurations
 
@@ -38,8 +42,21 @@ class Arrivals:
         """The transitions that bring a customer of one of these types."""
         return self.marks[list(types)].sum(axis=0)
 
+    def not_of(self, types: Types) -> Array:
+        return np.delete(self.marks, types, axis=0).sum(axis=0)
+
     def rate(self, types: Types | None = None) -> float:
         return float(self.phases @ (self.D1 if types is None else self.of(types)).sum(axis=1))
+
+    def batch_decay_rate(self, types: Types) -> float:
+        """Of the tail of the number of these types in one batch. It is infinite if the batches are bounded."""
+        within = np.flatnonzero(self.clock == 0)
+        if not len(within):
+            return np.inf
+        counted, other = self.of(types)[within], self.not_of(types)[within]
+        step = MMatrix(other[:, within], counted.sum(axis=1) + other @ self.clock).right(counted[:, within])
+        radius = max(perron(step[np.ix_(C, C)])[0] for C in classes(step))
+        return -math.log(radius) if radius else np.inf
 
 
 class Blocks(NamedTuple):
@@ -81,6 +98,11 @@ class Station:
     def turnover(self) -> Array:
         """The rates between the configurations of all servers at which one service ends and the next starts."""
         return self.service.endings(self.servers) @ self.service.starts(self.servers - 1)
+
+    def departures(self, levels: Array) -> Array:
+        """The rate of leaving at each level, if every service lasted an exponential time of the same mean."""
+        busy = np.minimum(levels, self.servers)
+        return busy / self.service.mean + (levels - busy) * self.impatience
 
     def blocks(self, level: int) -> Blocks:
         if level > self.servers:

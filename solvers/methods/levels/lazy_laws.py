@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from solvers.core.law import Law, Scaled
 from solvers.distributions.derived import FallbackLaw, MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.methods.levels.occupancy import Occupancy
 
 # A probability is trusted if it is exp(30) = 1e13 times the mass at the cut. That leaves room for all the levels
 # beyond the cut, and for conditioning on being served.
@@ -22,14 +23,27 @@ _SAME_WEIGHT = 1e-8
 
 
 class TruncatedLaw(Law):
-    """A law from a chain that is cut where its mass falls to exp(-depth), for the first of `depths` that is enough.
+    """A law from a chain that is cut where its mass falls to exp(-depth), at the first of `depths` that is enough.
 
-    `at(depth)` is the law of that chain. `end` is the upper end of the true law.
+    `at(depth)` gives that chain, and `of(chain)` its law. `end` is the upper end of the true law, and `decay_rate`
+    its decay rate, where the cut changes that.
     """
 
-    def __init__(self, at: Callable[[float], Law], depths: Sequence[float], end: float) -> None:
-        self._at, self._depths, self._end = cache(at), depths, end
+    def __init__(
+        self,
+        of: Callable[[Occupancy], Law],
+        at: Callable[[float], Occupancy],
+        depths: Sequence[float],
+        end: float,
+        decay_rate: float | None,
+    ) -> None:
+        self._chain, self._at = at, cache(lambda depth: of(at(depth)))
+        self._depths, self._end, self._decay = depths, end, decay_rate
         self.discrete = self._at(depths[0]).discrete
+
+    def _least_trusted(self, depth: float) -> float:
+        """A logarithm. The cut is often deeper than was asked, but none reaches past underflow."""
+        return _MARGIN + max(min(-depth, self._chain(depth).logs[-1]), -self._depths[-1])
 
     def _deep_enough(self, x: Array) -> tuple[Law, Scaled, Array]:
         """The law to ask at these points, its tail there, and where that tail is trusted."""
@@ -37,7 +51,7 @@ class TruncatedLaw(Law):
             law = self._at(depth)
             value, log = law._tail(x)
             with np.errstate(divide="ignore"):
-                trusted = (np.log(value.clip(0)) + log > _MARGIN - depth) | (x >= self._end)
+                trusted = (np.log(value.clip(0)) + log > self._least_trusted(depth)) | (x >= self._end)
             if trusted.all():
                 break
         return law, (value, log), trusted
@@ -66,14 +80,14 @@ class TruncatedLaw(Law):
     def _upper_quantile(self, p: float) -> float:
         if p == 0:
             return self._end
-        depth = next((d for d in self._depths if math.log(p) > _MARGIN - d), self._depths[-1])
+        depth = next((d for d in self._depths if math.log(p) > self._least_trusted(d)), self._depths[-1])
         return self._at(depth)._upper_quantile(p)
 
     def _upper_end(self) -> float:
         return self._end
 
     def _decay_rate(self) -> float:
-        return self._at(self._depths[0])._decay_rate()
+        return self._at(self._depths[0])._decay_rate() if self._decay is None else self._decay
 
     def _tail_weight(self) -> float | None:
         last = math.nan
@@ -92,13 +106,22 @@ class MeanFirst(FallbackLaw):
 
     def __init__(self, mean: Callable[[], float], whole: Callable[[], Law], discrete: bool) -> None:
         super().__init__(MeanOnly(cache(mean), "", discrete), lambda: iter(()))
-        self._whole = whole
+        self._make = whole
+
+    @cached_property
+    def _whole(self) -> Law:
+        try:
+            return self._make()
+        except UnsupportedError as refusal:
+            raise UnsupportedError(
+                f"Only the mean of this law is known. {refusal} Try method='simulation'."
+            ) from None
 
     def _ask(self, question: Callable[[Law], Any]) -> Any:
-        return question(self._whole())
+        return question(self._whole)
 
     def _moment(self, k: int) -> float:
-        return (self._first_law if k == 1 else self._whole())._moment(k)
+        return (self._first_law if k == 1 else self._whole)._moment(k)
 
     def _log_tail(self, x: Array) -> Array:
-        return self._whole()._log_tail(x)
+        return self._whole._log_tail(x)

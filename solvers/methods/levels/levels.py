@@ -4,6 +4,9 @@ from solvers.core.outcome import Outcome
 from solvers.methods.levels.form import Station
 from solvers.methods.levels.parts import Parts
 
+# Above this order a level takes milliseconds.
+_LARGE_ORDER = 200
+
 
 def levels(form: Station) -> Outcome:
     """Solve MAP/PH/c as a quasi-birth-death process whose level is the number in the system.
@@ -37,4 +40,4 @@ def levels(form: Station) -> Outcome:
 
 def has_large_levels(form: Station) -> bool:
     """Whether a method that does not count the service phases, if there is one, would be far quicker."""
-    return form.service.count(form.servers) > 100
+    return form.service.count(form.servers) > 1 and form.order > _LARGE_ORDER

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, kron, shifted
+from solvers.linalg.dense import Array, shifted
 from solvers.linalg.mmatrix import Unswapped
 from solvers.linalg.qbd import Passage, cyclic_reduction
 from solvers.linalg.stationary import stationary
 from solvers.methods.levels.form import Station
 from solvers.methods.levels.limits import check_levels
-from solvers.methods.levels.reduction import Reduction, log_sum
+from solvers.methods.levels.reduction import BirthDeath, Reduction, log_sum
 
 # Answers are promised to 1e-6. Rounding leaves the flows in balance to about 1e-13.
 _CERTIFIED = 1e-8
@@ -59,7 +59,7 @@ class Occupancy:
         n = len(self.form.arrivals.D0)
         rows = [*self.rows[:-1], self.geometric.total] if self.geometric else self.rows
         if self.form.order == n:
-            return np.array(rows)
+            return np.concatenate(rows).reshape(-1, n)
         return np.array([row.reshape(n, -1).sum(axis=1) for row in rows])
 
     def log_masses(self, weights: Array) -> Array:
@@ -78,18 +78,16 @@ class Occupancy:
         masses = self.by_phase * np.exp(self.logs)[:, None]
         known = form.arrivals.phases
         phases = np.abs(masses.sum(axis=0) - known) / (known + _NEGLIGIBLE)
-        busy = np.minimum(levels, form.servers)
-        leaving = (
-            masses @ form.arrivals.clock @ (busy / form.service.mean + (levels - busy) * form.impatience)
-        )
+        leaving = masses @ form.arrivals.clock @ form.departures(levels)
         lost = 0.0 if self.geometric else masses[-1] @ form.arrivals.D1.sum(axis=1)
         equation = self.geometric.passage.residual if self.geometric else 0.0
         return float(np.max([phases.max(), abs((leaving + lost) / form.arrivals.rate() - 1), equation]))
 
 
+@np.errstate(all="ignore")
 def solve(form: Station, depth: float) -> Occupancy:
     """Solve the chain, cut off where a level holds less than exp(-depth) of the time that anybody waits."""
-    reduction = Reduction(form)
+    reduction = (BirthDeath if form.order == 1 else Reduction)(form)
     if form.buffer is None and not form.impatience:
         reduction.extend(form.servers)
         found = _unlimited(form, reduction) if reduction.level == form.servers else _finite(form, reduction)
@@ -120,8 +118,7 @@ def _truncated(form: Station, reduction: Reduction, depth: float) -> Occupancy:
 
 def _finite(form: Station, reduction: Reduction) -> Occupancy:
     """The chain whose top level turns arrivals away."""
-    lost = kron(form.arrivals.D1, np.eye(len(reduction.U) // len(form.arrivals.D1)))
-    rows, logs = reduction.rows(stationary(reduction.U + lost))
+    rows, logs = reduction.closed_rows()
     found = Occupancy(form, rows, logs)
     logs -= log_sum(found.log_masses(form.arrivals.clock))
     return found

@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers.core.law import Law
 from solvers.core.outcome import Types
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.algebra import in_series, law_of
 from solvers.distributions.distribution import Phases
-from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.levels import occupancy
 from solvers.methods.levels.by_type import laws as by_type
@@ -33,7 +33,7 @@ class Parts:
     """Each part is a function of the types that are meant."""
 
     def __init__(self, form: Station) -> None:
-        self._form, self._clock = form, form.arrivals.clock
+        self._form, self._arrivals, self._clock = form, form.arrivals, form.arrivals.clock
         self._depths = _DEPTHS if form.impatience and form.buffer is None else _DEPTHS[-1:]
         self._at = cache(partial(occupancy.solve, form))
         self.found = self._at(self._depths[0])
@@ -55,25 +55,28 @@ class Parts:
 
     def backlog(self, types: Types) -> Law:
         """The work that will be done: those who will give up bring none."""
-        if self._others(types).any():
-            return self._by_type(by_type.backlog, types, self._mean_backlog, math.inf, discrete=False)
+        if self._arrivals.not_of(types).any():
+            whole = partial(self._law, self._typed(by_type.backlog, types))
+            return MeanFirst(partial(self._mean_backlog, types), whole, discrete=False)
         if self.found.geometric:
             return law_of(self._virtual_wait.seen(self._clock))
         return self._law(lambda found: Positions.seen(found, self._clock, virtual=True).waiting())
 
     def queue_length(self, types: Types) -> Law:
-        if self._others(types).any():
-            return self._by_type(by_type.queue_length, types, self._mean_present, self._form.capacity)
-        return self._law(partial(level_law, weights=self._clock), self._form.capacity)
+        if self._arrivals.not_of(types).any():
+            whole = partial(self._count, self._typed(by_type.queue_length, types), types)
+            return MeanFirst(partial(self._mean_present, types), whole, discrete=True)
+        return self._level(self._clock)
 
     def number_waiting(self, types: Types) -> Law:
         c = self._form.servers
-        if self._others(types).any():
-            return self._by_type(by_type.number_waiting, types, self._mean_waiting, self._form.capacity - c)
-        return self._law(partial(level_law, weights=self._clock, above=c), self._form.capacity - c)
+        if self._arrivals.not_of(types).any():
+            whole = partial(self._count, self._typed(by_type.number_waiting, types), types, c)
+            return MeanFirst(partial(self._mean_waiting, types), whole, discrete=True)
+        return self._level(self._clock, c)
 
     def seen_on_arrival(self, types: Types) -> Law:
-        return self._law(partial(level_law, weights=self._rates(types)), self._form.capacity)
+        return self._level(self._rates(types))
 
     def loss(self, types: Types) -> float:
         logs = self.found.log_masses(self._rates(types))
@@ -99,45 +102,39 @@ class Parts:
         return VirtualWait(self.found)
 
     def _rates(self, types: Types) -> Array:
-        return self._form.arrivals.of(types).sum(axis=1)
+        return self._arrivals.of(types).sum(axis=1)
 
-    def _others(self, types: Types) -> Array:
-        return np.delete(self._form.arrivals.marks, types, axis=0).sum(axis=0)
+    def _typed(
+        self, of: Callable[[Occupancy, TypedStation], Law], types: Types
+    ) -> Callable[[Occupancy], Law]:
+        return partial(of, typed=TypedStation.of(self._form, types))
 
-    def _law(self, of: Callable[[Occupancy], Law], end: float = math.inf) -> Law:
-        if self.found.geometric or self.found.top == self._form.capacity:
-            return of(self.found)
-        return TruncatedLaw(lambda depth: of(self._at(depth)), self._depths, end)
+    def _level(self, weights: Array, above: int = 0) -> Law:
+        of = partial(level_law, weights=weights, above=above)
+        # This law is kept in logarithms, so underflow does not cut it.
+        whole = self.found.top == self._form.capacity
+        return of(self.found) if whole else self._count(of, tuple(range(len(self._arrivals.marks))), above)
 
-    def _by_type(
-        self,
-        of: Callable[[Occupancy, TypedStation], Law],
-        types: Types,
-        mean: Callable[[Types], float],
-        end: float,
-        *,
-        discrete: bool = True,
+    def _count(self, of: Callable[[Occupancy], Law], types: Types, above: int = 0) -> Law:
+        # With patience, only a single batch can fill the queue with no more than geometric rarity.
+        decay_rate = self._arrivals.batch_decay_rate(types) if self._form.buffer is None else math.inf
+        return self._law(of, self._form.capacity - above, decay_rate)
+
+    def _law(
+        self, of: Callable[[Occupancy], Law], end: float = math.inf, decay_rate: float | None = None
     ) -> Law:
-        """A law whose mean comes from Little's law. The rest, which is costly, is computed if it is asked for."""
-
-        @cache
-        def whole() -> Law:
-            typed = TypedStation.of(self._form, self._form.arrivals.of(types), self._others(types))
-            try:
-                return self._law(partial(of, typed=typed), end)
-            except UnsupportedError as refusal:
-                raise UnsupportedError(
-                    f"Only the mean of this law is known. {refusal} Try method='simulation'."
-                ) from None
-
-        return MeanFirst(partial(mean, types), whole, discrete)
+        """The law from the chain as it is, unless that was cut short, by us or by underflow."""
+        found = self.found
+        if found.geometric or (found.top == self._form.capacity and found.logs[-1] > math.log(UNDERFLOW)):
+            return of(found)
+        return TruncatedLaw(of, self._at, self._depths, end, decay_rate)
 
     def _throughput(self, types: Types) -> float:
-        return self._form.arrivals.rate(types) * self.served(types)
+        return self._arrivals.rate(types) * self.served(types)
 
     def _mean_waiting(self, types: Types) -> float:
         if self._form.impatience:
-            return self._form.arrivals.rate(types) * self.abandonment(types) / self._form.impatience
+            return self._arrivals.rate(types) * self.abandonment(types) / self._form.impatience
         return self._throughput(types) * self.waiting(types).mean()
 
     def _mean_present(self, types: Types) -> float:

@@ -14,9 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.tolerances import UNDERFLOW
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, Array
+from solvers.linalg.dense import EPS, Array, kron
 from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.stationary import stationary
 from solvers.methods.levels.form import Station
 
 # Beyond this many entries (320 MB) the B_k are dropped, and computed again on the way down.
@@ -57,17 +59,40 @@ class Reduction:
         rows, sums = [last], [1.0]
         for B in self._downwards():
             row = rows[-1].dot(B)
-            sums.append(np.add.reduce(row))
+            # In a vast overload the row may underflow, and then stays 0.
+            sums.append(np.add.reduce(row) or UNDERFLOW)
             rows.append(row / sums[-1])
-        # Summed outwards from the likeliest level, the logarithms that matter are small and keep their digits.
-        steps = np.log(sums[1:])[::-1]
-        mode = int(np.append(0, -steps.cumsum()).argmax())
-        return rows[::-1], np.concatenate((steps[:mode][::-1].cumsum()[::-1], [0], -steps[mode:].cumsum()))
+        return rows[::-1], _from_ratios(np.log(sums[:0:-1]))
+
+    def closed_rows(self) -> tuple[list[Array], Array]:
+        """The `rows` of the chain that turns arrivals away at `level`."""
+        D1 = self._form.arrivals.D1
+        return self.rows(stationary(self.U + kron(D1, np.eye(len(self.U) // len(D1)))))
 
     def _downwards(self) -> Iterator[Array]:
         yield from reversed(self._kept)
         for start, end in zip(self._checkpoints[-2::-1], self._checkpoints[:0:-1], strict=True):
             yield from reversed([B for B, _ in _eliminated(self._form, start, end.level)])
+
+
+class BirthDeath(Reduction):
+    """With one phase in a level B_k is the ratio of two rates, and nothing need be eliminated."""
+
+    def extend(self, top: int) -> None:
+        self.level = top
+
+    def rows(self, last: Array) -> tuple[list[Array], Array]:
+        form, levels = self._form, np.arange(1, self.level + 1)
+        return [last] * (self.level + 1), _from_ratios(np.log(form.departures(levels) / form.arrivals.rate()))
+
+
+def _from_ratios(steps: Array) -> Array:
+    """The levels' logarithms, given each less the next.
+
+    They are summed outwards from the likeliest level, so those that matter are small and keep their digits.
+    """
+    mode = int(np.append(0, -steps.cumsum()).argmax())
+    return np.concatenate((steps[:mode][::-1].cumsum()[::-1], [0], -steps[mode:].cumsum()))
 
 
 def _eliminated(form: Station, start: _Checkpoint, top: int) -> Iterator[tuple[Array, Array]]:

@@ -29,11 +29,7 @@ def behind_first(found: Occupancy, typed: Arrivals, ahead: int) -> Array:
     """
     form, n = found.form, len(typed.D0)
     d, places = form.order // n, max(found.top - ahead, 0)
-    states = form.order * (places**2 // 2 if form.buffer is None else places**3 // 6)
-    if states > _MOST_STATES:
-        raise UnsupportedError(
-            f"Following the types in {places:,} places takes {states:,} states, and the limit is {_MOST_STATES:,.0f}."
-        )
+    check_cohort(form, places)
     x, a = np.zeros((0, form.order, 2)), np.zeros(0, dtype=int)
     for k in range(found.top - 1, ahead - 1, -1):
         a, b = _pairs(found.top - k - 1, form.buffer is not None)
@@ -49,6 +45,14 @@ def behind_first(found: Occupancy, typed: Arrivals, ahead: int) -> Array:
     joint = np.zeros((places, 2, d))
     np.add.at(joint, a, np.einsum("i,pisk->pks", typed.clock, x.reshape(-1, n, d, 2)))
     return joint
+
+
+def check_cohort(form: Station, places: int) -> None:
+    states = form.order * (places**2 // 2 if form.buffer is None else places**3 // 6)
+    if states > _MOST_STATES:
+        raise UnsupportedError(
+            f"Following the types in {places:,} places takes {states:,} states, and the limit is {_MOST_STATES:,.0f}."
+        )
 
 
 def _moving_up(form: Station, ahead: int) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.core.law import Law
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
-from solvers.methods.levels.by_type import unlimited
+from solvers.methods.levels.by_type import exponential_servers, unlimited
 from solvers.methods.levels.by_type.cohort import behind_first
 from solvers.methods.levels.by_type.thinning import independent_share, thinned
 from solvers.methods.levels.by_type.typed_station import TypedStation, in_small_buffer
@@ -20,7 +20,11 @@ def queue_length(found: Occupancy, typed: TypedStation) -> Law:
         return thinned(found, 0, *share)
     if found.geometric:
         return unlimited.in_system(found, VirtualWait(found), typed)
-    return of_masses(_from_first(found, typed, 0) if typed.servers == 1 else in_small_buffer(found, typed))
+    if typed.servers == 1:
+        return of_masses(_from_first(found, typed, 0))
+    if len(found.form.service.phases.v) == 1 and not typed.impatience:
+        return of_masses(exponential_servers.in_system(found, typed))
+    return of_masses(in_small_buffer(found, typed))
 
 
 def number_waiting(found: Occupancy, typed: TypedStation) -> Law:

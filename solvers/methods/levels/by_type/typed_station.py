@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.core.outcome import Types
 from solvers.distributions.distribution import Phases
 from solvers.linalg.dense import Array, block_diagonal, check_order, kron
-from solvers.linalg.stationary import stationary
 from solvers.methods.levels.configurations import Configurations
 from solvers.methods.levels.form import Arrivals, Blocks, Station
 from solvers.methods.levels.limits import MAX_ORDER, check_levels
@@ -27,10 +27,14 @@ class TypedStation(Station):
     """
 
     @staticmethod
-    def of(form: Station, counted: Array, other: Array) -> "TypedStation":
+    def of(form: Station, types: Types) -> "TypedStation":
         v, T, h, _ = form.service.phases
         service = Configurations(Phases(np.append(v, 0 * v), block_diagonal([T, T]), np.append(h, h)))
-        arrivals = Arrivals(form.arrivals.D0, np.array([other, counted]), form.arrivals.clock)
+        arrivals = Arrivals(
+            form.arrivals.D0,
+            np.array([form.arrivals.not_of(types), form.arrivals.of(types)]),
+            form.arrivals.clock,
+        )
         return TypedStation(arrivals, service, form.servers, form.buffer, form.impatience)
 
     def blocks(self, level: int) -> Blocks:
@@ -80,10 +84,13 @@ def in_small_buffer(found: Occupancy, typed: TypedStation) -> Array:
     # 2^40 is refused as surely as any higher power, and can be printed.
     check_order(typed.order * 2 ** min(places, 40), "Following every customer's type", MAX_ORDER)
     check_levels(typed, min(found.top, typed.servers))
+    return counted_masses(found, typed, typed_rows(typed, found.top))
+
+
+def typed_rows(typed: TypedStation, top: int) -> list[Array]:
     reduction = Reduction(typed)
-    reduction.extend(found.top)
-    lost = kron(typed.arrivals.D1, np.eye(len(reduction.U) // len(typed.arrivals.D1)))
-    return counted_masses(found, typed, reduction.rows(stationary(reduction.U + lost))[0])
+    reduction.extend(top)
+    return reduction.closed_rows()[0]
 
 
 def counted_masses(found: Occupancy, typed: TypedStation, rows: list[Array]) -> Array:

@@ -127,3 +127,10 @@ def test_independent_types_agree_with_types_that_are_all_but_independent(rules):
     n = np.arange(9)
     assert thinned.queue_length.pmf(n) == pytest.approx(followed.queue_length.pmf(n), rel=1e-7)
     assert thinned.number_waiting.ccdf(n) == pytest.approx(followed.number_waiting.ccdf(n), rel=1e-7)
+
+
+@pytest.mark.parametrize("batches", [[(0,), (1,)], [(0,), (1, 0), (0, 1, 1)]])
+def test_correlated_types_at_exponential_servers_with_a_buffer(batches):
+    arrivals = random_arrivals(np.random.default_rng(3), 2, batches)
+    queue = sv.Queue(arrivals, sv.Exponential(mean=1), 3, 1.1, buffer=5)
+    assert_agrees(queue, StationChain(queue))
