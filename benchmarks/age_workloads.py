@@ -14,10 +14,14 @@ def voice_at_load(count: int, load: float) -> sv.Queue:
 
 
 WORKLOADS = (
-    Workload("D/E500/1, load 0.8, mean wait", many_stages, lambda s: s.waiting.mean()),
+    Workload(
+        "D/E500/1, load 0.8, mean wait", many_stages, lambda s: s.waiting.mean(), slow=True, released=True
+    ),
     Workload(
         "Voice 100/E20, load 0.8, queue length at 1e-9",
         lambda: voice_at_load(100, 0.8),
         lambda s: s.queue_length.iccdf(1e-9),
+        slow=True,
+        released=True,
     ),
 )

@@ -16,13 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, largest
+from solvers.linalg.dense import Array, largest, smallest
 from solvers.linalg.mmatrix import MMatrix
 
 # Convergence is quadratic. So when Y has gained this little, relatively, and the probability of rising through all
 # the levels is below rounding, the next step would add nothing.
 _LAST_GAIN, _LAST_RISE = 1e-8, 1e-18
-_UNDERFLOW = 1e-300
+# Rows that differ by no more than this, relatively, differ by some ten roundings.
+_RANK_ONE = 3e-15
+# A row sum below the first has entries that may have underflowed. An entry below the second is not compared.
+_LEAST_ROW_SUM, _UNDERFLOW = 1e-200, 1e-300
 
 
 class Reflection(NamedTuple):
@@ -46,12 +49,30 @@ def reflection(A: Array, E: Array, L: Array, D: Array) -> Reflection:
             rise, Y, back, fall = _two_levels_as_one(rise, Y, back, fall)
         else:
             fall, back, Y, rise = _two_levels_as_one(fall, back, Y, rise)
-        if largest(rise) < _LAST_RISE and (Y <= last * (1 + _LAST_GAIN) + _UNDERFLOW).all():
+        if (ending := _common_row(fall)) is not None:
+            # A path that rises through all these levels falls back through them, and then ends in this law.
+            Y = Y + rise.sum(axis=1)[:, None] * ending
+        if ending is not None or (
+            largest(rise) < _LAST_RISE and (Y <= last * (1 + _LAST_GAIN) + _UNDERFLOW).all()
+        ):
             W = MMatrix(L @ Y, D.sum(axis=1)).inverse().clip(0)
             return Reflection(Y, W, float(np.abs(E + A @ Y @ (W @ D) - Y).sum(axis=1).max()), iteration)
     raise ConvergenceError(
         f"Cyclic reduction on blocks of order {len(A) + len(D)} did not converge: the load is too close to 1."
     )
+
+
+def _common_row(D: Array) -> Array | None:
+    """If the rows of D are proportional but for rounding, that row, scaled to sum to 1."""
+    # The corners alone settle most cases, at a tenth of the cost.
+    along, across = D.item(0, 0) * D.item(-1, -1), D.item(0, -1) * D.item(-1, 0)
+    if not abs(along - across) <= 4 * _RANK_ONE * along:
+        return None
+    sums = D.sum(axis=1)
+    if not smallest(sums) > _LEAST_ROW_SUM:
+        return None
+    rows = D / sums[:, None]
+    return rows[0] if (np.abs(rows - rows[0]) <= _RANK_ONE * rows[0]).all() else None
 
 
 def _two_levels_as_one(A: Array, E: Array, L: Array, D: Array) -> tuple[Array, Array, Array, Array]:

@@ -119,7 +119,7 @@ def test_a_wait_from_auto_obeys_lindleys_recursion_in_the_algebra():
     assert sv.positive_part(solution.sojourn, intervals).ccdf(t) == close(waiting.ccdf(t))
 
 
-def test_a_wait_that_is_not_matrix_exponential_is_refused_in_a_sum():
-    waiting = sv.solve(sv.Queue(sv.Poisson(0.5), sv.Deterministic(1))).waiting
-    with pytest.raises(sv.InvalidModelError, match="computed continuous law"):
-        waiting + sv.Exponential(1)
+def test_a_wait_that_is_not_matrix_exponential_serves_in_a_sum():
+    total = sv.solve(sv.Queue(sv.Poisson(0.5), sv.Deterministic(1))).waiting + sv.Exponential(1)
+    # Below 1, P(W ≤ x) = exp(x / 2) / 2.
+    assert (total.mean(), total.cdf(0.5)) == close((1.5, (np.exp(0.25) - np.exp(-0.5)) / 3))

@@ -210,8 +210,8 @@ def test_the_multiplexers_queue_length_obeys_littles_law_and_never_forms_k():
 
 @pytest.mark.parametrize("service", [D(1), sv.Uniform(0, 2), sv.Gamma(0.5, 1)], ids=repr)
 def test_a_queue_length_that_is_out_of_reach_keeps_its_mean(service):
-    length = sv.solve(sv.Queue(sv.Poisson(0.5), service)).queue_length
-    assert length.mean() == close(0.5 + service.moment(2) / 4)
+    length = sv.solve(sv.Queue(sv.with_types(sv.Poisson(0.5), [0.5, 0.5]), [service, E(1)])).queue_length
+    assert length.mean() == close(0.5 + (service.moment(2) + 2) / 8)
     for ask in (length.variance, length.decay_rate, lambda: length.pmf(1), lambda: length.iccdf(0.1)):
         with pytest.raises(sv.UnsupportedError, match=r"mean.*simulation"):
             ask()
