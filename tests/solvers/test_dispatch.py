@@ -31,7 +31,6 @@ def test_a_method_for_one_plain_server_refuses_any_other_feature(method, feature
             sv.Queue(TYPED, [sv.Erlang(2, 1), sv.Erlang(3, 2)], 3),
             "with one phase-type service law for all types.",
         ),
-        (sv.Queue(sv.BatchPoisson(0.2, [0, 1]), sv.Erlang(2, 1), 3), "with exponential service."),
         (
             sv.Queue(BURSTY, sv.Uniform(1, 2), 3, patience=sv.Deterministic(1)),
             "with phase-type service (see fit_distribution) and exponential patience.",

@@ -86,6 +86,7 @@ def test_auto_turns_to_another_method_when_the_first_fails(error, monkeypatch):
     assert (solution.exact, solution.waiting.mean()) == (True, close(1))
     with pytest.raises(sv.ConvergenceError, match=str(error)):
         sv.solve(MM1, "reduced")
+    monkeypatch.setattr(attempts, "METHODS", failing({"embedded"}, error))
     with pytest.raises(sv.ConvergenceError, match=str(error)):
         sv.solve(sv.Queue(sv.Poisson(0.5), D(1)))
 
