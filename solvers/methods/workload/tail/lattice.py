@@ -21,8 +21,6 @@ from solvers.methods.workload.workload import Workload
 
 # Operations in about half a minute, and in a few milliseconds; and what a NumPy call costs by itself in that unit.
 _MOST_WORK, _QUICK_WORK, _CALL_OVERHEAD = 3e10, 2e6, 20_000
-# After so many of the longest jobs, the kinks are smooth enough for a short series.
-_EARLY = 12
 # Arrivals in one unit of time that are this much rarer than the commonest, under the tilt, are left out.
 _NEGLIGIBLE_ARRIVALS, _NEGLIGIBLE_BATCH = 1e-22, 1e-30
 # Sparse products cost so many times as much, entry for entry.
@@ -48,13 +46,13 @@ class Lattice:
         self._levels = np.zeros((0, self._n))
         self._prepared = False
 
-    def is_quick(self, t: Array) -> Array:
-        """Which times are near enough, in a model that is small enough, to be the first choice."""
+    def is_quick(self, t: Array, jobs: float) -> Array:
+        """Which times are within so many of the longest jobs, if the model is small enough to be quick there."""
         small = (
             len(self._marks) * max(self._marks) * (1 + self._uniform_rate) * (self._n**3 + _CALL_OVERHEAD)
             < _QUICK_WORK
         )
-        return (t < _EARLY * self._unit * max(self._marks)) & small
+        return (t < jobs * self._unit * max(self._marks)) & small
 
     def evaluate(self, t: Array, column: Array, atoms: Atoms, density: bool) -> tuple[Array, Array, Array]:
         """The scaled tail or density of the workload plus a time with these atoms, by a column, and relative errors."""
@@ -162,7 +160,7 @@ class Lattice:
         A = np.zeros((length, n, n))
         for weight in steps:
             A[: len(power)] += weight * power
-            power = self._step(np.pad(power, ((0, min(most, length - len(power))), (0, 0), (0, 0))))
+            power = self._step(np.concatenate((power, np.zeros((min(most, length - len(power)), n, n)))))
             power = power[: np.flatnonzero(power.any(axis=(1, 2))).max(initial=0) + 1]
         sizes = np.abs(A).max(axis=(1, 2))
         A = A[: max(np.flatnonzero(sizes > _NEGLIGIBLE_ARRIVALS * sizes[1:].max()).max() + 2, 3)]

@@ -34,8 +34,8 @@ class WorkloadTail:
         rounding = _LOAD_ROUNDINGS * EPS / (1 - cache.solved.utilization)
         self.target, self.tolerance = _TARGET + rounding, _TOLERANCE + rounding
         self.mass = float(cache.solved.u.dot(column))
-        # A time by which the tail has joined its asymptote, once one has been sought.
-        self.asymptotic_from: float | None = None
+        # A time by which the tail has joined its asymptote, once one has been found.
+        self.asymptotic_from = math.inf
 
     def after(self, x: Array, shift: float) -> Array:
         """x - shift, put exactly on 0 or on an atom where only rounding keeps it off."""

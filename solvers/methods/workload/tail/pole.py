@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
+from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix, Unswapped
 from solvers.linalg.roots import crossing
@@ -30,6 +31,10 @@ _STEADY, _MOST_STEPS = 1e-13, 12
 _RESIDUAL = 1e-9
 # A step in the imaginary direction, so small that its square is lost.
 _COMPLEX_STEP = 1e-30j
+# Newton's steps, relative to the rate. They go at most this share of the way to a singularity of the work.
+_NEWTON, _BELOW_LIMIT = StoppingRule(target=1e-13, noise=_POLE_ERROR), 0.8
+# Its vectors must solve each row's and each column's equation to this share of the terms there.
+_EVERY_ENTRY = 1e-11
 
 
 class Pole(NamedTuple):
@@ -52,19 +57,16 @@ def dominant_pole(workload: Workload) -> Pole:
     if not limit:
         return Pole(0.0, None, 0.0, False, 0.0)
     with np.errstate(all="ignore"):
-        rate = _root(workload, limit, use_row_sums=False)
+        rate, weights = _by_newton(workload, limit) or (_root(workload, limit, use_row_sums=False), None)
         error = EPS * largest(workload.generator.diagonal()) / rate / (1 - workload.utilization)
         use_row_sums = error > _POLE_ERROR and _sums_serve(workload, rate)
         if use_row_sums:
-            rate, error = _root(workload, limit, use_row_sums=True), 0.0
+            rate, weights, error = _root(workload, limit, use_row_sums=True), None, 0.0
         gap = limit / rate - 1
-        return Pole(
-            rate,
-            residue(workload, rate, use_row_sums) if gap > _LEAST_GAP else None,
-            error,
-            use_row_sums,
-            gap,
-        )
+        if not gap > _LEAST_GAP:
+            return Pole(rate, None, error, use_row_sums, gap)
+        weights = residue(workload, rate, use_row_sums) if weights is None else weights
+        return Pole(rate, weights, error, use_row_sums, gap)
 
 
 def tilted_means(workload: Workload, rate: float) -> list[float]:
@@ -85,16 +87,61 @@ def _sums_serve(workload: Workload, rate: float) -> bool:
     return bool(jumps.max() < _TILTED_RATES * largest(workload.generator.diagonal()))
 
 
+def _first_guess(workload: Workload) -> float:
+    """The ratio of the first two moments is θ where the tail is exponential, and seldom far above it."""
+    _, first, second = np.dot(workload.moments(2), workload.u).tolist()
+    return first / second if second else 1 / workload.longest
+
+
+def _by_newton(workload: Workload, limit: float) -> tuple[float, Array] | None:
+    """The rate and the weights by nonlinear inverse iteration, or None if they do not settle with every digit.
+
+    Each step improves l and r by solves with M(-z), and takes a Newton step in z on log(gain / loss) / z, where
+    l M(-z) r = gain - loss and the gain is that of the arrivals. Positive vectors are those of the Perron root.
+    """
+    if not workload.well_scaled:
+        return None
+    u, Q, jobs = workload.u, workload.generator, np.array([D for D, _ in workload.jobs])
+    z, left, right, step = min(_first_guess(workload), limit * _BELOW_LIMIT), u, u, math.inf
+    for _ in range(_MOST_STEPS):
+        point = np.array([z * (1 + _COMPLEX_STEP)])
+        values = np.concatenate([work.transform(point) for _, work in workload.jobs])
+        gained = jobs.T.dot(values.real).T
+        A = shifted(Q + gained, -z)
+        try:
+            # The shift keeps the matrix off exact singularity.
+            factors = LU(shifted(A, -8 * EPS * max(largest(A), z)))
+        except ConvergenceError:
+            return None
+        left, right = (
+            _normalised(factors.left(factors.left(left))),
+            _normalised(factors.right(factors.right(right))),
+        )
+        rates, overlap = jobs.dot(right).dot(left), float(left.dot(right))
+        # From M(-z) u, to which the generator adds nothing, not even its rounding.
+        root = (float(left.dot(gained.dot(u)) / left.dot(u)) - z) * overlap
+        slope, gain = float(rates.dot(values.imag)) / point.item().imag, float(rates.dot(1 + values.real))
+        if not (smallest(left) > 0 and smallest(right) > 0 and 0 < gain < math.inf and root < gain):
+            return None
+        log_ratio = -math.log1p(-root / gain)
+        last, step = step, -log_ratio / (slope / gain - overlap / (gain - root) - log_ratio / z)
+        if _NEWTON.converged(abs(step / z), abs(last / z)):
+            weights = left * (workload.idle.dot(right) / (slope - overlap))
+            terms, whole = left[:, None] * A * right, left * right * z
+            sums = np.abs([terms.sum(axis=0), terms.sum(axis=1)]) / (np.abs(terms).sum(axis=0) + whole)
+            return (z + step, weights) if largest(sums) < _EVERY_ENTRY and smallest(weights) > 0 else None
+        z = min(max(z + step, z / 4), 4 * z, z + (limit - z) * _BELOW_LIMIT)
+    return None
+
+
 def _root(workload: Workload, limit: float, use_row_sums: bool) -> float:
+    """The rate by a search that keeps a bracket, however the matrix is graded."""
     ones = np.ones(len(workload.u))
 
     def margin(rate: float) -> float:
         """Positive below θ, where -M(-rate) is an M-matrix, and smooth as it passes through zero there."""
         if rate >= limit:
             return -math.inf
-        if len(ones) == 1:
-            drift = 1 - workload.tilted_work(rate).item() / rate
-            return -math.inf if math.isnan(drift) else drift
         try:
             factors, drifts = _tilted(workload, rate, use_row_sums)
         except (ConvergenceError, np.linalg.LinAlgError):
@@ -107,9 +154,7 @@ def _root(workload: Workload, limit: float, use_row_sums: bool) -> float:
         y = _normalised(factors.left(x))
         return float(y.dot(drifts)) if smallest(x) >= 0 and smallest(y) >= 0 else -math.inf
 
-    # The ratio of the first two moments is θ where the tail is exponential, and seldom far above it.
-    first, second = np.dot(workload.moments(2)[1:], workload.u).tolist()
-    low, x = (0.0, math.inf), min(first / second if second else 1 / workload.longest, limit)
+    low, x = (0.0, math.inf), min(_first_guess(workload), limit)
     while (high := (x, margin(x)))[1] > 0:
         low, x = high, min(2 * x, limit)
     return crossing(margin, low, high, 2 * EPS)
@@ -119,14 +164,15 @@ def _normalised(x: Array) -> Array:
     return x / x.item(np.abs(x).argmax())
 
 
-def _tilted(workload: Workload, rate: float, use_row_sums: bool, shift: float = 0.0) -> tuple[LU, Array]:
+def _tilted(workload: Workload, rate: float, use_row_sums: bool) -> tuple[LU, Array]:
     """The factors of -M(-rate), unscaled if `use_row_sums`, and its product with u divided by the rate."""
     u, gained = workload.u, workload.tilted_work(rate)
     drift = u - gained.dot(u) / rate
     if use_row_sums:
         return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
     A = shifted(-(workload.generator + gained), rate)
-    return Unswapped(shifted(A, shift * max(largest(A.diagonal()), rate)) if shift else A), drift
+    # The shift keeps the matrix off exact singularity, and leaves its eigenvectors as they are.
+    return Unswapped(shifted(A, 8 * EPS * max(largest(A.diagonal()), rate))), drift
 
 
 def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None:
@@ -135,7 +181,7 @@ def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None
     # The matrix is moved off singularity by a little more than its rounding.
     below = 1 - 1e3 * EPS / (1 - workload.utilization) if use_row_sums else 1
     try:
-        factors = _tilted(workload, rate * below, use_row_sums, shift=8 * EPS)[0]
+        factors = _tilted(workload, rate * below, use_row_sums)[0]
     except ConvergenceError:
         return None
     left = right = np.ones(len(u))

@@ -61,10 +61,10 @@ def embedded_chain(part: WorkloadTail, t: Array, density: bool) -> Estimate | No
     return Estimate(*lattice.evaluate(t, part.column, part.atoms, density))
 
 
-def early_embedded_chain(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+def early_embedded_chain(part: WorkloadTail, t: Array, density: bool, jobs: int) -> Estimate | None:
     """Inversion converges slowly near a kink. The kinks are sharpest at early times, where the chain is cheapest."""
     lattice = part.cache.lattice
-    return _only(lattice.is_quick(t), embedded_chain, part, t, density) if lattice else None
+    return _only(lattice.is_quick(t, jobs), embedded_chain, part, t, density) if lattice else None
 
 
 def fourier_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
@@ -87,13 +87,12 @@ def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     if part.residue is None:
         return None
     rate, residue = part.cache.pole.rate, part.residue
-    if part.asymptotic_from is None:
-        part.asymptotic_from, probe = math.inf, _FIRST_PROBE * max(part.cache.transform.lengths)
-        while probe * rate < 2 * _FAR and part.asymptotic_from == math.inf:
-            values, _, errors = fourier_series(part, probe * _PROBES, False, _QUICK)
-            if (errors + np.abs(values / residue - 1)).max() < part.tolerance:
-                part.asymptotic_from = probe
-            probe *= 4
+    probe = _FIRST_PROBE * max(part.cache.transform.lengths)
+    while probe <= t.max() and probe * rate < 2 * _FAR and part.asymptotic_from == math.inf:
+        values, _, errors = fourier_series(part, probe * _PROBES, False, _QUICK)
+        if (errors + np.abs(values / residue - 1)).max() < part.tolerance:
+            part.asymptotic_from = probe
+        probe *= 4
     values = np.full(len(t), residue * rate if density else residue)
     return Estimate(values, -rate * t, np.where(t >= part.asymptotic_from, 0, np.inf))
 
@@ -132,8 +131,10 @@ def level_crossings(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
 # Each with whether it is cheap enough to be tried for the target.
 QUICK_STRATEGIES: list[tuple[Strategy, bool]] = [
     (sum_of_exponentials, True),
-    (early_embedded_chain, True),
+    # The kink after k jobs is in the k-th derivative.
+    (partial(early_embedded_chain, jobs=4), True),
     (short_series, True),
+    (partial(early_embedded_chain, jobs=12), True),
 ]
 STRATEGIES: list[tuple[Strategy, bool]] = [
     *QUICK_STRATEGIES,
@@ -141,7 +142,8 @@ STRATEGIES: list[tuple[Strategy, bool]] = [
     (small_matrix_exponential, True),
     # More terms, against kinks.
     (partial(long_series, damping=12, wider=0), True),
-    # A longer period, against rounding.
+    # Less damping or a longer period, against rounding. The first serves a tail that still falls faster than exp(-θ t).
+    (partial(long_series, damping=3, wider=2), False),
     (partial(long_series, damping=24, wider=2), False),
     # More damping, against the aliasing that the tilt causes early in the tail at a low load.
     *((partial(long_series, damping=damping, wider=1), False) for damping in (24, 48, 96)),
