@@ -28,7 +28,7 @@ def _shared_service(queue: Queue) -> Phases:
         raise UnsupportedError("It needs phase-type service. An Erlang law or fit_distribution can stand in.")
     check_order(max(law.phase_count() or 0 for law in laws), "The phases of this queue's service")
     first, *others = (law.phases() for law in laws)
-    if not all(np.array_equal(a, b) for other in others for a, b in zip(first, other, strict=True)):
+    if not all(all(map(np.array_equal, first, other)) for other in others):
         raise UnsupportedError("It needs one service law for all types. Their Mixture can stand in.")
     if first.d or not first.is_phase_type():
         raise UnsupportedError(

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 
 from solvers.core.law import Law, Scaled
-from solvers.distributions.derived import FallbackLaw, MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.levels.occupancy import Occupancy
@@ -101,12 +99,11 @@ class TruncatedLaw(Law):
         )
 
 
-class MeanFirst(FallbackLaw):
+class MeanFirst(Law):
     """A law whose mean is cheap. Any other question goes to `whole()`."""
 
     def __init__(self, mean: Callable[[], float], whole: Callable[[], Law], discrete: bool) -> None:
-        super().__init__(MeanOnly(cache(mean), "", discrete), lambda: iter(()))
-        self._make = whole
+        self._mean, self._make, self.discrete = cache(mean), whole, discrete
 
     @cached_property
     def _whole(self) -> Law:
@@ -117,11 +114,26 @@ class MeanFirst(FallbackLaw):
                 f"Only the mean of this law is known. {refusal} Try method='simulation'."
             ) from None
 
-    def _ask(self, question: Callable[[Law], Any]) -> Any:
-        return question(self._whole)
-
     def _moment(self, k: int) -> float:
-        return (self._first_law if k == 1 else self._whole)._moment(k)
+        return self._mean() if k == 1 else self._whole._moment(k)
+
+    def _tail(self, x: Array) -> Scaled:
+        return self._whole._tail(x)
 
     def _log_tail(self, x: Array) -> Array:
         return self._whole._log_tail(x)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._whole._cdf(x)
+
+    def _density(self, x: Array) -> Array:
+        return self._whole._density(x)
+
+    def _upper_end(self) -> float:
+        return self._whole._upper_end()
+
+    def _decay_rate(self) -> float:
+        return self._whole._decay_rate()
+
+    def _tail_weight(self) -> float | None:
+        return self._whole._tail_weight()

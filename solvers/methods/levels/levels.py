@@ -38,6 +38,7 @@ def levels(form: Station) -> Outcome:
     )
 
 
-def has_large_levels(form: Station) -> bool:
-    """Whether a method that does not count the service phases, if there is one, would be far quicker."""
-    return form.service.count(form.servers) > 1 and form.order > _LARGE_ORDER
+def others_may_be_quicker(form: Station) -> bool:
+    """A plain single server has methods of its own, and some methods do not multiply out the service's phases."""
+    plain = form.servers == 1 and form.buffer is None and not form.impatience
+    return plain or (form.service.count(form.servers) > 1 and form.order > _LARGE_ORDER)

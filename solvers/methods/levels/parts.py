@@ -107,7 +107,8 @@ class Parts:
     def _typed(
         self, of: Callable[[Occupancy, TypedStation], Law], types: Types
     ) -> Callable[[Occupancy], Law]:
-        return partial(of, typed=TypedStation.of(self._form, types))
+        typed = TypedStation.of(self._form, types)
+        return lambda found: of(found, typed)
 
     def _level(self, weights: Array, above: int = 0) -> Law:
         of = partial(level_law, weights=weights, above=above)

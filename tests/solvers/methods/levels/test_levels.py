@@ -126,7 +126,10 @@ def test_without_a_buffer_the_loss_is_erlangs_for_any_service():
     assert solve(sv.Poisson(rate=7), H2, 12, buffer=0).loss == close(float(birth_death(7, 12, 0)[-1]))
 
 
-@pytest.mark.parametrize("rules", [{}, {"buffer": 10**9}, {"patience": sv.Exponential(mean=1e15)}])
+@pytest.mark.parametrize(
+    "rules",
+    [{}, {"buffer": 10**9}, pytest.param({"patience": sv.Exponential(mean=1e15)}, marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("arrivals", [TYPED, sv.BatchPoisson(rate=1, sizes=sv.Geometric(mean=2))])
 def test_one_server_with_ample_room_agrees_with_the_other_methods(arrivals, rules):
     ours, theirs = solve(arrivals, E3, 1, 0.5, **rules), sv.solve(sv.Queue(arrivals, E3, 1, 0.5), "fluid")
@@ -242,6 +245,7 @@ def test_a_law_by_type_that_is_too_large_still_has_its_mean():
         solution.by_type[0].queue_length.ccdf(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [{}, {"buffer": 35}, {"buffer": 3, "patience": M}, {"patience": M}])
 def test_the_laws_keep_the_common_interface(rules):
     solution = solve(TYPED, H2, 2, 0.8, **rules)

@@ -76,6 +76,7 @@ def test_every_part_with_a_buffer(
     assert_agrees(queue, StationChain(queue))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("patience", [None, sv.Exponential(mean=3)])
 @pytest.mark.parametrize(
     ("servers", "service_phases", "batches"),
@@ -88,6 +89,7 @@ def test_every_part_with_unlimited_room(servers, service_phases, batches, patien
     assert_agrees(queue, StationChain(queue, places=110))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("servers", "service_phases"), [(1, 2), (2, 2), (3, 1)])
 def test_correlated_types_with_unlimited_room(servers, service_phases):
     """The load is so low that seven places are as good as unlimited room."""
