@@ -51,7 +51,7 @@ class SlottedKernel:
     # Builds the same queue with a phase for every slot of its intervals.
     in_phases: "Callable[[], SlottedBlocks] | None" = None
 
-    def ageing(self) -> Array:
+    def rising(self) -> Array:
         """The moves that make the customer in service a slot older: its service, or its batch, goes on."""
         starts, S, ends, _ = self.server
         return S + ends @ (self.chain.D @ starts) if self.chain.D.any() else S

@@ -24,7 +24,7 @@ def slotted_qbd(form: SlottedBlocks) -> Outcome:
     """
     starts, _, ends, utilization = form.server
     V, D0, H, _, _ = form.chain
-    A, L = form.ageing(), H @ starts
+    A, L = form.rising(), H @ starts
     Y, W, residual, iterations = reflection(A, ends @ V, L, D0)
     later = A @ Y @ (W @ H)
     R = A + later @ starts

@@ -48,7 +48,7 @@ def slotted_sengupta(form: SlottedKernel) -> Outcome:
     It needs one server, and no phases for such intervals. Each of about ten Newton steps costs a few dozen matrix
     polynomials of twice the order of the service's phases. The equation is in Van Houdt (2012), §3.3.1.
     """
-    A, starts = form.ageing(), form.server.starts
+    A, starts = form.rising(), form.server.starts
     F, residual, iterations = _newton(form, A)
     R = A + F @ starts
     restart, idle = _boundary(form, R)
