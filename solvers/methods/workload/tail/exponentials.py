@@ -84,6 +84,8 @@ class Modes:
         self._offsets[first] = 0
         backward = _ROUNDINGS * EPS * (1 + largest(workload.X) * workload.longest)
         backward += largest(theta.dot(T) + entering) / (size * largest(theta))
+        # With a repeated eigenvalue the basis may be singular to rounding, and its inverse is then no inverse.
+        backward += EPS * largest(self._left)
         # A change E in T moves the tail by ∫ θ exp(T s) E exp(T (t - s)) y ds. This bounds the row; `tail` the column.
         self._error = backward * largest(np.abs(self._start).dot(np.abs(self._left)))
         self._drift = self._error * size
