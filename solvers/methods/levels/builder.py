@@ -28,13 +28,17 @@ def _shared_service(queue: Queue) -> Phases:
         raise UnsupportedError("It needs phase-type service. An Erlang law or fit_distribution can stand in.")
     check_order(max(law.phase_count() or 0 for law in laws), "The phases of this queue's service")
     first, *others = (law.phases() for law in laws)
-    if not all(all(map(np.array_equal, first, other)) for other in others):
+    if not all(_same(first, other) for other in others):
         raise UnsupportedError("It needs one service law for all types. Their Mixture can stand in.")
     if first.d or not first.is_phase_type():
         raise UnsupportedError(
             "It needs phase-type service that is never zero. fit_distribution can stand in."
         )
     return first
+
+
+def _same(a: Phases, b: Phases) -> bool:
+    return a.d == b.d and all(map(np.array_equal, (a.v, a.T, a.h), (b.v, b.T, b.h)))
 
 
 def _impatience(queue: Queue) -> float:
