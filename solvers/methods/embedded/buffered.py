@@ -81,7 +81,9 @@ class BufferedChain:
         (A, times, self._remaining), lumps = self._chain.blocks(K - 1, integrals=2)
         idle = MMatrix(D[0], D[1:].sum(axis=(0, 2)))
         first = _capped(np.array([idle.right(batch) for batch in D[1:]]), K)
-        departures = _departures(np.concatenate((A, lumps[:1])), first, K)
+        # Periodic batches can leave the last matrices empty, though the lump beyond them is not.
+        gap = np.zeros((K - 1 - len(A) if lumps[0].any() else 0, *D[0].shape))
+        departures = _departures(np.concatenate((A, gap, lumps[:1])), first, K)
         starts = np.concatenate((departures[1:], np.zeros((1, len(D[0])))))
         starts[: len(first)] += departures[0] @ first
         levels = np.concatenate(([idle.left(departures[0])], _convolved(starts, times, K)))

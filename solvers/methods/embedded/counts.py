@@ -97,7 +97,7 @@ class Count(Law):
 
     def _moment(self, k: int) -> float:
         if self._known_moment:
-            return self._known_moment(k)
+            return self._known_moment(k) if self.has_moment(k) else math.inf
         table = self._reaching(0)[0]
         masses, size = table.masses, len(table.masses)
         total = float(masses @ np.arange(size, dtype=float) ** k)

@@ -11,17 +11,20 @@ import numpy as np
 
 from solvers.core.tolerances import NEGLIGIBLE, UNDERFLOW
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import EPS, Array, block_diagonal, kron, largest, shifted
-from solvers.linalg.mmatrix import Unswapped
+from solvers.linalg.dense import Array, block_diagonal, kron, largest, shifted
+from solvers.linalg.mmatrix import MMatrix, Unswapped
+from solvers.linalg.reversal import time_reversed
 from solvers.linalg.stationary import stationary
 from solvers.methods.embedded.counts import floor_of
 from solvers.methods.embedded.first_passage import by_newton, first_passage
 from solvers.methods.embedded.form import UnlimitedQueue
-from solvers.methods.embedded.poisson import binomial, suffix_sums
+from solvers.methods.embedded.poisson import CUTOFF, binomial, suffix_sums
 from solvers.methods.embedded.uniformisation import Lump, Uniformised
 
-# The levels must add up to the law of the arrivals' state to this, beyond the rounding of the load.
+# The levels must add up to the law of the arrivals' state to this.
 _BALANCE = 1e-9
+# Their sum, which is ill-conditioned at a high load, is made 1 if it is within this of it.
+_NORMALISED = 1e-4
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.
@@ -54,13 +57,31 @@ class Levels:
         e = stationary(self._G[:n].reshape(n, c, n).sum(axis=1), "The chain of the idle periods")
         e *= c * (1 - form.load) / ((e @ self._G[:n]).reshape(c, n).sum(axis=1) @ np.arange(c, 0, -1))
         self._source, self.rows = np.pad(e, (0, (c - 1) * n)), (e @ self._G[:n])[None]
-        self._renewal = Unswapped(shifted(-self._later[0], 1))
-        self.beyond = self._renewal.left(self._source @ self._later[0])
+        self.residual = self._factor()
+        self.beyond = self._renewed(self._source @ self._later[0])
         self.decay: float | None = None
         self._band = len(self._H)
-        self.residual = largest((self.rows[0] + self.beyond).reshape(c, n).sum(axis=0) - arrivals.phases)
-        if not self.residual < _BALANCE + 1e3 * EPS / (1 - form.load):
-            raise ConvergenceError(f"The levels' probabilities are off by {self.residual:.1e} in their sum.")
+
+    def _factor(self) -> float:
+        """Factor I - Σ H_k, and give the residual of the certificate.
+
+        That matrix is nearly singular at a high load. But y = e (I - Σ H_k)⁻¹ sums to 1, and the time reversal by y has
+        known row sums, so its elimination subtracts nothing.
+        """
+        H, source, phases = self._later[0], self._source + CUTOFF**1.5, self._form.arrivals.phases
+        y = Unswapped(shifted(-H, 1)).left(source)
+        total = y.sum()
+        self._weights = y / total
+        by_state = self._weights.reshape(-1, len(phases)).sum(axis=0)
+        residual = max(largest(by_state - phases), abs(total - 1) * self._source.sum())
+        if not (residual < _BALANCE and abs(total - 1) < _NORMALISED and y.min() > 0):
+            raise ConvergenceError(f"The levels' probabilities are off by {residual:.1e} in their sum.")
+        self._reversed = MMatrix(time_reversed(H, self._weights), source / self._weights)
+        return residual
+
+    def _renewed(self, row: Array) -> Array:
+        """row (I - Σ H_k)⁻¹."""
+        return self._reversed.right(row / self._weights) * self._weights
 
     def _set_kernel(self, count: int) -> None:
         """H_k for k < count or more, and their sums from each k on."""
@@ -112,7 +133,7 @@ class Levels:
             y[at] = earlier @ kernel[: len(earlier)] @ staying
         self.rows = np.concatenate((self.rows[:1], [first], y[-2::-1]))
         used = min(len(y), len(H) - 1)
-        self.beyond = self._renewal.left(np.tensordot(y[:used], self._later[1 : used + 1]))
+        self.beyond = self._renewed(np.tensordot(y[:used], self._later[1 : used + 1]))
         self.beyond *= self.beyond.sum() > UNDERFLOW
         if self.banded and len(y) > band:
             self._look_for_asymptote(y[: band + 1])
@@ -149,7 +170,7 @@ class Levels:
         moments: list[Array] = []
         for r in range(order + 1):
             known = sum((moments[i] @ series[r - i] for i in range(r)), self._source @ series[r])
-            moments.append(self._renewal.left(known))
+            moments.append(self._renewed(known))
         return moments
 
     def _series(self, r: int) -> Array:
