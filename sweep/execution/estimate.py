@@ -12,7 +12,7 @@ from sweep.execution.plan_file import PlanFile
 from sweep.execution.record import Record, dimensions_for
 from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import read_settings
-from sweep.execution.tasks import survey
+from sweep.execution.tasks import unfinished_tasks
 from sweep.experiment.plan import Plan
 from sweep.store.layout import Status
 from sweep.store.resume import find_existing, joint_layout
@@ -40,7 +40,7 @@ def dry_run(plan: Plan) -> str:
     if store is not None:
         tiling = store.arrays.tiling if store.arrays.tiling.shape == layout.shape else tiling
         held = math.prod(int(has.sum()) for has in store.holds(plan))
-        left = points - held + sum(task.count for task in survey(plan, store))
+        left = points - held + sum(task.count for task in unfinished_tasks(plan, store))
     axes = " × ".join(f"{len(axis.labels):,} {axis.name}" for axis in plan.axes)
     rows = {
         "points": f"{points:,}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import solvers
-from sweep.execution.record import verdict
+from sweep.execution.record import status_values
 from sweep.experiment.plan import Measure, Plan
 from sweep.store.layout import Status
 from sweep.variables import STATISTICS
@@ -43,7 +43,7 @@ class Measuring:
             "utilization": _number(solution.utilization),
             "residual": _number(solution.residual),
         }
-        return values | verdict(Status.PARTIAL, self._message()) if self._refusals else values
+        return values | status_values(Status.PARTIAL, self._message()) if self._refusals else values
 
     def _halfwidths(self, plan: Plan) -> dict[str, Any]:
         values = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 import solvers
 from sweep.execution.measuring import Measuring
-from sweep.execution.record import Record, verdict
+from sweep.execution.record import Record, status_values
 from sweep.experiment.plan import Plan, Search
 from sweep.experiment.tree import Index
 from sweep.store.layout import Status
@@ -66,7 +66,7 @@ class PointSolver:
             measuring = Measuring(solvers.solve(model, method, **options))
             values, types, halfwidths = found | measuring.values(plan), measuring.types, measuring.halfwidths
         except (Exception, SystemExit) as error:
-            values, types, halfwidths = verdict(*_explain(error)), 1, False
+            values, types, halfwidths = status_values(*_explain(error)), 1, False
         values["cpu_seconds"] = time.process_time() - cpu
         return Record(values, time.perf_counter() - wall, types, halfwidths)
 

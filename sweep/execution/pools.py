@@ -14,7 +14,7 @@ from sweep.errors import RunError
 from sweep.execution.interrupts import postponed
 from sweep.execution.isolation.supervisor import Limits, Supervisor
 from sweep.execution.plan_file import PlanFile
-from sweep.execution.tasks import Job, Solver, Task, dismiss, solve_chunk
+from sweep.execution.tasks import Job, Solver, Task, solve_chunk, stop_children
 from sweep.experiment.plan import Plan
 
 Finished = tuple[Task, Task | None]
@@ -25,7 +25,7 @@ Keeper = Callable[[int], str]
 
 _POLL_SECONDS = 0.25
 _FETCH_SECONDS = 5.0
-_DISMISS_SECONDS = 3
+_STOP_SECONDS = 3
 
 
 class Pool(Protocol):
@@ -124,7 +124,7 @@ class DaskPool:
         for future in self._running:
             future.release()
         with suppress(Exception):
-            self._client.run(dismiss, plan_file, on_error="ignore", callback_timeout=_DISMISS_SECONDS)
+            self._client.run(stop_children, plan_file, on_error="ignore", callback_timeout=_STOP_SECONDS)
 
     def _poll(self) -> bool:
         """Count the workers, and tell whether there is room for more tasks than before."""

@@ -16,7 +16,7 @@ class Record(NamedTuple):
     halfwidths: bool = False
 
 
-def verdict(status: Status, message: str) -> dict[str, Any]:
+def status_values(status: Status, message: str) -> dict[str, Any]:
     """Return the values that say why a point is not solved, with a message that the store can hold."""
     if len(message) > _LONGEST_MESSAGE:
         message = message[: _LONGEST_MESSAGE - 3] + "..."

@@ -20,7 +20,7 @@ from sweep.execution.record import Record, dimensions_for
 from sweep.execution.sampling import choose_tiling, sample
 from sweep.execution.settings import Settings, read_settings
 from sweep.execution.spawning import start_fork_server
-from sweep.execution.tasks import Job, Task, survey
+from sweep.execution.tasks import Job, Task, unfinished_tasks
 from sweep.experiment.plan import Plan
 from sweep.store.chunks import SMALL_GRID, Chunk
 from sweep.store.header import rewrite_header
@@ -73,29 +73,29 @@ class _Run:
 
     def complete(self, client: Any, progress: bool) -> None:
         workers = self.settings.expected_workers
-        tasks = None if self.store is None else self._take_up(self.store, workers)
+        tasks = None if self.store is None else self._resume(self.store, workers)
         if tasks == []:
             return
         if self.settings.kind == "local":
             start_fork_server()
             if tasks is None:
-                tasks = survey(self.plan, self._reshape(workers))
+                tasks = unfinished_tasks(self.plan, self._reshape(workers))
         records = self._sample() if tasks is None else []
         # Other clusters can refuse to start, and must then leave nothing written: their store is made after.
         with self._pool(client, math.prod(self.plan.shape) if tasks is None else len(tasks)) as pool:
             if tasks is None:
-                tasks = survey(self.plan, self._reshape(max(workers, pool.capacity), records))
+                tasks = unfinished_tasks(self.plan, self._reshape(max(workers, pool.capacity), records))
             with _progress_bar(self.plan, tasks, progress) as bar:
                 self._work(deque(tasks), pool, bar)
         self._await_chunks()
 
-    def _take_up(self, store: ExistingStore, workers: int) -> list[Task]:
+    def _resume(self, store: ExistingStore, workers: int) -> list[Task]:
         if store.has(self.layout):
             rewrite_header(self.lock.store, joint_header(self.layout, store))
             store.arrays.erase_drafts()
         else:
             store = self._reshape(workers)
-        return survey(self.plan, store, mend=True)
+        return unfinished_tasks(self.plan, store, mend=True)
 
     def _sample(self) -> list[Record]:
         """Try a few points, where their cost bears on how the grid is cut."""

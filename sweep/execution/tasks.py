@@ -13,7 +13,7 @@ import numpy as np
 from sweep.errors import RunError
 from sweep.execution.isolation.supervisor import Limits, Supervisor
 from sweep.execution.plan_file import PlanFile
-from sweep.execution.record import Record, dimensions_for, verdict
+from sweep.execution.record import Record, dimensions_for, status_values
 from sweep.experiment.plan import Plan
 from sweep.experiment.tree import Index
 from sweep.store.arrays import Arrays, Block
@@ -107,7 +107,7 @@ class Task:
 
     def _solve(self, unsolved: np.ndarray, solver: Solver) -> list[Record]:
         if self.losses > 1:
-            return [Record(verdict(Status.FAILED, _KILLED_WORKERS))]
+            return [Record(status_values(Status.FAILED, _KILLED_WORKERS))]
         indices: list[Index] = [()]
         if self.places:
             offsets = np.unravel_index(unsolved, tuple(map(len, self.places)))
@@ -116,7 +116,7 @@ class Task:
         return list(solver.records(indices, 0 if self.losses else SLICE_SECONDS))
 
 
-def survey(plan: Plan, store: ExistingStore, mend: bool = False) -> list[Task]:
+def unfinished_tasks(plan: Plan, store: ExistingStore, mend: bool = False) -> list[Task]:
     """Return a task for each chunk with points of `plan` to solve. `mend` erases damaged chunks."""
     arrays = store.arrays
     asked = {axis.name: axis.labels for axis in plan.axes}
@@ -151,7 +151,7 @@ def solve_chunk(job: Job, task: Task) -> Task | None:
     return task.run(job, _supervisors[key])
 
 
-def dismiss(plan_file: PlanFile) -> None:
+def stop_children(plan_file: PlanFile) -> None:
     """Kill the child processes that this worker keeps for a run, and so end the run's tasks."""
     for key in [key for key in _supervisors.copy() if key[0] == plan_file.digest]:
         if supervisor := _supervisors.pop(key, None):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sweep.errors import RunError, SweepError
-from sweep.execution.clusters.network import WORKER_ENVIRONMENT, Scheduler, last_words, open_scheduler
+from sweep.execution.clusters.network import WORKER_ENVIRONMENT, Scheduler, end_of_log, open_scheduler
 from sweep.execution.interrupts import postponed
 from sweep.execution.plan_file import PlanFile
 from sweep.execution.pools import Pool, dask_pool
@@ -51,12 +51,12 @@ class _Step:
     def keep(self, workers: int) -> str:
         """Start the step again if it has ended, unless it never gave a worker."""
         if self._process.poll() is None:
-            self._proven |= workers > 0
-        elif self._proven:
+            self._had_a_worker |= workers > 0
+        elif self._had_a_worker:
             self._start()
         else:
             raise RunError(
-                f"srun ended before a worker had connected. Its output ends:\n{last_words(self._log)}"
+                f"srun ended before a worker had connected. Its output ends:\n{end_of_log(self._log)}"
             )
         return "" if workers else "waiting for srun"
 
@@ -84,7 +84,7 @@ class _Step:
         workers = self._scheduler.worker_command('"$SLURM_CPUS_ON_NODE"', _memory_per_core())
         command += ["/bin/sh", "-c", f"exec {workers}"]
         environment = {name: value for name, value in os.environ.items() if not _OF_THE_TASKS.match(name)}
-        self._proven = False
+        self._had_a_worker = False
         with self._log.open("ab") as log:
             try:
                 self._process = subprocess.Popen(

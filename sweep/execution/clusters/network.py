@@ -91,7 +91,7 @@ def scheduler_host(settings: Settings) -> str:
     return outward[0] if outward else LOOPBACK
 
 
-def last_words(log: Path, lines: int = 12) -> str:
+def end_of_log(log: Path, lines: int = 12) -> str:
     """Return the end of a worker's output, for a message."""
     try:
         with log.open("rb") as file:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import RunError, SweepError, log
-from sweep.execution.clusters.network import last_words
+from sweep.execution.clusters.network import end_of_log
 from sweep.execution.clusters.slurm_commands import BusyError, slurm_command
 from sweep.execution.interrupts import postponed
 
@@ -143,7 +143,7 @@ class Jobs:
             raise RunError(
                 f"SLURM jobs keep ending before a worker of theirs has connected{unseen}. Check cluster.setup and "
                 f"cluster.interface. The output of job {job} ends:\n"
-                + last_words(self._logs / f"worker-{job}.out")
+                + end_of_log(self._logs / f"worker-{job}.out")
             )
 
     def _at_cap(self) -> bool:

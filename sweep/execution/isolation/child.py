@@ -43,7 +43,7 @@ def serve() -> None:
         reply(f"{type(error).__name__}: {error}")
         os._exit(1)
     reply(None)
-    sys.meta_path.insert(0, _ImportBell(lambda: reply(True)))
+    sys.meta_path.insert(0, _ImportNotifier(lambda: reply(True)))
     with contextlib.suppress(queue.Empty):
         while True:
             indices, seconds = inbox.get(timeout=_IDLE_SECONDS)
@@ -53,17 +53,17 @@ def serve() -> None:
     os._exit(0)
 
 
-class _ImportBell:
-    """Rings at each new import and finds nothing, so that loading a library counts against no time limit."""
+class _ImportNotifier:
+    """Reports each new import and finds nothing, so that loading a library counts against no time limit."""
 
-    def __init__(self, ring: Callable[[], None]) -> None:
-        self._ring = ring
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify = notify
         self._seen: set[str] = set()
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> None:
         if name not in self._seen:
             self._seen.add(name)
-            self._ring()
+            self._notify()
 
 
 def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:

@@ -22,7 +22,7 @@ import psutil
 
 from sweep.errors import RunError
 from sweep.execution.plan_file import PlanFile
-from sweep.execution.record import Record, verdict
+from sweep.execution.record import Record, status_values
 from sweep.execution.spawning import ONE_THREAD
 from sweep.experiment.tree import Index
 from sweep.store.layout import Status
@@ -71,7 +71,7 @@ class Supervisor:
                 return records
             if child.overdue or deaths == _ATTEMPTS:
                 reason = child.reason or f"The point crashed its worker process, which {fate}"
-                return [*records, Record(verdict(Status.FAILED, reason), child.waited)]
+                return [*records, Record(status_values(Status.FAILED, reason), child.waited)]
 
     def close(self) -> None:
         """Kill the child, whatever it is doing. Any thread may call this."""
@@ -108,7 +108,7 @@ class _Child:
         pipe = subprocess.PIPE
         command = [sys.executable, "-P", "-c", _PROGRAM]
         self.process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment)
-        self._replies = io.BufferedReader(_Unhurried(self.process.stdout), 1 << 16)
+        self._replies = io.BufferedReader(_BatchedPipe(self.process.stdout), 1 << 16)
         self.reason = ""
         self.waited = 0.0
         self.overdue = False
@@ -178,7 +178,7 @@ class _Child:
                 self.process.kill()
 
 
-class _Unhurried(io.RawIOBase):
+class _BatchedPipe(io.RawIOBase):
     """A pipe that lets answers gather, as waking for each of many quick points would slow them."""
 
     def __init__(self, pipe: Any) -> None:
