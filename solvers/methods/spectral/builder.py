@@ -1,0 +1,42 @@
+"""A queue whose arrivals are on-off sources, perhaps of several classes and with Poisson streams beside them."""
+
+import itertools
+
+from solvers.errors import UnsupportedError
+from solvers.methods.spectral.form import OnOffWork, Sources, Stream
+from solvers.models.queue import Queue
+from solvers.processes.markovian import Poisson
+from solvers.processes.process import Process
+from solvers.processes.sources import OnOffSources
+from solvers.processes.superposition import Superposition
+from solvers.processes.typed import Typed
+
+
+def on_off_work(queue: Queue) -> OnOffWork:
+    arrivals = queue.arrivals
+    parts = [
+        _untyped(part) for part in (arrivals.parts if isinstance(arrivals, Superposition) else [arrivals])
+    ]
+    sources = {i: part for i, (part, _) in enumerate(parts) if isinstance(part, OnOffSources)}
+    if not sources or not all(isinstance(part, OnOffSources | Poisson) for part, _ in parts):
+        raise UnsupportedError(
+            "It needs on_off_sources, alone or in a superpose with others and with Poisson."
+        )
+    laws = queue.service_laws()
+    if any(law.signed for law in laws):
+        raise UnsupportedError("It needs true service laws, and takes no Padé stand-in.")
+    order = sorted(sources, key=lambda i: -sources[i].count)
+    streams, types = [], itertools.count()
+    for i, (part, shares) in enumerate(parts):
+        group = order.index(i) if i in sources else len(order)
+        rate = sources[i].burst / sources[i].mean_on if i in sources else part.rates.item()
+        streams += [Stream(k, group, rate * p, laws[k]) for p, k in zip(shares, types, strict=False) if p]
+    classes = [Sources(sources[i].count, 1 / sources[i].mean_off, 1 / sources[i].mean_on) for i in order]
+    return OnOffWork(classes, streams, queue.utilization)
+
+
+def _untyped(part: Process) -> tuple[Process, list[float]]:
+    """A stream, and the shares of the types that are drawn independently for its customers."""
+    if isinstance(part, Typed) and not part.persistence:
+        return part.arrivals, part.shares.tolist()
+    return part, [1.0]

@@ -1,0 +1,61 @@
+"""Classes of equal on-off sources, and Poisson streams, that bring work to one server."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.distributions.distribution import Distribution
+from solvers.linalg.dense import Array
+
+
+class Sources(NamedTuple):
+    """`size` equal sources, each of which turns on at the rate a and off at the rate b."""
+
+    size: int
+    a: float
+    b: float
+
+    @property
+    def activity(self) -> float:
+        """The share of the time that a source is on."""
+        return self.a / (self.a + self.b)
+
+
+class Stream(NamedTuple):
+    """Customers of one type, whom each source of a `group` sends at this rate while it is on."""
+
+    type: int
+    group: int
+    rate: float
+    service: Distribution
+
+
+@dataclass(frozen=True)
+class OnOffWork:
+    """Group c is `classes[c]`, the largest first. The Poisson streams are one more group: one source, always on."""
+
+    classes: list[Sources]
+    streams: list[Stream]
+    utilization: float
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """A state says how many sources of each class are on."""
+        return tuple(sources.size + 1 for sources in self.classes)
+
+    def by_group(self, values: list[Array]) -> Array:
+        """Σ rate · value over the streams of each group, from a value for each stream."""
+        totals = np.zeros((len(self.classes) + 1, *values[0].shape), dtype=values[0].dtype)
+        for stream, value in zip(self.streams, values, strict=True):
+            totals[stream.group] += stream.rate * value
+        return totals
+
+    def exponents(self, s: Array) -> Array:
+        """J(s) = Σ rate · (1 - E[exp(-s B)]) for each group: the Laplace exponent of the work of one active source."""
+        return -self.by_group([stream.service.transform(-s) for stream in self.streams])
+
+    def series(self, count: int) -> Array:
+        """Σ rate · E[B^j]/j! for each group, and j = 0, ..., count."""
+        return self.by_group([stream.service.series(count) for stream in self.streams])

@@ -1,0 +1,88 @@
+"""The workload as the laws of `methods.workload` take it, with the modes that customers see in place of states."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solvers.distributions.distribution import Distribution
+from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.linalg.dense import Array
+from solvers.methods.spectral.boundary import TOLERANCE, Boundary
+from solvers.methods.spectral.eigenvalues import decay_rate
+from solvers.methods.spectral.moments import CauchyIntegral, Recursion
+from solvers.methods.spectral.poles import Poles, slight_poles
+from solvers.methods.spectral.transform import Transforms
+
+
+class SpectralWorkload:
+    signed = False
+
+    def __init__(self, boundary: Boundary) -> None:
+        self.boundary, self.form, seen = boundary, boundary.form, boundary.modes.seen
+        self.u, self.busy, self.idle = boundary.columns[-1], boundary.busy[seen], boundary.idle[seen]
+        self.utilization = self.form.utilization
+        self._rows = [self.u]
+
+    @cached_property
+    def jobs(self) -> list[tuple[None, Distribution]]:
+        return [(None, stream.service) for stream in self.form.streams]
+
+    @cached_property
+    def means(self) -> list[float]:
+        return [stream.service.mean() for stream in self.form.streams]
+
+    @cached_property
+    def longest(self) -> float:
+        return max(self.means)
+
+    @property
+    def D0(self) -> Array:
+        raise UnsupportedError("Try method='auto'.")
+
+    @cached_property
+    def limit(self) -> float:
+        """The least decay rate of a service."""
+        return min(stream.service.decay_rate() for stream in self.form.streams)
+
+    @cached_property
+    def rate(self) -> float:
+        """The workload's decay rate, which is 0 if a service is heavy-tailed."""
+        with np.errstate(all="ignore"):
+            return decay_rate(self.form, self.limit) if self.limit else 0.0
+
+    @cached_property
+    def slight_poles(self) -> tuple[Poles, float]:
+        with np.errstate(all="ignore"):
+            return slight_poles(self.boundary, self.rate, self.limit)
+
+    @cached_property
+    def transforms(self) -> Transforms:
+        return Transforms(self.boundary)
+
+    def has_moment(self, k: int) -> bool:
+        return all(stream.service.has_moment(k + 1) for stream in self.form.streams)
+
+    def moments(self, count: int) -> list[Array]:
+        """The rows E[V^n; state]/n!, for n = 0, ..., count."""
+        for n in range(len(self._rows), count + 1):
+            with np.errstate(all="ignore"):
+                row = self._certified(*self._recursion.row(n))
+                if row is None and self.rate:
+                    row = self._certified(*self._cauchy.row(n))
+            if row is None:
+                raise ConvergenceError(
+                    f"Rounding hides moment {n} of these sources' wait. Try method='auto'."
+                )
+            self._rows.append(row)
+        return self._rows[: count + 1]
+
+    def _certified(self, row: Array, errors: Array) -> Array | None:
+        return row if (errors <= TOLERANCE * self.boundary.columns.dot(row)).all() else None
+
+    @cached_property
+    def _recursion(self) -> Recursion:
+        return Recursion(self.boundary)
+
+    @cached_property
+    def _cauchy(self) -> CauchyIntegral:
+        return CauchyIntegral(self.boundary, lambda s: self.transforms.at(s)[..., 0], *self.slight_poles)
