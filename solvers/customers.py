@@ -35,7 +35,7 @@ class Customers:
     """
 
     def __init__(self, attempts: Attempts, types: Types) -> None:
-        rates = attempts.model.rates.tolist()
+        rates = attempts.model.type_rates().tolist()
         self._attempts, self._types = attempts, types
         self._rate = sum(rates[k] for k in types)
         self.share: float = self._rate / sum(rates)
@@ -145,6 +145,7 @@ class Customers:
     def _count(self, quantity: str, by_little: Callable[[], float]) -> Law:
         """The law of a count; or its mean by Little's law, where no exact method gives more."""
         attempts = self._attempts
+        attempts.model.check_defined(quantity)
         if not self._rate:
             return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
         # Those who give up are in the queue too, but in neither the wait nor the sojourn.
@@ -164,6 +165,7 @@ class Customers:
             )
 
     def _law(self, quantity: str) -> Law:
+        self._attempts.model.check_defined(quantity)
         self._check_arriving(f"{quantity} law")
         first = self._attempts.first
         try:

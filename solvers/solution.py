@@ -30,7 +30,7 @@ class Solution(Customers):
     """
 
     def __init__(self, attempts: Attempts) -> None:
-        super().__init__(attempts, tuple(range(len(attempts.model.rates))))
+        super().__init__(attempts, tuple(range(len(attempts.model.type_rates()))))
         self.method: str = attempts.method.name
         self.exact: bool = attempts.method.exact
         self.residual: float = float(attempts.first.residual)

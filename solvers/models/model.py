@@ -25,6 +25,13 @@ class Model(Frozen):
         """What a builder has to take, each with its name in a message."""
         return {"types": "several customer types"} if len(self.rates) > 1 else {}
 
+    def type_rates(self) -> Array:
+        """What arrives of each type in a unit of time. A model whose `rates` are something else says so here."""
+        return self.rates
+
+    def check_defined(self, quantity: str) -> None:
+        """Refuse a law of the solution that has no meaning in this model."""
+
     def at_unit_speed(self) -> "Model":
         """The same queue with its service stated as a time. That is what builders see."""
         return self
