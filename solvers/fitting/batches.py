@@ -14,6 +14,10 @@ _TIED_SHARE = 0.02
 _SHORTEST = 1e-3
 # Sizes steadier than an Erlang law of this order are given that order, unless they are constant.
 _HIGHEST_ORDER = 20
+# The work of a large batch is steady whatever the order, and a high one would only make its solve slow.
+_LARGE_BATCH, _HIGHEST_ORDER_IN_LARGE_BATCH = 24, 2
+# In a larger batch even equal sizes get that order, as the wait would have too many atoms to be inverted.
+_LARGEST_CONSTANT_BATCH = 256
 _CONSTANT_SCV = 1e-12
 
 
@@ -37,8 +41,8 @@ def has_batches(intervals: Array) -> bool:
 def as_batches(intervals: Array, sizes: Array, *, together: bool) -> Batches:
     """Group a trace whose intervals and sizes have the mean 1. Unless `together`, each customer is a batch."""
     opens = intervals > 0 if together else np.ones(len(intervals), dtype=bool)
-    # The trace is taken as a ring, so those who come before the first interval join the last batch.
-    batch = (np.cumsum(opens) - 1) % np.count_nonzero(opens)
+    opens[0] = True
+    batch = np.cumsum(opens) - 1
     members, work = np.bincount(batch), np.bincount(batch, sizes)
     classes = _classes(work, _MOST_CLASSES_OF_BATCHES if together else _MOST_CLASSES)
     customers = np.bincount(classes, members)
@@ -46,16 +50,19 @@ def as_batches(intervals: Array, sizes: Array, *, together: bool) -> Batches:
     means = np.maximum(np.bincount(classes, work) / customers, _SHORTEST)
     own = classes[batch]
     scvs = np.bincount(own, (sizes / means[own] - 1) ** 2) / customers
-    orders = np.clip(np.round(1 / np.maximum(scvs, _CONSTANT_SCV)), 1, _HIGHEST_ORDER)
+    counts = np.round(customers / np.bincount(classes)).astype(np.int64)
+    highest = np.where(counts > _LARGE_BATCH, _HIGHEST_ORDER_IN_LARGE_BATCH, _HIGHEST_ORDER)
+    orders = np.clip(np.round(1 / np.maximum(scvs, _CONSTANT_SCV)), 1, highest)
     following = np.roll(intervals[opens], -1)
+    following[-1] = intervals[(intervals > 0).argmax()]  # The first interval follows the last batch too.
     spread = _SHORTEST * np.random.default_rng(0).exponential(size=len(following))
     return Batches(
         classes,
         work,
         np.where(following < _SHORTEST, spread, following),
-        np.round(customers / np.bincount(classes)).astype(np.int64),
+        counts,
         means,
-        np.where(scvs < _CONSTANT_SCV, 0, 1 / orders),
+        np.where((scvs < _CONSTANT_SCV) & (counts <= _LARGEST_CONSTANT_BATCH), 0, 1 / orders),
     )
 
 

@@ -183,16 +183,7 @@ def _free(chain: HiddenChain, sizes_vary: bool, shared_law: bool) -> Array:
 def _in_units(
     chain: HiddenChain, law: Distribution | None, interval: float, size: float, loads: tuple[float, ...]
 ) -> TrafficFit:
-    laws = (
-        [
-            Erlang(round(1 / scv), size * mean) if scv else Deterministic(size * mean)
-            for mean, scv in zip(chain.sizes.tolist(), chain.scvs.tolist(), strict=True)
-        ]
-        if law is None
-        else [law.stretched(size)]
-    )
-    if not chain.scvs.any() and np.ptp(chain.sizes) == 0:
-        laws = [Deterministic(size)]
+    laws = [law.stretched(size)] if law else _laws_of_classes(chain, size)
     parameters: dict[str, Any] = {
         "transitions": chain.transitions,
         "holding": [Erlang(int(k), interval * m) for k, m in zip(chain.orders, chain.means, strict=True)],
@@ -202,3 +193,13 @@ def _in_units(
     }
     service = tuple(laws) if len(laws) > 1 else laws[0]
     return TrafficFit(hidden_markov_arrivals(**parameters), service, loads, parameters)
+
+
+def _laws_of_classes(chain: HiddenChain, size: float) -> list[Distribution]:
+    """Return the law of a size in each class, or just one if they are all alike."""
+    means = np.ones(len(chain.sizes)) if np.ptp(chain.sizes) == 0 else chain.sizes
+    laws = [
+        Erlang(round(1 / scv), size * mean) if scv else Deterministic(size * mean)
+        for mean, scv in zip(means.tolist(), chain.scvs.tolist(), strict=True)
+    ]
+    return laws if len(set(laws)) > 1 else laws[:1]

@@ -19,9 +19,9 @@ _MEASURES = ["measures:", "  waiting:", "    iccdf: [0.01, 0.001]"]
 
 
 def write_fit(file: Path, traffic: Traffic, model: TrafficFit, servers: int) -> None:
-    """Write a sweep over speeds; or, if all sizes are equal and there is one server, over service times."""
+    """Write a sweep over speeds; or, if the trace has no sizes and the fit's are constant, over service times."""
     loads = [tenths / 10 for tenths in range(1, 10)]
-    if traffic.size_name or servers > 1:
+    if traffic.size_name or not isinstance(model.service, solvers.Deterministic):
         description = f"Traffic fitted to {traffic.name}; speed is in {traffic.speed_unit}"
         speeds = _numbers((traffic.work_rate / (servers * load) for load in reversed(loads)), 3)
         grid = [

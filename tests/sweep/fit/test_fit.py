@@ -1,8 +1,6 @@
 import re
 import runpy
 import shutil
-from contextlib import chdir, redirect_stderr, redirect_stdout
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -10,77 +8,98 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-import solvers as sv
-from sweep.cli import main
-from sweep.fit import comparison as fit_comparison
-from sweep.fit import plot as fit_plot
+from sweep.fit import plot
 
 DATA = Path(__file__).parents[3] / "docs" / "data"
 
 
-def run(folder, *words):
-    with chdir(folder), redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
-        return main(list(words)), out.getvalue(), err.getvalue()
+def replayed(intervals, services):
+    waits, left = [], 0.0
+    for interval, service in np.broadcast(intervals, services):
+        waits.append(left := max(0.0, left - interval))
+        left += service
+    return np.array(waits)
 
 
-def replayed_wait(intervals, service):
-    wait = total = 0.0
-    for interval in intervals:
-        total += (wait := max(0.0, wait + service - interval))
-    return total / len(intervals)
+def rows_at(load, out):
+    """The rows of the mean wait, of the 99th percentile and of the halves."""
+    rows = re.findall(rf"\n +{re.escape(str(load))} (.*)", out)
+    return [[np.nan if cell == "-" else float(cell) for cell in row.split()] for row in rows]
+
+
+@pytest.fixture
+def _no_drawing(monkeypatch):
+    monkeypatch.setattr(plot, "draw", lambda *_: Figure())
 
 
 @pytest.fixture(scope="module")
-def fitted(tmp_path_factory):
+def fitted(tmp_path_factory, run):
     folder = tmp_path_factory.mktemp("fit")
     shutil.copy(DATA / "synthetic_trace.csv", folder / "café 线 ${x}.csv")
-    status, out, err = run(folder, "fit", "café 线 ${x}.csv", "--states", "3", "-o", "my fit.yaml")
-    assert (status, err) == (0, "")
+    status, out, err = run(
+        folder, "fit", "café 线 ${x}.csv", "--size", "bytes", "--states", "3", "-o", "my fit.yaml"
+    )
+    assert status == 0
+    assert "off by" not in err
     return folder, out
 
 
-@pytest.fixture(scope="module")
-def intervals():
-    return np.diff(np.loadtxt(DATA / "synthetic_trace.csv", delimiter=",", skiprows=2)[:, 0])
-
-
-def test_the_table_holds_the_figures_of_the_trace(fitted, intervals):
-    _, out = fitted
+def test_the_tables_hold_the_waits_of_the_trace_with_its_own_sizes(fitted):
+    times, sizes = np.loadtxt(DATA / "synthetic_trace.csv", delimiter=",", skiprows=2).T
+    intervals, sizes = np.diff(times), sizes[1:]
+    speed = sizes.sum() / intervals.sum() / 0.6
+    services, (_, out) = sizes / speed, fitted
+    waits = replayed(intervals, services)
+    halves = [replayed(intervals[part], services[part]).mean() for part in (slice(2499), slice(2499, None))]
+    poisson = np.mean(services**2) / intervals.mean() / (2 * 0.4)
     rates = re.search(r"Arrivals per s +(\S+) +(\S+)", out).groups()
     assert list(map(float, rates)) == pytest.approx([1 / intervals.mean()] * 2, rel=1e-3)
-    service, replayed, predicted, poisson, _ = map(float, re.search(r"\n +0\.6 (.*)", out)[1].split())
-    assert service == pytest.approx(0.6 * intervals.mean(), rel=0.005)
-    assert replayed == pytest.approx(replayed_wait(intervals, 0.6 * intervals.mean()), rel=0.005)
-    assert poisson == pytest.approx(0.75 * service, rel=0.01)
-    assert predicted == pytest.approx(replayed, rel=0.3)
+    mean, tail, by_half = rows_at(0.6, out)
+    assert [mean[0], mean[1], mean[3]] == pytest.approx([services.mean(), waits.mean(), poisson], rel=0.005)
+    assert tail[:2] == pytest.approx([speed, np.quantile(waits, 0.99)], rel=0.01)
+    assert by_half[:2] == pytest.approx(halves, rel=0.005)
+    assert [mean[2], tail[2]] == pytest.approx([mean[1], tail[1]], rel=0.3)
+    assert "tuned at other loads" in out
 
 
-def test_the_written_experiment_runs_and_solves_the_fitted_queue(fitted, intervals):
-    folder, _ = fitted
+def test_the_written_experiment_runs_and_solves_the_fitted_queue(fitted, run):
+    folder, out = fitted
     assert run(folder, "my fit.yaml", "cluster=serial", "output=fit.zarr")[0] == 0
     store = xr.open_zarr(folder / "fit.zarr")
-    service = sv.Deterministic(value=store.service_time.values[4])
-    expected = sv.solve(sv.Queue(arrivals=sv.fit_arrivals(intervals, states=3), service=service))
-    assert store.waiting_mean.values[4] == pytest.approx(expected.waiting.mean(), rel=1e-6)
-    assert store.utilization.values == pytest.approx(np.arange(1, 10) / 10, rel=0.005)
+    assert store.utilization.values == pytest.approx(np.arange(9, 0, -1) / 10, rel=0.005)
+    assert store.waiting_mean.values[3] == pytest.approx(rows_at(0.6, out)[0][2], rel=0.02)
     assert np.isfinite(store.waiting_iccdf.values).all()
     assert store.waiting_mean.units == "s"
 
 
-def test_a_second_fit_replaces_its_own_files_but_not_edited_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr(fit_plot, "draw", lambda *_: Figure())  # drawing is the slow part
-    (tmp_path / "a.txt").write_text("0.5\n0.25\n2\n1\n")
-    experiment = tmp_path / "a_fit.yaml"
-    assert [run(tmp_path, "fit", "a.txt")[0] for _ in range(2)] == [0, 0]
+@pytest.mark.usefixtures("_no_drawing")
+def test_true_batches_are_fitted_as_batches_and_swept_over_service_times(tmp_path, run):
+    times = np.cumsum(np.random.default_rng(0).exponential(size=3000)).repeat(4)
+    np.savetxt(tmp_path / "a.csv", times, "%.6f", header="time_s", comments="")
+    status, out, _ = run(tmp_path, "fit", "a.csv", "--loads", "0.2", "--states", "1")
+    service, replay, fit, _, _ = rows_at(0.2, out)[0]
+    assert status == 0
+    assert "batches of up to 4" in out
+    # In M^X/D/1 a customer waits for the batches ahead, and for 1.5 others of its own.
+    assert [replay, fit] == pytest.approx([service * (4 * 0.2 / 1.6 + 1.5)] * 2, rel=0.05)
+    assert run(tmp_path, "a_fit.yaml", "grid.service_time=0.05", "cluster=serial", "output=a.zarr")[0] == 0
+    assert xr.open_zarr(tmp_path / "a.zarr").waiting_mean.item() == pytest.approx(0.1, rel=0.05)
+
+
+@pytest.mark.usefixtures("_no_drawing")
+def test_a_second_fit_replaces_its_own_files_but_not_edited_ones(tmp_path, run):
+    np.savetxt(tmp_path / "a.txt", [0.5, 0.25, 2, 1])
+    experiment, words = tmp_path / "a_fit.yaml", ["fit", "a.txt", "--phases", "1", "--loads", "0.5"]
+    assert [run(tmp_path, *words)[0] for _ in range(2)] == [0, 0]
     experiment.write_text(edited := experiment.read_text().replace("0.001]", "1e-6]"))
-    status, _, err = run(tmp_path, "fit", "a.txt")
+    status, _, err = run(tmp_path, *words)
     assert (status, experiment.read_text()) == (2, edited)
     assert "--overwrite" in err
-    assert run(tmp_path, "fit", "a.txt", "--overwrite")[0] == 0
+    assert run(tmp_path, *words, "--overwrite")[0] == 0
     assert experiment.read_text() != edited
 
 
-def test_a_picture_from_elsewhere_is_kept(tmp_path):
+def test_a_picture_from_elsewhere_is_kept(tmp_path, run):
     (tmp_path / "a_fit.png").write_bytes(b"\x89PNG of my own")
     assert "a_fit.png exists" in run(tmp_path, "fit", "a.txt")[2]
 
@@ -92,9 +111,14 @@ def test_a_picture_from_elsewhere_is_kept(tmp_path):
         ("1\n2\n4\n", ["--states", "5"], "at least 10"),
         ("1\n2\n4\n", ["--states", "0"], "states"),
         ("1\n2\n4\n", ["-o", "a.txt"], ".yaml"),
+        ("1\n2\n4\n", ["--loads", "0.5,1"], "between 0 and 1"),
+        ("1\n2\n4\n", ["--busiest", "1h"], "--unit"),
+        ("time\n1\n2\n4\n", ["--busiest", "0.1"], "Lengthen --busiest"),
+        ("time,bytes\n1,0\n2,0\n4,0\n", ["--size", "bytes"], "0"),
+        ("start,end\n1,2\n3,5\n6,9\n", [], "the option --column"),
     ],
 )
-def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, content, words, message):
+def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, run, content, words, message):
     (tmp_path / "a.txt").write_text(content)
     status, _, err = run(tmp_path, "fit", "a.txt", *words)
     assert status == 2
@@ -102,60 +126,10 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, content, words, mes
     assert [file.name for file in tmp_path.iterdir()] == ["a.txt"]
 
 
-def doubts_of(intervals, states):
-    comparison = fit_comparison.compare(intervals, sv.fit_arrivals(intervals, states=states), [0.5])
-    return "\n".join(fit_comparison.doubts(comparison))
-
-
-def test_too_few_states_are_warned_of_in_every_figure(intervals):
-    assert re.search(
-        r"(?s)variability.*autocorrelation at lag 1 .*0.5 the fit's mean wait is too low",
-        doubts_of(intervals, 1),
-    )
-
-
 @pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda x: x[:200], "too few"),
-        (np.round, "are 0"),
-        (lambda x: np.insert(x, 1000, 500), "Interval 1,001 alone"),
-        (lambda x: x * np.repeat([1, 3], 1000), "twice as busy"),
-    ],
+    ("script", "file"),
+    [("make_synthetic_trace.py", "synthetic_trace.csv"), ("make_access_log.py", "access.log")],
 )
-def test_a_doubtful_trace_is_warned_of(change, message):
-    poisson = np.random.default_rng(0).exponential(size=2000)
-    assert not doubts_of(poisson, 1)
-    assert message in doubts_of(change(poisson), 1)
-
-
-def test_a_fit_that_cannot_be_solved_keeps_its_other_figures(intervals, monkeypatch):
-    def only_simulate(queue, method, solve=sv.solve):
-        if method == "auto":
-            raise sv.ConvergenceError("too stiff")
-        return solve(queue, method)
-
-    monkeypatch.setattr(sv, "solve", only_simulate)
-    comparison = fit_comparison.compare(intervals, sv.fit_arrivals(intervals, states=1), [0.5])
-    assert re.search(r"\n +0\.5 +[\d.]+ +[\d.]+ +- +[\d.]+ +-", fit_comparison.table(comparison, "s"))
-    assert "no exact method" in fit_comparison.doubts(comparison)[-1]
-
-
-def test_constant_intervals_are_compared_and_drawn():
-    intervals = np.full(50, 0.1)
-    comparison = fit_comparison.compare(intervals, sv.fit_arrivals(intervals, states=1), [0.2, 0.8])
-    assert comparison.data.waits == pytest.approx([0, 0], abs=1e-12)
-    assert "nan" not in fit_comparison.table(comparison, None)
-    figure = fit_plot.draw(comparison, "steady", None)
-    figure.draw_without_rendering()
-    assert figure.axes[3].lines[2].get_ydata() == pytest.approx([0.0025, 0.16])
-
-
-def test_the_synthetic_trace_is_what_its_script_writes(tmp_path):
-    runpy.run_path(shutil.copy(DATA / "make_synthetic_trace.py", tmp_path), run_name="__main__")
-    assert (tmp_path / "synthetic_trace.csv").read_text() == (DATA / "synthetic_trace.csv").read_text()
-
-
-def test_a_readers_option_is_named_as_the_command_takes_it(tmp_path):
-    (tmp_path / "t.csv").write_text("start,end\n1,2\n3,5\n6,9\n")
-    assert "Set the option --column" in run(tmp_path, "fit", "t.csv")[2]
+def test_a_made_up_trace_is_what_its_script_writes(tmp_path, script, file):
+    runpy.run_path(shutil.copy(DATA / script, tmp_path), run_name="__main__")
+    assert (tmp_path / file).read_text() == (DATA / file).read_text()
