@@ -133,7 +133,7 @@ class MatrixExponential(Distribution):
         if small.any():
             end = np.eye(1, len(self._start) + 1, len(self._start))[0]
             cdf[small] = unscaled(self._chain.with_end.between(np.append(self._start, self.d), x[small], end))
-        return cdf
+        return np.where(x > 0, cdf, self.d)
 
     def _density(self, x: Array) -> Array:
         return unscaled(self._between(x, self._chain.h))
