@@ -6,7 +6,7 @@ from support.closed_forms import close
 from support.paper_models import EXACT, must_answer, solutions
 
 import solvers as sv
-from benchmarks.accuracy import verdicts
+from benchmarks.accuracy.named_methods import verdicts
 from benchmarks.hard_models import Drawer
 
 SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 15)) for seed in range(40)]

@@ -1,6 +1,6 @@
 """Hard random models through every exact method, with disagreements settled in 100-digit arithmetic.
 
-    python -m benchmarks.accuracy [--models 6000] [--first 30000]
+    python -m benchmarks.accuracy.named_methods [--models 6000] [--first 30000]
 
 A number is right if it is within 1e-8 of the truth (a tail, within 1e-6), widened by what rounding in the load alone
 would do. Methods may refuse; they may not be wrong.
@@ -14,7 +14,7 @@ import numpy as np
 
 import solvers as sv
 from benchmarks.hard_models import Drawer
-from benchmarks.many_digits import Referee
+from benchmarks.accuracy.many_digits import Referee
 from solvers.models.model import Model
 
 METHODS = (

@@ -1,0 +1,140 @@
+"""Referees that use the library itself: laws that tie its answers together, and the same queue stated another way."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import solvers as sv
+from benchmarks.accuracy.questions import COUNTS, MOMENT, Case, Question, Referee
+
+# An odd factor, so that no rounding is the same in both units.
+_UNIT = 0.0371
+# Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
+_NEVER_FULL, _FAR_ABOVE, _LARGEST_BUFFER = 1e-25, 1e12, 150
+# A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
+_HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 200_000, 2_000_000)
+
+
+def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0.0) -> Referee:
+    """The answers of a model whose times are `unit` times as long, for tails from `least` up."""
+
+    @cache
+    def solution() -> Any:
+        try:
+            return sv.solve(model, method)
+        except (sv.UnsupportedError, sv.ConvergenceError):
+            return None
+
+    def referee(question: Question) -> float | None:
+        _, quantity, ask, at = question
+        timed = bool(ask) and quantity not in COUNTS
+        if solution() is None:
+            return None
+        try:
+            value = question._replace(at=at * unit if timed and ask != "moment" else at).of(solution())
+        except (sv.UnsupportedError, sv.ConvergenceError):
+            return None
+        if ask == "moment":
+            return value / unit ** (at * timed)
+        return None if value < least else value * unit ** (quantity == "throughput")
+
+    return referee
+
+
+def in_another_unit(model: Any) -> Referee:
+    if isinstance(model, sv.SemiMarkovQueue):
+        other = sv.SemiMarkovQueue(model.service / _UNIT, model.arrivals.stretched(_UNIT), types=model.types)
+    else:
+        work = model.service
+        other = model.replaced(
+            arrivals=model.arrivals.stretched(_UNIT),
+            service=[law.stretched(_UNIT) for law in work]
+            if isinstance(work, tuple)
+            else work.stretched(_UNIT),
+            patience=model.patience and model.patience.stretched(_UNIT),
+        )
+    return solved(other, unit=_UNIT)
+
+
+def with_a_large_buffer(case: Case, solution: Any) -> Referee | None:
+    model = case.model
+    if (
+        case.limited
+        or "number_waiting" not in case.laws
+        or model.servers == 1
+        or not model.service.phase_count()
+    ):
+        return None
+    try:
+        places = solution.number_waiting.iccdf(_NEVER_FULL * solution.number_waiting.ccdf(0))
+    except (sv.UnsupportedError, sv.ConvergenceError):
+        return None
+    if places > _LARGEST_BUFFER:
+        return None
+    return solved(model.replaced(buffer=int(places) + 10), least=_NEVER_FULL * _FAR_ABOVE)
+
+
+def broken_identities(case: Case, answers: dict[Question, float]) -> Iterator[str]:
+    """Those of Little's law, the balance of flows and cdf + ccdf = 1 that the answers break."""
+    for name, left, right in _identities(case, answers):
+        if (
+            math.isfinite(left + right)
+            and abs(left - right) > 2 * (MOMENT + case.conditioning) * right + 1e-100
+        ):
+            yield f"{name}: {left!r} against {right!r}"
+
+
+def _identities(case: Case, answers: dict[Question, float]) -> Iterator[tuple[str, float, float]]:
+    for question, value in answers.items():
+        if question.ask == "cdf" and question.at == 0:
+            yield f"{question} + ccdf", value + answers.get(question._replace(ask="ccdf"), math.nan), 1.0
+    model = case.model
+    if not isinstance(model, sv.Queue):
+        return
+    for kind in {question.kind for question in answers}:
+        chosen = np.arange(len(model.rates)) if kind is None else [kind]
+        offered = model.rates[chosen].sum()
+        loss, left, rate = (
+            answers.get(Question(kind, name), math.nan) for name in ("loss", "abandonment", "throughput")
+        )
+        W, S, L, Lq = (answers.get(Question(kind, name, "moment", 1), math.nan) for name in case.means)
+        if case.limited:
+            yield f"The fates of type {kind}", loss + left + rate / offered, 1.0
+        rate = rate if case.limited else offered
+        service = model.rates[chosen] @ model.mean_services()[chosen] / offered
+        if kind is None or isinstance(model.service, sv.Law | tuple):
+            yield f"The busy servers of type {kind}", Lq + rate * service, L
+            if model.priority != "preemptive":
+                yield f"The sojourn of type {kind}", W + service, S
+        if model.patience is None:
+            yield f"Little's law for type {kind}", rate * S, L
+            if model.priority != "preemptive":
+                yield f"Little's law for type {kind} waiting", rate * W, Lq * (1 if Lq > 1e-100 else math.nan)
+        elif isinstance(model.patience, sv.Exponential):
+            yield f"The flow of type {kind} that gives up", Lq / model.patience.mean() / offered, left
+
+
+class Simulator:
+    """Whether an answer lies within a simulation's interval. A disagreement is tried again in longer runs."""
+
+    def __init__(self, model: Any, seed: int) -> None:
+        self._run = cache(lambda customers: sv.solve(model, "simulation", customers=customers, seed=seed))
+
+    def agrees(self, question: Question, value: float) -> bool | None:
+        """None where a short run shows too little."""
+        if question.ask in ("icdf", "iccdf") or (question.ask == "moment" and question.at > 1):
+            return None
+        for customers in _CUSTOMERS:
+            try:
+                run = self._run(customers)
+                estimate, halfwidth = question.of(run), question.of(run, "_halfwidth")
+            except sv.UnsupportedError:
+                return None
+            if not 0 < halfwidth < min(estimate, 1 - estimate if "cdf" in question.ask else math.inf) / 3:
+                return None
+            if abs(value - estimate) <= _HALFWIDTHS * halfwidth:
+                return True
+        return False
