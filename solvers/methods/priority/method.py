@@ -1,0 +1,90 @@
+"""MMAP[K]/G[K]/1 with priority, preemptive-resume or not."""
+
+from functools import cache, partial
+
+from solvers.core.law import Law
+from solvers.core.outcome import Outcome, Types
+from solvers.distributions.bounded import Deterministic
+from solvers.distributions.derived import MeanOnly
+from solvers.methods.priority.count_transform import CountTransform
+from solvers.methods.priority.counts import Count
+from solvers.methods.priority.delay import Mixed, TypeDelay
+from solvers.methods.priority.form import PriorityQueue
+from solvers.methods.priority.inversion import Lines
+from solvers.methods.priority.transform import TypeTransform
+from solvers.methods.priority.workloads import Workloads
+from solvers.methods.workload.delay import delay_laws
+from solvers.methods.workload.tail.cache import WorkloadCache
+
+
+def priority(form: PriorityQueue) -> Outcome:
+    """Delays, queue lengths and the backlog, for Markovian arrivals of several types at one server with priority.
+
+    Use it for any service laws, with or without preemption and batches. It runs `reduced` once for the types up to
+    each one, which gives all the means at O(n³) for n arrival states, whatever the order of the service. A tail costs
+    O(n⁴) at each of some hundred points of a transform. The transforms are those of Takine and Hasegawa (Stochastic
+    Models 10, 1994) and of Takine (Journal of the Operations Research Society of Japan 39, 1996).
+    """
+    solved = Workloads(form)
+    lines = cache(lambda k: Lines(TypeTransform(solved, k)))
+
+    @cache
+    def of_type(k: int, served: bool) -> Law:
+        if form.loads[:k].any() or solved.later(k):
+            return TypeDelay(solved, k, served, partial(lines, k))
+        # Nothing holds this type back but itself.
+        return _in_order(solved, k, "sojourn" if served else "waiting") if form.loads[k] else Deterministic(0)
+
+    def delay(types: Types, served: bool) -> Law:
+        rate = form.rates[list(types)].sum()
+        parts = [(float(form.rates[k] / rate), of_type(k, served)) for k in types if form.rates[k]]
+        return Mixed(parts) if len(parts) > 1 else parts[0][1]
+
+    transforms = cache(partial(CountTransform, solved))
+
+    def count(types: Types, served: bool) -> Law:
+        arriving = tuple(k for k in types if form.rates[k])
+        # One who is preempted waits again.
+        mean = sum(form.rates[k] * of_type(k, served or form.preemptive).mean() for k in arriving)
+        serving = form.loads[list(arriving)].sum() if form.preemptive and not served else 0
+        return Count(transforms(arriving), served, float(mean - serving))
+
+    def mean_backlog(k: int) -> float:
+        if form.preemptive:
+            return _mean_workload(solved, k) - _mean_workload(solved, k - 1)
+        # Brumelle's formula (Journal of Applied Probability 8, 1971).
+        return form.loads[k] * of_type(k, False).mean() + form.rates[k] * form.laws[k].moment(2) / 2
+
+    def backlog(types: Types) -> Law:
+        working = [k for k, load in enumerate(form.loads) if load]
+        chosen = [k for k in working if k in types]
+        if not chosen:
+            return Deterministic(0)
+        if chosen == (working[: len(chosen)] if form.preemptive else working):
+            return _in_order(solved, chosen[-1], "backlog")
+        reason = "Of the backlog of types that others hold back, this method gives no more."
+        if not all(solved.has_moment(k, 1) for k in chosen):
+            return MeanOnly(lambda: float("inf"), reason, discrete=False)
+        return MeanOnly(lambda: sum(map(mean_backlog, chosen)), reason, discrete=False)
+
+    laws = {
+        "waiting": partial(delay, served=False),
+        "sojourn": partial(delay, served=True),
+        "queue_length": partial(count, served=True),
+        "number_waiting": partial(count, served=False),
+        "backlog": backlog,
+    }
+    return Outcome(laws, solved.residual, solved.iterations)
+
+
+def _in_order(solved: Workloads, last: int, quantity: str) -> Law:
+    """A law of the queue that the types up to `last` would form if they were served in order of arrival."""
+    workload = solved.levels[last + 1].workload
+    assert workload is not None
+    positions = [(solved.scaled(position.D) @ solved.u, position) for position in solved.form.positions(last)]
+    return delay_laws(WorkloadCache(workload), positions)[quantity]((last,))
+
+
+def _mean_workload(solved: Workloads, last: int) -> float:
+    workload = solved.levels[last + 1].workload
+    return float(workload.moments(1)[1] @ solved.u) if workload else 0.0

@@ -1,0 +1,62 @@
+"""Functions of many small matrices at once, through their eigenvalues.
+
+A matrix whose eigenvectors are nearly dependent, as with Erlang intervals, is replaced by several perturbed copies
+A + ω E, for roots of unity ω. Each copy has a sound basis (Davies, SIAM Journal on Matrix Analysis and Applications
+29, 2007), and the mean of an analytic function over m copies errs only in the power m of E.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.linalg.dense import Array
+
+# A basis whose inverse has a larger entry costs more than three digits.
+_ILL_CONDITIONED = 3e3
+# The perturbation, as a share of the chain's slowest rate, and the copies, which take its effect to 1e-16.
+_PERTURBATION, _COPIES = 1e-2, 8
+
+
+class Spectrum(NamedTuple):
+    """f(A[i]) = right[i] · diag f(values[i]) · left[i]. With perturbed copies there are more values than rows."""
+
+    values: Array
+    right: Array
+    left: Array
+
+    def matrix(self, f: Array) -> Array:
+        """The function that takes the values `f` at the eigenvalues."""
+        return self.right * f[:, None] @ self.left
+
+    def first_copy(self) -> "Spectrum":
+        """One basis, of the matrices themselves or of matrices close to them."""
+        n, size = self.right.shape[1:]
+        return Spectrum(self.values[:, :n], self.right[:, :, :n], self.left[:, :n] * (size // n))
+
+
+def spectrum_of(A: Array, slowest: float) -> Spectrum:
+    """For a stack of finite matrices, which move on no slower scale than the rate `slowest`."""
+    count, n, _ = A.shape
+    if n == 1:
+        return Spectrum(A[:, 0], np.ones_like(A), np.ones_like(A))
+    values, right = np.linalg.eig(A)
+    try:
+        left = np.linalg.inv(right)
+        if np.abs(left).max() < _ILL_CONDITIONED:
+            return Spectrum(values, right, left)
+    except np.linalg.LinAlgError:
+        pass
+    # The rightmost eigenvalue may be close to a singularity of the function, so it is left where it is.
+    kept = right[np.arange(count), :, values.real.argmax(axis=1)]
+    E = np.random.default_rng(0).standard_normal((n, n)) * (_PERTURBATION * slowest / (2 * np.sqrt(n)))
+    E = E - (kept @ E.T)[:, :, None] * kept.conj()[:, None]
+    roots = np.exp(2j * np.pi * np.arange(_COPIES) / _COPIES)[:, None, None]
+    values, right = np.linalg.eig(A[:, None] + roots * E[:, None])
+    left = np.linalg.inv(right).reshape(count, -1, n) / _COPIES
+    return Spectrum(values.reshape(count, -1), right.transpose(0, 2, 1, 3).reshape(count, n, -1), left)
+
+
+def slowest_rate(generator: Array) -> float:
+    """The least rate at which a chain forgets its start, which is infinite if it has one state."""
+    rates = np.sort(-np.linalg.eigvals(generator).real)
+    return float(abs(rates[1])) if len(rates) > 1 else np.inf

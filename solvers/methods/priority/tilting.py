@@ -1,0 +1,65 @@
+"""The exponential tilt under which a value is not small, so that its inversion keeps its relative accuracy.
+
+Chernoff's bound F(-c) exp(-c t) is least at the saddle point (Choudhury and Whitt, INFORMS Journal on Computing 9,
+1997). The tilts are taken from a short list, so that many times share the transform's values.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.linalg.dense import Array
+
+# Shares of the decay rate. They crowd at both ends, where the bound changes fastest.
+_SHARES = np.concatenate(
+    (2.0 ** np.arange(-10, -3, 2), np.arange(1, 8) / 8, 1 - 2.0 ** np.arange(-4, -7, -1))
+)
+# A tilt serves while it raises the bound's logarithm by less than this.
+_SLACK = 1.0
+# Within this distance of the saddle point, times t, the decay rate itself serves: the series' damping is as large.
+_DAMPED = 4.0
+# The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
+TARGET, TOLERANCE = 1e-8, 3e-7
+
+
+class Estimate(NamedTuple):
+    """values · exp(logs), with an absolute error of errors · exp(logs)."""
+
+    values: Array
+    logs: Array
+    errors: Array
+
+
+def combined(terms: list[tuple[float, Estimate]]) -> Estimate:
+    """The weighted sum."""
+    values, logs, errors = np.array([estimate for _, estimate in terms]).transpose(1, 0, 2)
+    top = np.where((values != 0) | (errors != 0), logs, -1e308).max(axis=0)
+    factors = np.array([weight for weight, _ in terms])[:, None] * np.exp(np.minimum(logs, top) - top)
+    errors = np.where(np.isfinite(errors), errors * factors, np.inf)
+    return Estimate((values * factors).sum(axis=0), top, errors.sum(axis=0))
+
+
+class Tilting:
+    """Chernoff's bounds from the transform f(s) of a positive function, at the `tilts` -s, and finite up to `end`."""
+
+    def __init__(self, f: Callable[[Array], Array], tilts: Array, end: float) -> None:
+        values = f(-tilts + 0j).real if len(tilts) else tilts
+        kept = (values > 0) & (values < np.inf)
+        self.tilts, self.logs, self._end = tilts[kept], np.log(values[kept]), end
+
+    def log_bound(self, t: Array) -> Array:
+        return (self.logs - np.outer(t, self.tilts)).min(axis=1, initial=np.inf)
+
+    def best(self, t: Array) -> Array:
+        if not len(self.tilts):
+            return np.full(len(t), self._end)
+        bounds = self.logs - np.outer(t, self.tilts)
+        tilts = np.where(bounds <= bounds.min(axis=1)[:, None] + _SLACK, self.tilts, -np.inf).max(axis=1)
+        at_end = (tilts >= _SHARES[-1] * self._end) | ((self._end - tilts) * t <= _DAMPED)
+        return np.where(at_end, self._end, tilts)
+
+
+def upward(rate: float) -> Array:
+    """The tilts for a tail with this decay rate."""
+    return rate * _SHARES if rate else np.zeros(0)

@@ -1,0 +1,177 @@
+"""The transforms of one type's wait and sojourn.
+
+A customer who arrives by the transitions D finds the work U of `workloads`, and adds B: the work ahead in its batch,
+and for a preempted sojourn its own. With the passage's matrix A, its delay has the transform
+
+    ∫ P(U ∈ dx, state) D exp(A x) E[exp(A B)] 1 / rate
+
+(Takine and Hasegawa, Stochastic Models 10, 1994; Takine, Journal of the Operations Research Society of Japan 39, 1996).
+In A's eigenbasis that needs U's transform at each z = -λ. With φ = 1 - E[exp(-z B)] and M(z) = zI + Q - Σ C_b φ_b(z),
+over the work of the types up to this one, U's transform and that of its tail are
+
+    (z idle + Σ σ_j φ_j(z)) M(z)⁻¹      and      (busy - Σ π C_b φ_b(z) / z - Σ σ_j φ_j(z) / z) M(z)⁻¹.
+
+The delay's tail is built from the second, so that nothing cancels under a light load.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.distributions.atoms import Atoms, common_unit
+from solvers.distributions.bounded import Deterministic
+from solvers.distributions.totals import Duration, Total, atoms_of
+from solvers.linalg.dense import Array, identity
+from solvers.methods.priority.decay import passage_decay
+from solvers.methods.priority.passage import Transform, exact, lumped, pieces
+from solvers.methods.priority.spectrum import Spectrum
+from solvers.methods.priority.workloads import Workloads
+from solvers.methods.workload.tail.cache import WorkloadCache
+
+# Two points whose imaginary parts are this many digits of a period apart are the same point.
+_PHASE_DIGITS = 12
+
+
+class Arrival(NamedTuple):
+    """Customers who arrive by D, divided by their type's rate, and add the work `constant` + `rest` to U."""
+
+    D: Array
+    constant: float
+    rest: Total
+
+
+class Parts(NamedTuple):
+    """A delay is the passage from what the `arrivals` add, and then an independent time `after`.
+
+    It is never below `shift`, which is left out of every transform. `passage_shift` is the passage's part of that.
+    """
+
+    arrivals: list[Arrival]
+    after: Total
+    shift: float
+    passage_shift: float
+
+
+class TypeTransform:
+    """`parts[served]` are those of type k's wait and sojourn. The D of an arrival leads to the passage's states."""
+
+    def __init__(self, solved: Workloads, k: int) -> None:
+        form = solved.form
+        self.solved, self.k, self.u = solved, k, solved.u
+        self.passage, self._unlumped = lumped(form.generator, form.jobs(k - 1), form.log_phases)
+        self.jobs, self.blocking = solved.jobs(k), solved.blocking(k)
+        _, self.idle, self.busy, _ = solved.holding(k)
+        self.parts = self._parts(served=False), self._parts(served=True)
+        # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
+        load = form.loads[: k + 1 if form.preemptive else None].sum()
+        self.busy = self.busy * (load / (self.busy @ self.u) if load else 1)
+
+    def _parts(self, served: bool) -> Parts:
+        form = self.solved.form
+        own = ((form.laws[self.k], 1),) if served else ()
+        arrivals = [
+            Arrival(
+                self.solved.scaled(position.D) @ self._unlumped / form.rates[self.k],
+                *_split(position.ahead.parts + (own if form.preemptive else ())),
+            )
+            for position in form.positions(self.k)
+        ]
+        least, (constant, after) = min(a.constant for a in arrivals), _split(() if form.preemptive else own)
+        return Parts(arrivals, after, least + constant, least)
+
+    @cached_property
+    def works(self) -> list[Duration]:
+        """The times by which U jumps."""
+        return [work for _, work in self.jobs + self.blocking]
+
+    @cached_property
+    def work_decay(self) -> float:
+        """The decay rate of U."""
+        workload = self.solved.levels[self.k + 1].workload
+        rate = min((law.decay_rate() for _, law in self.blocking), default=math.inf)
+        return min(rate, WorkloadCache(workload).pole.rate) if workload and rate else rate
+
+    @cached_property
+    def decay(self) -> tuple[float, float]:
+        """λ and θ of `passage_decay`, which the wait and the sojourn share."""
+        return passage_decay(self.passage, self.work_decay)
+
+    @cached_property
+    def earlier_atoms(self) -> list[Atoms]:
+        return [atoms_of(work) for _, work in self.passage.jobs]
+
+    @cached_property
+    def lattice(self) -> float | None:
+        """A time of which all the earlier types' work is a multiple. Then A + sI has the period 2πi / that time."""
+        if self.earlier_atoms and all(atoms.is_whole_law() for atoms in self.earlier_atoms):
+            return common_unit(np.concatenate([atoms.values for atoms in self.earlier_atoms]))
+        return None
+
+    def at(self, s: Array, transform: Transform = exact) -> Array:
+        """[served, 0] is the transform of the tail at the points s, and [served, 1] that of the law itself."""
+        base = s
+        if self.lattice and transform is exact:
+            turns = s.imag * self.lattice / (2 * math.pi)
+            base = s - 2j * math.pi / self.lattice * turns.round()
+            keys = s.real + 1j * (turns - turns.round()).round(_PHASE_DIGITS)
+        else:
+            keys = np.arange(len(s))
+        _, firsts, sources = np.unique(keys, return_index=True, return_inverse=True)
+        values = np.empty((2, 2, len(s)), dtype=complex)
+        for some in pieces(len(firsts), len(self.passage.u)):
+            spectrum = self.passage.at(base[firsts[some]], transform)
+            served = np.flatnonzero((sources >= some.start) & (sources < some.stop))
+            for few in pieces(len(served), len(self.u)):
+                points = served[few]
+                copies = Spectrum(*(part[sources[points] - some.start] for part in spectrum))
+                values[:, :, points] = self._from_spectrum(copies, s[points], transform)
+        return values
+
+    def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform) -> Array:
+        rates = self.passage.eigenvalues(spectrum, s, transform)
+        tails, whole = self._work_at(rates, transform)
+        weights, values = spectrum.left @ self.passage.u, []
+        for arrivals, after, _, shift in self.parts:
+            tail = law = 0 * s
+            for D, constant, rest in arrivals:
+                columns = (D @ spectrum.right * weights[:, None]).transpose(0, 2, 1)
+                fixed = rates * (constant - shift) + (rates + s[:, None]) * shift
+                f = transform(rest, rates) if rest.parts else 0
+                less_one = f + (1 + f) * np.expm1(fixed)
+                factor = (1 + f) * np.exp(fixed)
+                tail = (
+                    tail
+                    - (rates * (tails * columns).sum(2) * factor + columns @ self.u * less_one).sum(1) / s
+                )
+                law = law + ((whole * columns).sum(2) * factor).sum(1)
+            if after.parts:
+                f = transform(after, -s)
+                tail, law = tail * (1 + f) - f / s, law * (1 + f)
+            values.append((tail, law))
+        return np.array(values)
+
+    def _work_at(self, rates: Array, transform: Transform) -> tuple[Array, Array]:
+        """The rows of the transforms of U's tail and of U, at z = -rates."""
+        u, z = self.u, -rates[..., None]
+        M, sums = self.solved.Q + z[..., None] * identity(len(u)), z * u
+        tails, whole = self.busy + 0 * z, self.idle * z
+        for C, work in self.jobs:
+            f = transform(work, rates)[..., None]
+            M += f[..., None] * C
+            sums, tails = sums + f * (C @ u), tails + f / z * (u @ C)
+        for row, law in self.blocking:
+            f = transform(law, rates)[..., None]
+            tails, whole = tails + f / z * row, whole - f * row
+        # M u, to which Q adds no rounding, takes the place of one column. Near z = 0 it alone decides the solution.
+        sides, likeliest = np.stack((tails, whole), axis=-1), u.argmax()
+        M[..., likeliest], sides[..., likeliest, :] = sums, u @ sides
+        rows = sides / M if len(u) == 1 else np.linalg.solve(M.swapaxes(-1, -2), sides)
+        return rows[..., 0], rows[..., 1]
+
+
+def _split(parts: tuple[tuple[Duration, int], ...]) -> tuple[float, Total]:
+    """The constant terms of a sum, and the rest."""
+    constant = math.fsum(law.value * n for law, n in parts if isinstance(law, Deterministic))
+    return constant, Total(tuple(part for part in parts if not isinstance(part[0], Deterministic)))
