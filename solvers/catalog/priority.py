@@ -10,9 +10,17 @@ from solvers.processes.markovian import MAP
 def priority_service(high_rate: float, room: int, high_mean: float = 1.0, low_mean: float = 1.0) -> MAP:
     """The service process that low-priority jobs see, when high-priority jobs go first but do not interrupt.
 
-    High-priority jobs arrive at `high_rate`, and at most `room` of them are present. All service times are
-    exponential. Like any service process it stands still while no low-priority job is there, so the waits that
-    it gives approach those of the true priority queue only as the total load nears 1.
+    Like any service process it stands still while no low-priority job is there, so the waits that it gives approach
+    those of the true priority queue, ``Queue(priority=...)``, only as the total load nears 1.
+
+    Parameters
+    ----------
+    high_rate
+        The rate of the high-priority jobs.
+    room
+        The most high-priority jobs that are present.
+    high_mean, low_mean
+        The means of the two exponential service times.
 
     Examples
     --------

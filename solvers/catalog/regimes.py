@@ -22,6 +22,13 @@ def modulated_arrivals(rates: ArrayLike, run: float) -> SemiMarkov:
     and the last state persist for `run` customers on average, and the others for half as many. An interval
     has the rate of the state entered, and that state is the customer's type.
 
+    Parameters
+    ----------
+    rates
+        The arrival rate in each state.
+    run
+        The mean number of customers for which the first state persists.
+
     Examples
     --------
     >>> modulated_arrivals(rates=[0.5, 0.75, 1], run=20).transitions[1]

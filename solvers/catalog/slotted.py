@@ -15,7 +15,10 @@ from solvers.processes.semi_markov import SemiMarkov
 def alternating_types(s: float, r: float) -> SemiMarkovQueue:
     """The example of §3.2: in every three slots, type 0 arrives in the first and type 1 in the second.
 
-    Their services are geometric, and go on for another slot with the probabilities `s` and `r`.
+    Parameters
+    ----------
+    s, r
+        The probabilities that the geometric services of types 0 and 1 go on for another slot.
 
     Examples
     --------

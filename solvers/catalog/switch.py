@@ -21,12 +21,23 @@ def hybrid_switch(
 ) -> EnvironmentQueue:
     """The packet queue of a hybrid switch that repacks its circuits into as few slots as it can.
 
-    Calls arrive at `call_rate` and last `mean_call` on average; those that find `max_circuits` in progress (by
-    default, every slot full) are lost. With i calls, the packets have the other slots, and so are served at the rate
+    Calls that find `max_circuits` in progress are lost. With i calls, the packets have the other slots, and so are
+    served at the rate
 
         circuit_speed · circuits_per_slot · (slots - ceil(i / circuits_per_slot)) / packet_bits.
 
     The paper does not give its parameters. The defaults, in seconds and bits, are this library's own.
+
+    Parameters
+    ----------
+    packet_rate, packet_bits
+        The rate of the packets, and their mean size.
+    slots, circuits_per_slot, circuit_speed
+        The link: its slots, the circuits that one slot holds, and the bits that a circuit carries in a unit of time.
+    max_circuits
+        The most calls in progress. By default every slot may be full.
+    call_rate, mean_call
+        The rate of the calls, and their mean length.
 
     Examples
     --------

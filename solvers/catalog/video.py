@@ -14,6 +14,13 @@ def video_link(load: float, sources: int = 1) -> AutoregressiveQueue:
     A source sends 0.52 bits a pixel on average. Each frame keeps 0.8781 of the last one's deviation, and adds
     Gaussian noise of 0.1108 bits a pixel.
 
+    Parameters
+    ----------
+    load
+        The sources' mean work in a frame, as a share of the link's capacity.
+    sources
+        How many there are.
+
     Examples
     --------
     >>> import solvers as sv
