@@ -114,6 +114,9 @@ class DensityLaw(QuadratureLaw):
         values[~np.isfinite(values) & (points.real > 0)] = math.inf
         return values.reshape(np.shape(z))
 
+    def transform_less_mean(self, z: Array) -> Array:
+        return self._panels[0].transform(z, less_mean=True) - z * self._moment_beyond_rule(1)
+
     def _transform_beyond_rule(self, z: Array) -> Array | float:
         """∫ exp(z x) f(x) dx beyond the panels, where f is next to nothing. It counts only close to a decay rate θ.
 

@@ -16,6 +16,9 @@ from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.series import factorials
 
+# Taylor's series of a transform is exact to rounding at this order, within this share of the law's own rate.
+_TAYLOR_ORDER, _TAYLOR_REACH = 8, 0.005
+
 
 class Phases(NamedTuple):
     """The density v exp(T t) h, or in slots the mass v T^(n-1) h, with an atom d at zero."""
@@ -49,6 +52,15 @@ class Distribution(Frozen, Law):
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         """Independent draws."""
+
+    def transform_less_mean(self, z: Array) -> Array:
+        """E[exp(z L)] - 1 - z E[L], accurate near z = 0, for a flat array with no positive real part."""
+        terms = self.series(_TAYLOR_ORDER)
+        near = np.abs(z) * terms[-1] ** (1 / _TAYLOR_ORDER) < _TAYLOR_REACH
+        small = np.where(near, z, 0)
+        return np.where(
+            near, small * small * np.polyval(terms[:1:-1], small), self.transform(z) - z * terms[1]
+        )
 
     def matrix_transform(self, X: Array, count: int) -> Array:
         """E[exp(X L)] and its first `count` divided differences at zero: see `linalg.series`."""

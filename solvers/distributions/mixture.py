@@ -101,6 +101,9 @@ class Mixture(Distribution):
     def transform(self, z: Array) -> Array:
         return self._average(lambda law: law.transform(z))
 
+    def transform_less_mean(self, z: Array) -> Array:
+        return self._average(lambda law: law.transform_less_mean(z))
+
     def matrix_transform(self, X: Array, count: int) -> Array:
         return self._average(lambda law: law.matrix_transform(X, count))
 

@@ -79,18 +79,20 @@ class Panels:
         masses = np.bincount(piece, weights.reshape(-1, legendre.ORDER).sum(axis=1), len(edges))
         return masses[::-1].cumsum()[::-1][places]
 
-    def transform(self, z: Array) -> Array:
-        """∫ (exp(z x) - 1) f(x) dx, for a flat array."""
+    def transform(self, z: Array, less_mean: bool = False) -> Array:
+        """∫ (exp(z x) - 1) f(x) dx for a flat array, or ∫ (exp(z x) - 1 - z x) f(x) dx."""
         values, order = np.zeros_like(z), np.abs(z).argsort()
         for start in range(0, len(z), _POINTS_AT_ONCE):
             some = order[start : start + _POINTS_AT_ONCE]
-            values[some] = self._transform(z[some])
+            values[some] = self._transform(z[some], less_mean)
         return values
 
-    def _transform(self, z: Array) -> Array:
+    def _transform(self, z: Array, less_mean: bool) -> Array:
         first = int(np.count_nonzero(self.right * abs(z[-1]) <= 1))
         last = max(int(np.count_nonzero(self.left * z.real.max() > _GONE)), first)
-        total = self._head(z, first) - self._from[last]
+        total = self._head(z, first, less_mean) - self._from[last]
+        if less_mean:
+            total -= z * np.vdot(self._weights[first:], self._nodes[first:])
         w = z[:, None] * self._half[first:last]
         terms, smooth = np.zeros_like(w), np.abs(w) <= _SMOOTH
         i, p = np.nonzero(smooth)
@@ -102,7 +104,7 @@ class Panels:
             terms[i, p] = exact - self._masses[first + p]
         return total + terms.sum(axis=1)
 
-    def _head(self, z: Array, count: int) -> Array:
+    def _head(self, z: Array, count: int, less_mean: bool) -> Array:
         """The sum over the first panels, on which |z x| ≤ 1, by Taylor's series."""
         if not count:
             return np.zeros_like(z)
@@ -110,7 +112,10 @@ class Panels:
         if count not in self._heads:
             powers = np.vander(self._nodes[:count].ravel() / end, _TERMS + 1, increasing=True)
             self._heads[count] = (self._weights[:count].ravel() @ powers / factorials(_TERMS))[1:]
-        return np.vander(z * end, _TERMS + 1, increasing=True)[:, 1:] @ self._heads[count]
+        return (
+            np.vander(z * end, _TERMS + 1, increasing=True)[:, 1 + less_mean :]
+            @ self._heads[count][int(less_mean) :]
+        )
 
 
 def _points(left: Array, right: Array, u: Array) -> Array:

@@ -132,6 +132,10 @@ class Sum(Distribution):
         first, second = self.a.transform(z), self.b.transform(z)
         return first + second + first * second
 
+    def transform_less_mean(self, z: Array) -> Array:
+        both = self.a.transform(z) * self.b.transform(z)
+        return self.a.transform_less_mean(z) + self.b.transform_less_mean(z) + both
+
     def matrix_transform(self, X: Array, count: int) -> Array:
         with np.errstate(invalid="ignore"):
             F, G, own = (
