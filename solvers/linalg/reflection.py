@@ -46,9 +46,9 @@ def reflection(A: Array, E: Array, L: Array, D: Array) -> Reflection:
     for iteration in range(1, 200):
         last = Y
         if len(D) <= len(A):
-            rise, Y, back, fall = _two_levels_as_one(rise, Y, back, fall)
+            rise, Y, back, fall = two_levels_as_one(rise, Y, back, fall)
         else:
-            fall, back, Y, rise = _two_levels_as_one(fall, back, Y, rise)
+            fall, back, Y, rise = two_levels_as_one(fall, back, Y, rise)
         if (ending := _common_row(fall)) is not None:
             # A path that rises through all these levels falls back through them, and then ends in this law.
             Y = Y + rise.sum(axis=1)[:, None] * ending
@@ -75,7 +75,8 @@ def _common_row(D: Array) -> Array | None:
     return rows[0] if (np.abs(rows - rows[0]) <= _RANK_ONE * rows[0]).all() else None
 
 
-def _two_levels_as_one(A: Array, E: Array, L: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+def two_levels_as_one(A: Array, E: Array, L: Array, D: Array) -> tuple[Array, Array, Array, Array]:
+    """The four blocks of two such levels, one on top of the other."""
     # On small blocks `dot` and `np.add.reduce` take half the time of `@` and `sum`.
     LA, row_sums = L.dot(A), np.add.reduce
     W = MMatrix(L.dot(E), row_sums(D, 1) + row_sums(LA, 1)).inverse()

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, balanced, norm, two_by_two
+from solvers.linalg.dense import Array, balanced, norm, off_diagonal, two_by_two
+from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.reflection import reflection
 from solvers.linalg.sylvester import schur, sylvester
 
 
@@ -56,6 +58,23 @@ class Riccati(NamedTuple):
                 "hides which side some lie on."
             )
         return np.linalg.solve(basis[:n].T, basis[n:].T).T * scale[n:, None] / scale[:n]
+
+
+def by_cyclic_reduction(equation: Riccati) -> tuple[Array, int]:
+    """Ψ with every entry accurate, and the number of steps, where F is a generator (Ramaswami 1999)."""
+    Psi, _, _, iterations = reflection(*_one_level(equation))
+    return Psi, iterations
+
+
+def _one_level(equation: Riccati) -> tuple[Array, Array, Array, Array]:
+    Fpp, Fpm, Fmp, Fmm, _, _ = equation
+    leaving = off_diagonal(Fmm).sum(axis=1) + Fmp.sum(axis=1)
+    # Only the down phases need uniformising. Twice their top rate keeps the diagonal free of cancellation.
+    rate = 2 * leaving.max()
+    E = MMatrix(Fpp, Fpm.sum(axis=1) + rate).inverse().clip(0)
+    H, turn = E @ Fpm, Fmp / rate
+    F = off_diagonal(Fmm) / rate + np.diag(1 - leaving / rate)
+    return E * rate, H, turn @ E * rate, F + turn @ H
 
 
 def shifted_coupling(TF: Array, null: Array) -> Array:
