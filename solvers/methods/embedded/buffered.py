@@ -1,9 +1,7 @@
 """BMAP/G/1 with a buffer, by the chain of the number that a departure leaves behind.
 
-That chain falls by at most one level in a step, so its levels can be eliminated from the bottom up while only one
-block row is held. This is the block form of the elimination of Grassmann, Taksar and Heyman (Grassmann and Heyman,
-Journal of Applied Probability 27, 1990), and subtracts nothing. Time averages follow from the time that each
-service spends at each level, and the loss is summed over the arrivals who find no room.
+Time averages follow from the time that each service spends at each level, and the loss is summed over the arrivals
+who find no room (Blondia, Stochastic Models 5, 1989).
 """
 
 import math
@@ -15,9 +13,8 @@ from solvers.core.outcome import Outcome, Types
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import EPS, Array, largest
+from solvers.linalg.dense import Array, largest
 from solvers.linalg.mmatrix import MMatrix
-from solvers.linalg.stationary import stationary
 from solvers.methods.embedded.constant_wait import (
     ConstantServiceWait,
     Piece,
@@ -26,6 +23,7 @@ from solvers.methods.embedded.constant_wait import (
     time_rule,
 )
 from solvers.methods.embedded.counts import Table, finite_count, floor_of
+from solvers.methods.embedded.elimination import capped, convolved, stationary_levels
 from solvers.methods.embedded.form import BufferedQueue, constant
 from solvers.methods.embedded.poisson import CUTOFF, poisson, suffix_sums
 from solvers.methods.embedded.uniformisation import Uniformised
@@ -37,6 +35,7 @@ _ONLY_MEAN = (
 )
 # The limits on the elimination: about a minute, and 800 MB.
 _MOST_WORK, _MOST_ENTRIES = 4e11, 2.5e7
+_SMALL_BUFFER = 100
 
 
 def embedded_buffered(form: BufferedQueue) -> Outcome:
@@ -60,9 +59,14 @@ def embedded_buffered(form: BufferedQueue) -> Outcome:
     )
 
 
-def check_size(form: BufferedQueue) -> None:
+def first_chain(form: BufferedQueue) -> Uniformised:
+    """The arrivals in a service, as they are first counted: long jumps are worth leaving out of a large buffer."""
+    chain = Uniformised(form.arrivals.D, form.service)
+    return chain.shortened() if form.capacity > _SMALL_BUFFER else chain
+
+
+def check_size(chain: Uniformised, K: int) -> None:
     """Refuse a chain that is too large, before its memory is taken."""
-    chain, K = Uniformised(form.arrivals.D, form.service), form.capacity
     n, band = chain.order, min(K, chain.widest)
     if K * (n * n + 10) > 4 * _MOST_ENTRIES or K * band * n * n * (n + 10) > _MOST_WORK:
         raise UnsupportedError(
@@ -76,21 +80,28 @@ class BufferedChain:
     """`levels[n]` is P(n in the system, state), and `starts[i]` the rate of the services that start with i + 1."""
 
     def __init__(self, form: BufferedQueue) -> None:
-        self._form, D, K = form, form.arrivals.D, form.capacity
-        self._chain = Uniformised(D, form.service)
-        (A, times, self._remaining), lumps = self._chain.blocks(K - 1, integrals=2)
+        self._form, self._chain = form, Uniformised(form.arrivals.D, form.service)
+        short = first_chain(form)
+        self._solve(short)
+        if short.cutoff > CUTOFF and not self._chain.is_enough(short, self.levels.sum(axis=1)):
+            check_size(self._chain, form.capacity)
+            self._solve(self._chain)
+        self.residual = self._certified()
+
+    def _solve(self, chain: Uniformised) -> None:
+        D, K = chain.D, self._form.capacity
+        (A, times, self._remaining), lumps = chain.blocks(K - 1, integrals=2)
         idle = MMatrix(D[0], D[1:].sum(axis=(0, 2)))
-        first = _capped(np.array([idle.right(batch) for batch in D[1:]]), K)
+        first = capped(np.array([idle.right(batch) for batch in D[1:]]), K)
         # Periodic batches can leave the last matrices empty, though the lump beyond them is not.
         gap = np.zeros((K - 1 - len(A) if lumps[0].any() else 0, *D[0].shape))
-        departures = _departures(np.concatenate((A, gap, lumps[:1])), first, K)
+        departures = stationary_levels(np.concatenate((A, gap, lumps[:1])), first, K)
         starts = np.concatenate((departures[1:], np.zeros((1, len(D[0])))))
         starts[: len(first)] += departures[0] @ first
-        levels = np.concatenate(([idle.left(departures[0])], _convolved(starts, times, K)))
+        levels = np.concatenate(([idle.left(departures[0])], convolved(starts, times, K)))
         levels[K] += starts.sum(axis=0) @ lumps[1]
         self.levels, self._starts = levels / levels.sum(), starts / levels.sum()
         self.floor = floor_of(self.levels.sum(axis=1), len(A)) if K > 1 else 0.0
-        self.residual = self._certified()
 
     def _certified(self) -> float:
         arrivals, everyone = self._form.arrivals, tuple(range(len(self._form.arrivals.positions)))
@@ -107,7 +118,7 @@ class BufferedChain:
     def seen(self, types: Types) -> Array:
         """The law of the number that an arrival finds. It is lost if that is the capacity."""
         columns = self._form.arrivals.columns(types)
-        return _convolved(self.levels, columns[:, :, None], len(self.levels))[:, 0]
+        return convolved(self.levels, columns[:, :, None], len(self.levels))[:, 0]
 
     def loss(self, types: Types) -> float:
         loss = float(self.seen(types)[-1])
@@ -134,7 +145,7 @@ class BufferedChain:
     def _mean_wait(self, types: Types) -> float:
         """The rest of the service under way, and a whole one for each other customer ahead."""
         K, columns = self._form.capacity, self._form.arrivals.columns(types)
-        waits = _convolved(self._starts, self._remaining, K)
+        waits = convolved(self._starts, self._remaining, K)
         waits += np.arange(K)[:, None] * self.levels[1:] * self._form.service.mean()
         waits, total = np.concatenate((0 * waits[:1], waits)), 0.0
         for i, column in enumerate(columns[:K]):
@@ -160,71 +171,12 @@ class BufferedChain:
             return Piece(tail * (tail >= self.floor), below[k - 1] + (seen[k] - atoms[k]) - earlier, density)
 
         def moment(power: int) -> float:
-            u, weights = time_rule(chain)
-            by_time = np.tensordot(poisson(chain.rate * u, len(found)), found, 1).transpose(1, 2, 0)
-            k, densities = np.arange(1, K), _convolved(self._starts, by_time, K)[:-1]
-            return float(
-                (densities * (k[:, None] * d - u) ** power).sum(axis=0) @ weights
-                + atoms[1:] @ (k * d) ** power
-            )
+            # The wait is k - 1 whole services and the rest of one, whose powers are integrated first.
+            (u, weights), j = time_rule(chain), np.arange(power + 1)
+            rests = (weights * (d - u) ** j[:, None]) @ poisson(chain.rate * u, len(found))
+            by_level = convolved(self._starts, np.tensordot(rests, found, 1).transpose(1, 2, 0), K)[:-1]
+            whole = np.arange(K) * d
+            terms = (by_level * whole[:-1, None] ** (power - j)).sum(axis=0)
+            return float(terms @ [math.comb(power, i) for i in j] + atoms @ whole**power)
 
         return ConstantServiceWait(chain, piece, moment, K - 1)
-
-
-def _capped(blocks: Array, count: int) -> Array:
-    """At most `count` blocks, of which the last stands for all later ones too."""
-    return (
-        blocks
-        if len(blocks) <= count
-        else np.concatenate((blocks[: count - 1], [blocks[count - 1 :].sum(axis=0)]))
-    )
-
-
-def _convolved(rows: Array, blocks: Array, count: int) -> Array:
-    """Σ_k rows[n - k] @ blocks[k] for n < count = len(rows), with all that lies beyond added to the last."""
-    total = np.zeros((count + len(blocks), blocks.shape[2]))
-    for k, block in enumerate(blocks):
-        total[k : k + len(rows)] += rows @ block
-    return _capped(total, count)
-
-
-def _departures(A: Array, first: Array, count: int) -> Array:
-    """The stationary rows of the levels 0, ..., count - 1, up to a factor.
-
-    The levels move by A[k] from i to i - 1 + k. From level 0, first[i] leads to a service that starts with i + 1.
-    """
-    n = A.shape[1]
-    moves = np.concatenate(A, axis=1)
-    row = np.zeros((n, n * (len(A) + len(first))))
-    for i, batch in enumerate(first):
-        row[:, i * n : i * n + moves.shape[1]] += batch @ moves
-    ratios: list[Array] = []
-    for level in range(count - 1):
-        # The rows of the level above, in the chain that is watched only above this level.
-        ratio = _visits(A[0], row[:, :n], row[:, n:].sum(axis=1))
-        after = np.zeros_like(row)
-        after[:, :-n] = ratio @ row[:, n:]
-        after[:, : moves.shape[1] - n] += moves[:, n:]
-        ratios.append(ratio)
-        if level % 16 == 15:
-            after[after < CUTOFF**1.5] = 0
-            if (np.abs(after - row) <= 4 * EPS * row).all():
-                ratios += [ratio] * (count - 2 - level)
-                break
-        row = after
-    rows, logs = np.zeros((count, n)), np.zeros(count)
-    rows[-1] = stationary(row.reshape(n, -1, n).sum(axis=1), "The chain at a full buffer")
-    for level in range(count - 2, -1, -1):
-        below = rows[level + 1] @ ratios[level]
-        if not (size := below.sum()):
-            break
-        rows[level], logs[level] = below / size, math.log(size)
-    # Summed outward from the likeliest level, the logarithms stay small where they matter.
-    peak = int(suffix_sums(logs).argmax())
-    logs = np.concatenate((suffix_sums(logs[:peak]), [0], -logs[peak:-1].cumsum()))
-    return rows * np.exp(logs)[:, None]
-
-
-def _visits(down: Array, returns: Array, up: Array) -> Array:
-    """down (I - returns)⁻¹, where the rows of `returns` lack `up` of 1."""
-    return down / up if len(up) == 1 else MMatrix(returns, up).left(down)

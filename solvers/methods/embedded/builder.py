@@ -21,6 +21,7 @@ from solvers.methods.embedded.form import (
     UnlimitedQueue,
     constant,
 )
+from solvers.methods.embedded.offered_wait import MOST_PANELS
 from solvers.methods.embedded.poisson import CUTOFF
 from solvers.models.queue import Queue
 from solvers.processes.batch_poisson import BatchPoisson
@@ -50,7 +51,7 @@ def _buffered(queue: Queue, service: Distribution, capacity: int) -> BufferedQue
     if queue.servers > 1:
         raise UnsupportedError("With a buffer it takes one server.")
     form = BufferedQueue(_arrivals(queue.arrivals), service, capacity)
-    buffered.check_size(form)
+    buffered.check_size(buffered.first_chain(form), capacity)
     return form
 
 
@@ -76,6 +77,10 @@ def impatient_queue(queue: Queue) -> ImpatientQueue:
         raise UnsupportedError("It needs patience, and room to wait.")
     if queue.patience.signed:
         raise UnsupportedError(_STAND_IN)
+    if (count := len(queue.patience.atoms())) > MOST_PANELS // 2:
+        raise UnsupportedError(
+            f"The patience takes {count:,} values, and the limit is {MOST_PANELS // 2:,}. Round them."
+        )
     _check_poisson(queue)
     if not _is_exponential(service := _shared_service(queue)):
         raise UnsupportedError("It needs an exponential service.")

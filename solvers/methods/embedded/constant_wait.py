@@ -49,10 +49,7 @@ def time_rule(chain: Uniformised) -> tuple[Array, Array]:
 
 
 class ConstantServiceWait(Law):
-    """The wait, from `piece(k)` for k = 1, ..., `pieces`, which may be infinite.
-
-    `queue` is a count whose tail falls as the wait's does: by `servers` customers in a time d.
-    """
+    """The wait, from `piece(k)` for k = 1, ..., `pieces`, which may be infinite."""
 
     def __init__(
         self,
@@ -63,6 +60,7 @@ class ConstantServiceWait(Law):
         decay_rate: Callable[[], float] = lambda: math.inf,
     ) -> None:
         self._rate, self._d, self._pieces = chain.rate, chain.events.law.mean(), pieces
+        self._largest_batch = len(chain.D) - 1
         self._piece, self._known_moment, self._known_rate = (
             lru_cache(64)(piece),
             lru_cache(8)(moment),
@@ -95,10 +93,9 @@ class ConstantServiceWait(Law):
     def _typical(self) -> float:
         return self._d
 
-    def _on_atom(self, x: float) -> float:
+    def _jumps(self) -> Array:
         # Those behind others in a batch that finds the servers idle wait for whole services.
-        whole = round(x / self._d) * self._d
-        return whole if abs(x - whole) <= 4 * SAME_TIME * x else x
+        return self._d * np.arange(1, self._largest_batch)
 
     def _upper_end(self) -> float:
         return self._pieces * self._d
@@ -144,6 +141,12 @@ class Shifted(Law):
     def variance(self) -> float:
         """E[X²] - E[X]²."""
         return self._law.variance()
+
+    def _jumps(self) -> Array:
+        return np.append(0, self._law._jumps()) + self._shift
+
+    def _typical(self) -> float:
+        return self._shift
 
     def _lower_quantile(self, p: float) -> float:
         return self._law._lower_quantile(p) + self._shift if p else 0.0

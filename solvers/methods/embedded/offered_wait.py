@@ -11,12 +11,12 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import legint, legval
 
-from solvers.core.tolerances import SAME_TIME
+from solvers.core.tolerances import SAME_TIME, UNDERFLOW
 from solvers.distributions import legendre
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.embedded.form import ImpatientQueue
-from solvers.methods.embedded.poisson import PANEL, log_poisson
+from solvers.methods.embedded.poisson import PANEL
 
 # So far below its peak, in logarithms, a density has underflowed.
 _GONE = 760.0
@@ -24,7 +24,9 @@ _GONE = 760.0
 _RESOLVED = 1e-10
 # On a panel this short, against the model's fastest time, an unbounded derivative does no harm.
 _SHORTEST = 1e-25
-_MOST_PANELS = 300_000
+MOST_PANELS = 300_000
+# These give exp(y) to rounding for 0 ≤ y ≤ 1.
+_TAYLOR_TERMS = 18
 
 
 def nodes_of(left: Array, right: Array) -> tuple[Array, Array]:
@@ -45,9 +47,9 @@ class OfferedWait:
         self._fastest = min(1 / (self.arriving + self.draining), self._scale())
         self.edges = self._first_edges()
         while (coarse := self._evaluate()).any():
-            if len(self.edges) > _MOST_PANELS:
+            if len(self.edges) > MOST_PANELS:
                 raise UnsupportedError(
-                    f"The wait's density would need over {_MOST_PANELS:,} panels: the patience is too rough or too long."
+                    f"The wait's density would need over {MOST_PANELS:,} panels: the patience is too rough or too long."
                 )
             self.edges = np.union1d(self.edges, (self.edges[:-1] + self.edges[1:])[coarse] / 2)
 
@@ -125,15 +127,24 @@ class OfferedWait:
 
     def log_waiting(self, numbers: Array) -> Array:
         """log ∫ exp(-c μ x) (λ H(x))^n / n! dx, less `log_peak`, for some consecutive numbers n."""
-        joined = self.joined.ravel()
-        logs = np.log(self.weights.ravel()) + joined - self.draining * self.x.ravel() - self.log_peak
-        # The integrands are log-concave, and their peaks move right with n: the first and the last span the others.
-        ends = log_poisson(joined, numbers[[0, -1]]) + (logs - np.log(self.weights.ravel()))[:, None]
-        counting = np.flatnonzero((ends > ends.max(axis=0) - 60).any(axis=1))
-        some = slice(counting[0], counting[-1] + 1)
-        terms = log_poisson(joined[some], numbers) + logs[some, None]
-        top = terms.max(axis=0)
-        return top + np.log(np.exp(terms - top).sum(axis=0))
+        from scipy.special import gammaln, logsumexp
+
+        log_joined, more = np.log(self.joined.ravel().clip(UNDERFLOW)), numbers - numbers[0]
+        logs = np.log(self.weights.ravel()) - self.draining * self.x.ravel() + numbers[0] * log_joined
+        # Measured patience gives millions of nodes. Those of nearly one λ H are summed by Taylor's series in log λ H.
+        cells = np.floor(log_joined * len(numbers))
+        starts = np.flatnonzero(np.diff(cells, prepend=-math.inf))
+        tops = np.maximum.reduceat(logs, starts)
+        terms, offsets = (
+            np.exp(logs - tops.repeat(np.diff(starts, append=len(logs)))),
+            log_joined - cells / len(numbers),
+        )
+        sums = np.zeros((len(starts), len(numbers)))
+        for power in range(_TAYLOR_TERMS):
+            sums += np.outer(np.add.reduceat(terms, starts), more.astype(float) ** power)
+            terms *= offsets / (power + 1)
+        exponents = tops[:, None] + np.outer(cells[starts] / len(numbers), more)
+        return logsumexp(exponents, axis=0, b=sums) - gammaln(numbers + 1) - self.log_peak
 
 
 def _is_rough(values: Array, noise: Array) -> Array:

@@ -20,6 +20,8 @@ PANEL = 1.5
 _OCTAVES = np.arange(-70, 200)
 # A part of a moment that is more than this share of the whole keeps its digits in a subtraction.
 _SUBTRACTED = 1e-4
+# The density of a nearly constant law is a quotient of huge numbers, and has about this error.
+_MASS_ERROR = 1e-8
 _NODES_AT_ONCE = 240
 
 
@@ -47,10 +49,10 @@ def suffix_sums(terms: Array) -> Array:
 
 
 class MixedPoisson:
-    """The number N of events, at `rate`, in a time of the given law."""
+    """The number N of events, at `rate`, in a time of the given law. `most` is found to within `cutoff`."""
 
-    def __init__(self, law: Distribution, rate: float) -> None:
-        self.law, self.rate = law, rate
+    def __init__(self, law: Distribution, rate: float, cutoff: float = CUTOFF) -> None:
+        self.law, self.rate, self.cutoff = law, rate, cutoff
         self._grid = law.mean() * 2.0**_OCTAVES
 
     @cached_property
@@ -59,9 +61,9 @@ class MixedPoisson:
         if (end := self.law._upper_end()) < math.inf:
             return end
         for times in np.array_split(self._grid[_OCTAVES >= 0], 40):
-            if (rare := self.law.ccdf(times) < CUTOFF).any():
+            if (rare := self.law.ccdf(times) < self.cutoff).any():
                 near = times[rare.argmax()] * np.linspace(0.5, 1, 17)
-                return float(near[(self.law.ccdf(near) < CUTOFF).argmax()])
+                return float(near[(self.law.ccdf(near) < self.cutoff).argmax()])
         return float(self._grid[-1])
 
     @property
@@ -127,7 +129,7 @@ class MixedPoisson:
         panels = Panels(lambda x: np.log(x * law.pdf(x)), between, cuts)
         times, weights = panels.quadrature(np.concatenate(([0], edges, [math.inf])))
         first = between(np.zeros(1), cuts[:1])
-        if not abs(weights.sum() + masses.sum() + first[0] - 1) < 1e3 * SAME_TIME:
+        if not abs(weights.sum() + masses.sum() + first[0] - 1) < _MASS_ERROR:
             raise UnsupportedError(
                 f"The density of {law!r} cannot be integrated. Use Empirical on draws from it."
             )

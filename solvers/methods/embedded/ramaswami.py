@@ -41,11 +41,16 @@ class Levels:
     """`rows` holds the first levels, and `beyond` the sum of the others. `decay` is known once they are geometric."""
 
     def __init__(self, form: UnlimitedQueue) -> None:
-        self._form, arrivals, c = form, form.arrivals, form.servers
-        self.chain, n = Uniformised(arrivals.D, form.service), len(arrivals.phases)
-        self.banded, self.iterations = is_banded(self.chain, c), 0
+        self._form, self.chain = form, Uniformised(form.arrivals.D, form.service)
+        self.banded, self.iterations = is_banded(self.chain, form.servers), 0
+        self._solve(self.chain.shortened() if self.banded else self.chain)
+        self.reach(_FIRST_LEVELS if self.banded else 0)
+
+    def _solve(self, chain: Uniformised) -> None:
+        form, self._counted = self._form, chain
+        arrivals, c, n = form.arrivals, form.servers, chain.order
         if self.banded:
-            self._A = in_levels(self.chain.blocks(self.chain.widest).counts[0], c)
+            self._A = in_levels(chain.blocks(chain.widest).counts[0], c)
             log_phases = np.tile(arrivals.log_phases, c) - math.log(c)
             self._G, self.iterations = first_passage(
                 self._A, in_levels(arrivals.D, c), log_phases, form.service
@@ -61,6 +66,8 @@ class Levels:
         self.beyond = self._renewed(self._source @ self._later[0])
         self.decay: float | None = None
         self._band = len(self._H)
+        if not self.beyond.any() and chain is not self.chain:
+            self._solve(self.chain)
 
     def _factor(self) -> float:
         """Factor I - Σ H_k, and give the residual of the certificate.
@@ -117,6 +124,11 @@ class Levels:
                 self.chain.check_size(int(min(count, _MOST_LEVELS)))
                 self._set_kernel(size)
             self._extend(size)
+            if self._counted is not self.chain and not self.chain.is_enough(self._counted, self._masses()):
+                self._solve(self.chain)
+
+    def _masses(self) -> Array:
+        return np.append(self.rows.reshape(-1, self.chain.order).sum(axis=1), self.beyond.sum())
 
     def _extend(self, size: int) -> None:
         H, order, known = self._H, len(self._G), len(self.rows)

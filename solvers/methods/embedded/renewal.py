@@ -37,7 +37,8 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
     c, mean = form.servers, form.service.mean()
     sigma, leak = _ratio(form)
     seen, empty, steps = _seen(form, sigma, leak)
-    decay = -math.log(sigma) if sigma < 0.5 else -math.log1p(-leak)
+    decay = -math.log(max(sigma, UNDERFLOW)) if sigma < 0.5 else -math.log1p(-leak)
+    floor = UNDERFLOW if sigma > TRUSTED else TRUSTED
     delayed = seen[-1] * sigma / leak
     # Across each level, the arrivals who rise match the departures who fall.
     present = np.append(empty, c * form.load * seen / np.arange(1, c + 1))
@@ -48,7 +49,9 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
 
     def geometric(masses: Array, less: int) -> Count:
         # One level more, so that the last is geometric also after the shift.
-        table = Table(np.append(masses, masses[-1] * sigma), masses[-1] * sigma**2 / leak, decay).less(less)
+        table = Table(
+            np.append(masses, masses[-1] * sigma), masses[-1] * sigma**2 / leak, decay, floor=floor
+        ).less(less)
         return Count(lambda n: table, decay_rate=lambda: decay)
 
     def count(types: Types, less: int) -> Law:
@@ -67,9 +70,7 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
 
 
 def check_size(form: RenewalQueue) -> None:
-    """Refuse a chain that would take too long, or whose steps up underflow."""
-    if not _events(form).weights(1)[0][0] > TRUSTED:
-        raise UnsupportedError("The load is so low that the probability of a wait is beyond floating point.")
+    """Refuse a chain that would take too long."""
     steps, c = _steps(form), form.servers
     if steps > _MOST_STEPS or (steps + c) * c > _MOST_WORK:
         raise UnsupportedError(
@@ -92,6 +93,8 @@ def _ratio(form: RenewalQueue) -> tuple[float, float]:
     """σ and 1 - σ, each with its own digits."""
     events = _events(form)
     weights, _ = events.weights(60)
+    if not weights[0]:
+        return 0.0, 1.0
     if np.polyval(weights[::-1], 0.5) < 0.5:
         sigma = crossing(lambda s: np.polyval(weights[::-1], s) - s, (0, weights[0]), (0.5, -1), EPS)
         return sigma, 1 - sigma
@@ -114,7 +117,10 @@ def _seen(form: RenewalQueue, sigma: float, leak: float) -> tuple[Array, float, 
         empty += seen[i - 1] * full[1, 0]
         staying = np.arange(i + 1) / i
         full = full[:, :-1] * (1 - staying[:-1]) + full[:, 1:] * staying[1:]
-        if i > 1:
+        if i > 1 and full[0, -1] < TRUSTED:
+            # The step up from here is so rare that the levels above count for nothing.
+            seen, down, empty = np.eye(1, c, i - 2)[0], 0 * down, 0.0
+        elif i > 1:
             seen[i - 2] = down[i - 2] / full[0, -1]
             if (size := seen[i - 2]) > 1:
                 seen, down, empty = seen / size, down / size, empty / size

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.core.tolerances import SAME_VALUE, UNDERFLOW
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, kron, largest, shifted
@@ -32,6 +33,8 @@ _FEW_STEPS = 1500
 # The limits: some tens of seconds, and a few arrays of 160 MB.
 _MOST_STEPS, _MOST_WORK, _MOST_ENTRIES = 1_000_000, 6e9, 2e7
 _SPARSE_ORDER = 40
+# The cutoff that is tried first, for laws that end within so many steps.
+_SHORT_CUTOFF, _SHORTENED = 1e-32, 20_000
 
 
 class Lump(NamedTuple):
@@ -56,12 +59,12 @@ class Blocks(NamedTuple):
 
 
 class Uniformised:
-    """The arrivals of the matrices D in a service of the given law."""
+    """The arrivals of the matrices D in a service of the given law. What is rarer than `cutoff` is left out."""
 
-    def __init__(self, D: Array, service: Distribution) -> None:
-        self.D, self.order = D, D.shape[1]
+    def __init__(self, D: Array, service: Distribution, cutoff: float = CUTOFF) -> None:
+        self.D, self.order, self.cutoff = D, D.shape[1], cutoff
         self.rate = -float(D[0].diagonal().min()) * (_SPARE if self.order > 1 else 1)
-        self.events = MixedPoisson(service, self.rate)
+        self.events = MixedPoisson(service, self.rate, cutoff)
         self._P = D / self.rate
         self._P[0] = shifted(self._P[0], 1)
 
@@ -69,6 +72,22 @@ class Uniformised:
     def widest(self) -> int:
         """A number of arrivals that a service hardly ever reaches."""
         return self.events.most * (len(self.D) - 1)
+
+    def shortened(self) -> "Uniformised":
+        """The same with a cutoff that is enough unless the queue's tail falls very fast. A long tail keeps its own."""
+        return Uniformised(self.D, self.events.law, _SHORT_CUTOFF) if self.events.most <= _SHORTENED else self
+
+    def is_enough(self, short: "Uniformised", masses: Array) -> bool:
+        """Whether the jumps that `short` left out cannot matter to the law of the queue length that it gave.
+
+        If the tail falls by at most F over the longest jump that was kept, a jump of i times that length adds at most
+        F^(i+1) times its probability to any level, relatively.
+        """
+        rarer = suffix_sums(self.events.weights(self.events.most)[0])
+        steps, logs = np.count_nonzero(rarer >= short.cutoff), np.log(suffix_sums(masses).clip(UNDERFLOW))
+        fall = (logs[(np.arange(len(logs)) - steps * (len(self.D) - 1)).clip(0)] - logs).max()
+        left_out = np.log(np.append(short.cutoff, rarer[2 * steps :: steps]).clip(UNDERFLOW))
+        return bool((left_out + fall * np.arange(2, len(left_out) + 2)).max() < math.log(SAME_VALUE))
 
     def check_size(self, width: int) -> None:
         """Refuse what would take too long, or too much memory, with `width` matrices kept apart."""
@@ -108,7 +127,7 @@ class Uniformised:
             lumped = lumped @ Z
             if passed.size:
                 lumped += passed.T.reshape(n, -1) @ entries[: passed.size // n]
-        if rest[0] > CUTOFF:
+        if rest[0] > self.cutoff:
             lumps[1:2] += rest[1] / self.rate * lumped
             lumps[0] += _remainder(lumped, Z, rest[: lump.degree + 1], apart)
         kept = 1 + np.flatnonzero(counts.any(axis=(0, 1, 3))).max(initial=-1)
@@ -130,11 +149,13 @@ class Uniformised:
             if (first := first + 1) % 16 == 0:
                 after[after < CUTOFF**1.5] = 0
             yield apart, after[:, width:]
-            if tail < CUTOFF:
+            if tail < self.cutoff:
                 return
             size = min(width, after.shape[1])
-            if size > 1 and after[:, size - 1].max() * tail < CUTOFF:
-                size = 1 + np.flatnonzero(after[:, :size].max(axis=(0, 2)) * tail >= CUTOFF).max(initial=0)
+            if size > 1 and after[:, size - 1].max() * tail < self.cutoff:
+                size = 1 + np.flatnonzero(after[:, :size].max(axis=(0, 2)) * tail >= self.cutoff).max(
+                    initial=0
+                )
             apart = np.ascontiguousarray(after[:, :size])
 
     @cached_property

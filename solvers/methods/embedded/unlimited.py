@@ -6,7 +6,7 @@ looks at the queue once in every service time.
 """
 
 import math
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -31,6 +31,8 @@ from solvers.methods.embedded.uniformisation import Uniformised
 
 # The limit on the three stacks of matrices that Ramaswami's recursion holds: 1.2 GB.
 _MOST_ENTRIES = 5e7
+# Two unit vectors whose product is above this lose few digits in it.
+_OVERLAP = 0.1
 
 
 def embedded_unlimited(form: UnlimitedQueue) -> Outcome:
@@ -119,7 +121,7 @@ class UnlimitedChain:
         def margin(s: float) -> float:
             if s * len(D) > 700:
                 return -math.inf
-            growth = np.linalg.eigvals(np.tensordot(np.exp(s * np.arange(len(D))), D, 1)).real.max()
+            growth = _growth(D, np.exp(logs), s)
             if growth >= service.decay_rate():
                 return -math.inf
             with np.errstate(over="ignore"):
@@ -137,9 +139,10 @@ class UnlimitedChain:
         """
         form, chain = self._form, self.levels.chain
         c, d, columns = form.servers, form.service.mean(), form.arrivals.columns(types)
-        found = arrival_columns(chain, chain.widest, columns)
+        counted = cache(lambda: arrival_columns(chain, chain.widest, columns))
 
         def piece(k: int) -> Piece:
+            found = counted()
             above, below, log = self._waiting_rows(k * c, found.shape[1])
             tail, cdf = np.tensordot(found, above), np.tensordot(found, below)
             rising = (
@@ -152,7 +155,7 @@ class UnlimitedChain:
         def moment(power: int) -> float:
             if power == 1 and form.arrivals.positions.shape[0] == 1:
                 return self.found(np.ones((1, chain.order)), c).mean() / form.arrivals.rate
-            return self._wait_moment(found, power)
+            return self._wait_moment(counted(), power)
 
         return ConstantServiceWait(chain, piece, moment, math.inf, lambda: self._decay_rate * c / d)
 
@@ -181,7 +184,7 @@ class UnlimitedChain:
             and levels.beyond.sum() * len(levels.rows) ** power > NEGLIGIBLE * levels.rows[1:].sum()
         ):
             levels.reach(len(levels.rows) + 1)
-        pieces = len(levels.rows) + found.shape[1] // c + 1 if levels.decay else len(levels.rows) - 2
+        pieces = len(levels.rows) + found.shape[1] // c + 1 if levels.decay else max(len(levels.rows) - 2, 1)
         count = found.shape[1]
         above, _, log = self._waiting_rows(pieces * c, pieces * c + count)
         k = np.arange(pieces, 0, -1)
@@ -190,6 +193,15 @@ class UnlimitedChain:
         if levels.decay:
             total += tails[0] * geometric_sum(pieces * d - u, d, levels.decay * c / d, power - 1)
         return power * float(total @ weights)
+
+
+def _growth(D: Array, u: Array, s: float) -> float:
+    """The largest eigenvalue of Σ D_k exp(k s), where Σ D_k u = 0."""
+    change = np.tensordot(np.expm1(s * np.arange(len(D))), D, 1)
+    values, vectors = np.linalg.eig((D.sum(axis=0) + change).T)
+    v = vectors[:, values.real.argmax()].real
+    # For a small s the eigenvalue has lost digits, which this quotient keeps.
+    return float(v @ change @ u / (v @ u) if abs(v @ u) > _OVERLAP else values.real.max())
 
 
 def _onto(j: int, i: int) -> int:

@@ -52,7 +52,7 @@ def test_the_loss_is_that_of_an_independent_program(arrivals, service, load, buf
 
 
 @pytest.mark.parametrize(
-    ("load", "buffer"), [(1e-9, 10), (0.01, 48), (0.5, 300), (1, 2000), (3, 200), (1e4, 20)]
+    ("load", "buffer"), [(1e-9, 10), (0.12, 105), (0.01, 48), (0.5, 300), (1, 2000), (3, 200), (1e4, 20)]
 )
 def test_exponential_service_gives_a_truncated_geometric_law(load, buffer):
     solution, n = solved(sv.Poisson(load), sv.Exponential(1), buffer=buffer), np.arange(buffer + 2)
@@ -77,14 +77,11 @@ def test_each_type_agrees_with_a_brute_force_chain(arrivals, load, buffer):
     queue = sv.Queue(arrivals, sv.Erlang(2, 1), load=load, buffer=buffer)
     solution, chain, n = sv.solve(queue, "embedded"), StationChain(queue), np.arange(buffer + 2)
     for types in [(0,), (1,), (0, 1)]:
-        part, (served, _, wait) = (
-            solution.of_types(types),
-            chain.delay(types, [], with_service=False) if buffer else (None,) * 3,
-        )
+        part, wait = solution.of_types(types), chain.delay(types, [], with_service=False)[2] if buffer else 0
         seen = chain.seen(types)
         assert part.seen_on_arrival.pmf(n) == pytest.approx(seen, rel=1e-9, abs=1e-15)
         assert part.loss == close(seen[-1])
-        assert part.waiting.mean() == close(wait or 0)
+        assert part.waiting.mean() == close(wait)
         if arrivals is TYPED_BATCHES and len(types) == 1:
             if buffer or types == (0,):
                 assert part.queue_length.mean() == close(chain.count(types, 1) @ n)

@@ -96,7 +96,7 @@ def test_any_patience_conserves_customers_and_work(patience, buffer):
     solution = centre(5, 4, patience, buffer=buffer)
     assert solution.loss + solution.abandonment + solution.throughput / 5 == close(1)
     assert solution.queue_length.mean() - solution.number_waiting.mean() == close(solution.throughput)
-    assert solution.queue_length.cdf(3) * 5 == close(solution.served_within(0) * 5)
+    assert solution.queue_length.cdf(3) == close(solution.served_within(0))
 
 
 def test_the_laws_with_a_uniform_patience_are_consistent():

@@ -127,6 +127,17 @@ def test_constant_service_waits_as_one_server_that_gets_every_third_arrival(load
     assert (ours.decay_rate(), ours.tail_weight()) == close((theirs.decay_rate(), theirs.tail_weight()), 1e-6)
 
 
+def test_far_more_servers_than_are_needed_give_no_wait():
+    constant, regular = (
+        solved(sv.Poisson(1), sv.Deterministic(1), 200),
+        solved(sv.Deterministic(1), sv.Exponential(1), 900),
+    )
+    assert (constant.waiting.moment(2), constant.sojourn.icdf(0.99), regular.waiting.mean()) == (0, 1, 0)
+    assert constant.queue_length.pmf(50) == close(1 / math.e / math.factorial(50))
+    # With a server for everyone, the one who came k intervals ago is still there with probability exp(-k).
+    assert regular.seen_on_arrival.pmf(0) == close(math.prod(-math.expm1(-k) for k in range(1, 50)))
+
+
 def test_pairs_at_two_servers_wait_as_single_customers_at_one():
     pairs, singles = (
         solved(sv.BatchPoisson(0.7, [0, 1]), sv.Deterministic(1), 2),
