@@ -38,16 +38,19 @@ def least_solution(
         return float(above)
     places = np.sort(jumps())
     places = places[(places > low[0]) & (places * _JUST_BEFORE <= high[0])]
+    atom = 0.0
     while len(places):
         half = len(places) // 2
         point = (float(places[half]), excess(float(places[half])))
         if point[1] > 0:
-            low, places = point, places[half + 1 :]
+            atom, low, places = point[0], point, places[half + 1 :]
             continue
         high, places = (point[0] * _JUST_BEFORE, excess(point[0] * _JUST_BEFORE)), places[:half]
         if high[1] > 0:
             return point[0]
-    return crossing(excess, *_off_zero(excess, low, high), tolerance)
+    x = crossing(excess, *_off_zero(excess, low, high), tolerance)
+    # The search cannot tell a point so near from the atom itself, which is the likelier answer.
+    return atom if x <= atom * (1 + 4 * tolerance) else x
 
 
 def _bracket(excess: Excess, low: Point, x: float, whole: bool) -> tuple[Point, Point]:

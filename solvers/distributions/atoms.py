@@ -75,18 +75,33 @@ def of_sum(a: Atoms, b: Atoms) -> Atoms:
     return Atoms(pairs.values, pairs.masses, unlisted, exact_to)
 
 
-def of_random_sum(count: Phases, one: Atoms) -> Atoms:
-    """The atoms of the sum of N copies of a time, where N has a discrete phase-type law."""
+def of_random_sum(chances: Array, beyond: float, one: Atoms) -> Atoms:
+    """The atoms of the sum of k copies of a time, with probability chances[k], or of more with probability `beyond`."""
     if not len(one.values):
-        return Atoms(np.zeros(1), np.array([count.d])) if count.d else _NONE
-    chances, beyond = _counts(count, float(one.masses.sum()))
+        return merged(np.zeros(1), chances[:1])
+    share, copies = min(float(one.masses.sum()), 1), np.arange(len(chances))
     if len(one.values) == 1:
-        copies = np.arange(len(chances))
-        listed = merged(copies * one.values[0], chances * one.masses[0] ** copies)
-        return Atoms(listed.values, listed.masses, beyond[-1], len(chances) * one.values[0])
-    unit = common_unit(one.values)
-    listed, copies, heaviest = _powers_on_lattice(chances, one, unit) if unit else _powers(chances, one)
-    return Atoms(listed.values, listed.masses, beyond[copies] * heaviest, (copies + 1) * one.values[0])
+        listed, last, heaviest = (
+            merged(copies * one.values[0], chances * share**copies),
+            len(chances) - 1,
+            1.0,
+        )
+    else:
+        unit = common_unit(one.values)
+        listed, last, heaviest = _powers_on_lattice(chances, one, unit) if unit else _powers(chances, one)
+    left = (beyond + float(chances[last + 1 :].sum())) * share ** (last + 1)
+    return Atoms(
+        listed.values, listed.masses, left * heaviest, (last + 1) * one.values[0] if left else math.inf
+    )
+
+
+def count_probabilities(count: Phases) -> tuple[Array, float]:
+    """P(N = k) for a discrete phase-type N, from k = 0 until it underflows, by doubling; and the probability left."""
+    rows, power = count.v[None], count.T
+    while rows[-1].sum() > UNDERFLOW and rows.size < _MOST_ATOMS / 2:
+        rows, power = np.concatenate((rows, rows @ power)), power @ power
+    rows = rows[: np.count_nonzero(rows.sum(axis=1) > UNDERFLOW) + 1]
+    return np.append(count.d, rows[:-1] @ count.h), float(rows[-1].sum())
 
 
 def merged(values: Array, masses: Array) -> Atoms:
@@ -115,16 +130,6 @@ def common_unit(values: Array, most_units: int = _MOST_UNITS) -> float | None:
             break
         parts *= finer
     return None
-
-
-def _counts(count: Phases, share: float) -> tuple[Array, Array]:
-    """P(N = k) and P(N > k) · share^(k+1), for k from 0 until the latter underflows, by doubling."""
-    rows, power = count.v[None], count.T
-    while rows[-1].sum() * share ** len(rows) > UNDERFLOW and rows.size < _MOST_ATOMS / 2:
-        rows, power = np.concatenate((rows, rows @ power)), power @ power
-    beyond = rows.sum(axis=1) * min(share, 1) ** np.arange(1, len(rows) + 1)
-    length = np.count_nonzero(beyond > UNDERFLOW) + 1
-    return np.append(count.d, rows[:-1] @ count.h)[:length], beyond[:length]
 
 
 def _powers(chances: Array, one: Atoms) -> tuple[Atoms, int, float]:

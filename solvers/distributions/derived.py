@@ -20,7 +20,7 @@ class MeanOnly(Law):
         raise UnsupportedError(f"Only the mean of this law is known. {self._reason}")
 
     def has_moment(self, k: int) -> bool:
-        return self._mean() < math.inf
+        return self._mean() < math.inf and (k < 2 or self._refuse())
 
     def _moment(self, k: int) -> float:
         return self._mean() if k == 1 else self._refuse()
@@ -47,7 +47,7 @@ class FallbackLaw(Law):
             raise refusal from None
 
     def has_moment(self, k: int) -> bool:
-        return self._first_law.has_moment(k)
+        return self._ask(lambda law: law.has_moment(k))
 
     def variance(self) -> float:
         return self._ask(lambda law: law.variance())
@@ -69,6 +69,12 @@ class FallbackLaw(Law):
 
     def _density(self, x: Array) -> Array:
         return self._ask(lambda law: law._density(x))
+
+    def _lower_quantile(self, p: float) -> float:
+        try:
+            return self._first_law._lower_quantile(p)
+        except (UnsupportedError, ConvergenceError):
+            return super()._lower_quantile(p)
 
     def _upper_quantile(self, p: float) -> float:
         try:

@@ -22,6 +22,7 @@ class Duration(Protocol):
     """The part of `Distribution` that a total has too."""
 
     def transform(self, z: Array) -> Array: ...
+    def transform_less_mean(self, z: Array) -> Array: ...
     def matrix_transform(self, X: Array, count: int) -> Array: ...
     def series(self, count: int) -> Array: ...
     def decay_rate(self) -> float: ...
@@ -44,6 +45,14 @@ class Total(NamedTuple):
                 total = total + one + total * one if copies % 2 else total
                 copies //= 2
                 one = one * (2 + one) if copies else one
+        return total
+
+    def transform_less_mean(self, z: Array) -> Array:
+        total, so_far = np.zeros_like(z), np.zeros_like(z)
+        for law, copies in self.parts:
+            one, less_mean = law.transform(z), law.transform_less_mean(z)
+            for _ in range(copies):
+                total, so_far = total + less_mean + so_far * one, so_far + one + so_far * one
         return total
 
     def matrix_transform(self, X: Array, count: int) -> Array:
@@ -84,6 +93,15 @@ class Total(NamedTuple):
         """A time below which the total has no mass."""
         return math.fsum(law._lower_end() * n for law, n in self.parts if isinstance(law, Distribution))
 
+    def ripple(self, t: float) -> float:
+        """The angular frequency at which a random number of nearly constant times still shows its steps near t, or 0.
+
+        After k copies the steps are exp(-2 π² k scv) of their first height, which is 3e-9 at k = 1 / scv.
+        """
+        laws = [part._law for part, _ in self.parts if isinstance(part, RandomTotal)]
+        steps = [law.mean() for law in laws if 0 < t * law.variance() < law.mean() ** 3]
+        return 2 * math.pi / min(steps, default=math.inf)
+
     def single_law(self) -> Distribution | None:
         """The total as a law, if it is just one."""
         law = self.parts[0][0] if len(self.parts) == 1 and self.parts[0][1] == 1 else None
@@ -100,6 +118,12 @@ class RandomTotal:
         v, B, _, _ = self._count
         one = self._law.transform(z)
         return one * (np.linalg.solve(np.eye(len(B)) - (1 + one)[..., None, None] * B, np.ones(len(B))) @ v)
+
+    def transform_less_mean(self, z: Array) -> Array:
+        v, B, _, _ = self._count
+        one, counts = self._law.transform(z), LU(shifted(-B, 1)).right(np.ones(len(B)))
+        pairs = np.linalg.solve(np.eye(len(B)) - (1 + one)[..., None, None] * B, B @ counts) @ v
+        return (v @ counts) * self._law.transform_less_mean(z) + one * one * pairs
 
     def matrix_transform(self, X: Array, count: int) -> Array:
         if X.any():
@@ -152,7 +176,46 @@ class RandomTotal:
 
     @cached_property
     def listed_atoms(self) -> atoms.Atoms:
-        return atoms.of_random_sum(self._count, atoms.of_law(self._law))
+        return atoms.of_random_sum(*atoms.count_probabilities(self._count), atoms.of_law(self._law))
+
+
+class UniformTotal(RandomTotal):
+    """The sum of N copies of a law, where N is uniform on 0, ..., size - 1: the work ahead in a batch of that size."""
+
+    def __init__(self, size: int, law: Distribution) -> None:
+        self._size, self._law = size, law
+
+    @cached_property
+    def _count(self) -> Phases:  # type: ignore[override]
+        n = self._size - 1
+        return Phases(np.full(n, 1 / self._size), np.eye(n, k=1), np.eye(1, n, n - 1)[0], 1 / self._size)
+
+    def transform(self, z: Array) -> Array:
+        # Over the binary digits of the size: `power` is that of n copies, and `total` sums those of fewer.
+        one, n = self._law.transform(z), 1
+        power, total = one, np.zeros_like(one)
+        for digit in f"{self._size:b}"[1:]:
+            total, power, n = total * (2 + power) + n * power, power * (2 + power), 2 * n
+            if digit == "1":
+                total, power, n = total + power, power + one + power * one, n + 1
+        return total / n
+
+    def series(self, count: int) -> Array:
+        one, terms = self._law.series(count), [np.eye(1, count + 1)[0]]
+        for _ in range(self._size - 1):
+            terms.append(np.convolve(terms[-1], one)[: count + 1])
+        return np.mean(terms, axis=0)
+
+    @cached_property
+    def listed_atoms(self) -> atoms.Atoms:
+        return atoms.of_random_sum(np.full(self._size, 1 / self._size), 0.0, atoms.of_law(self._law))
+
+    def phase_count(self) -> int | None:
+        count = self._law.phase_count()
+        return count and count * (self._size - 1)
+
+    def decay_rate(self) -> float:
+        return self._law.decay_rate()
 
 
 def atoms_of(time: Duration) -> atoms.Atoms:

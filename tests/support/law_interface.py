@@ -18,6 +18,7 @@ def assert_edges_and_shapes(law):
     assert density(outside).tolist() == [0, 0, 0, 0]
     assert (law.icdf(0), law.iccdf(1), law.moment(0)) == (0, 0, 1)
     assert law.icdf(1) == law.iccdf(0)
+    assert (law.median(), law.std() ** 2) == (law.icdf(0.5), close(law.variance()))
     assert (law.iccdf(0) == math.inf) == (law.decay_rate() < math.inf)
     grid = np.array([[3, 0, 1], [2, 1, 5]]) * (1 if law.discrete else law.mean() * 0.77)
     levels, orders = np.array([[0.9, 0.01]]), np.array([[2], [1]])

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from solvers.distributions.distribution import Distribution, Phases
-from solvers.distributions.totals import Duration, RandomTotal, Total
+from solvers.distributions.totals import Duration, RandomTotal, Total, UniformTotal
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, check_order, kron
 from solvers.linalg.mmatrix import MMatrix
@@ -15,6 +15,9 @@ from solvers.methods.workload.form import MarkovianWork, Position
 from solvers.models.queue import Queue
 from solvers.processes.batch_poisson import BatchPoisson
 from solvers.processes.process import Process
+
+# Each position costs an inversion, so those of a longer batch of one type are taken as one.
+_MOST_POSITIONS = 24
 
 
 def markovian_work(queue: Queue) -> MarkovianWork:
@@ -34,10 +37,15 @@ def _with_listed_batches(queue: Queue) -> MarkovianWork:
     positions: dict[tuple[int, Total], Array] = {}
     for batch, D in marks.items():
         ahead: Counter[Distribution] = Counter()
-        for k in batch:
-            key = k, Total(tuple(ahead.items()))
-            positions[key] = positions.get(key, 0) + D
-            ahead[laws[k]] += 1
+        if len(batch) > _MOST_POSITIONS and len(set(batch)) == 1:
+            law = laws[batch[0]]
+            positions[batch[0], Total(((UniformTotal(len(batch), law), 1),))] = len(batch) * D
+            ahead[law] = len(batch)
+        else:
+            for k in batch:
+                key = k, Total(tuple(ahead.items()))
+                positions[key] = positions.get(key, 0) + D
+                ahead[laws[k]] += 1
         work = laws[batch[0]] if len(batch) == 1 else Total(tuple(ahead.items()))
         jobs[work] = jobs.get(work, 0) + D
     return MarkovianWork(

@@ -13,6 +13,7 @@ import numpy as np
 
 from solvers.core.law import Law, Scaled, scaled_sum, unscaled
 from solvers.core.outcome import Types
+from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.distributions.distribution import Distribution
@@ -157,6 +158,11 @@ class Delay(Law):
 
     def _typical(self) -> float:
         return super()._typical() if self.has_moment(2) else self._workload.longest
+
+    def _lower_quantile(self, p: float) -> float:
+        if p < _SMALL_CDF or p * (1 - SAME_VALUE) <= self.cdf(0):
+            return super()._lower_quantile(p)
+        return self._upper_quantile(1 - p)
 
     def _upper_quantile(self, p: float) -> float:
         if 0 < p < 1 and not self.signed and (x := self._from_asymptote(math.log(p))):

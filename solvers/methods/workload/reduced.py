@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from solvers.core.outcome import Outcome
+from solvers.distributions.totals import UniformTotal
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
 from solvers.methods.workload.delay import delay_laws
@@ -84,7 +85,7 @@ def _generator(X: Array, rates: Array) -> Array:
 def few_service_phases(form: MarkovianWork) -> bool:
     """Whether up and down blocks cost less, as with Erlang intervals of a high order or a service law a state."""
     n, up = len(form.D0), 0
-    if n < 4:
+    if n < 4 or any(isinstance(law, UniformTotal) for p in form.positions for law, _ in p.ahead.parts):
         return False
     for position in form.positions:
         count = position.service.phase_count()

@@ -27,6 +27,7 @@ _NEGLIGIBLE_ARRIVALS, _NEGLIGIBLE_BATCH = 1e-22, 1e-30
 _SPARSE_COST = 20
 # Work that is cut from the jobs' lists of atoms moves the tail by at most about so many times the largest such atom.
 _UNLISTED_EFFECT = 1e6
+_MOST_SIZES = 5000
 # exp overflows a little above this.
 _LARGEST_LOG = 700
 
@@ -207,6 +208,7 @@ class Lattice:
 
 def lattice_of(workload: Workload, rate: float, atoms: list[Atoms]) -> Lattice | None:
     """The lattice, if the `atoms` of every job's work are all of it, and multiples of a unit that is not too small."""
+    atoms = [_shortened(listed) for listed in atoms]
     if not all(listed.is_whole_law() for listed in atoms):
         return None
     if not (unit := common_unit(np.concatenate([listed.values for listed in atoms]))):
@@ -216,6 +218,14 @@ def lattice_of(workload: Workload, rate: float, atoms: list[Atoms]) -> Lattice |
         for value, mass in zip(listed.values.tolist(), listed.masses.tolist(), strict=True):
             marks[round(value / unit)] = marks.get(round(value / unit), 0) + mass * D
     return Lattice(workload, rate, unit, marks, sum(listed.unlisted for listed in atoms))
+
+
+def _shortened(atoms: Atoms) -> Atoms:
+    """The atoms of an unbounded sum, without the far ones that would make the chain too long."""
+    if atoms.exact_to == math.inf or len(atoms.values) <= _MOST_SIZES:
+        return atoms
+    values, masses, unlisted, exact_to = atoms
+    return Atoms(values[:_MOST_SIZES], masses[:_MOST_SIZES], unlisted + masses[_MOST_SIZES:].max(), exact_to)
 
 
 def _check_work(operations: float) -> None:

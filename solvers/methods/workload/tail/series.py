@@ -61,7 +61,7 @@ class FourierSeries:
                 t,
                 effort,
                 target=target,
-                frequency=shared.frequency,
+                frequency=lambda t: max(shared.frequency(t), self._rest.ripple(t)),
                 known=self._known(t, kind),
                 floor=floor,
                 guess=self._residue if kind == "tail" else math.inf,

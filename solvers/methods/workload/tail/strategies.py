@@ -26,6 +26,8 @@ _UNDERFLOW, _FAR, _TOO_FAR = 700, 2000, 1e12
 # Without a tilt, or among countless small kinks, the error is an absolute one. Below the first probability, the
 # second number is then the estimated relative error that is accepted: it leaves a margin to four digits.
 _FAINT, _FAINT_TOLERANCE = 5e-7, 4e-5
+# A longer series gains a factor of some hundred against rounding, which is no help with a larger error than this.
+_HOPELESS = 0.02
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
 # The density at 0 of a sum is taken so many service times later.
@@ -68,7 +70,7 @@ def early_embedded_chain(part: WorkloadTail, t: Array, density: bool, jobs: int)
 
 
 def fourier_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
-    values, errors = part.series.invert(t, "density" if density else "tail", effort, part.target)
+    values, errors = part.series.invert(t, "density" if density else "tail", effort, _aim(part))
     return Estimate(values, -part.cache.pole.rate * t, errors)
 
 
@@ -78,8 +80,12 @@ def short_series(part: WorkloadTail, t: Array, density: bool) -> Estimate | None
 
 
 def long_series(part: WorkloadTail, t: Array, density: bool, damping: int, wider: int) -> Estimate | None:
-    strategy = partial(fourier_series, effort=Effort(damping, wider, part.cache.transform.most_terms))
-    return _only(part.cache.pole.rate * t < _TOO_FAR, strategy, part, t, density)
+    """Where the short series has missed. With no tilt it is of use only where that one was not far off."""
+    effort, rate = Effort(damping, wider, part.cache.transform.most_terms), part.cache.pole.rate
+    hopeful = rate * t < _TOO_FAR
+    if not rate:
+        hopeful = (fourier_series(part, t, density, _QUICK).errors < _HOPELESS) & (damping <= _QUICK.damping)
+    return _only(hopeful, partial(fourier_series, effort=effort), part, t, density)
 
 
 def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
@@ -144,6 +150,7 @@ STRATEGIES: list[tuple[Strategy, bool]] = [
     (partial(long_series, damping=12, wider=0), True),
     # Less damping or a longer period, against rounding. The first serves a tail that still falls faster than exp(-θ t).
     (partial(long_series, damping=3, wider=2), False),
+    (partial(long_series, damping=9, wider=2), False),
     (partial(long_series, damping=24, wider=2), False),
     # More damping, against the aliasing that the tilt causes early in the tail at a low load.
     *((partial(long_series, damping=damping, wider=1), False) for damping in (24, 48, 96)),
@@ -230,7 +237,13 @@ def _best(
     best = None
     with np.errstate(all="ignore"):
         for strategy, cheap in strategies:
-            if best and (done := best.errors <= part.target if cheap else _accepted(part, t, best)).all():
+            if best and (done := best.errors <= part.target).all():
+                break
+            if (
+                best
+                and not (cheap and _aim(part) == part.target)
+                and (done := _accepted(part, t, best)).all()
+            ):
                 break
             try:
                 found = _only(~done, strategy, part, t, density) if best else strategy(part, t, density)
@@ -239,6 +252,11 @@ def _best(
                 continue
             best = _better(best, found) if best and found else best or found
     return best or _unknown(len(t))
+
+
+def _aim(part: WorkloadTail) -> float:
+    """Where the error is an absolute one, more terms gain little, and are spent only for the tolerance."""
+    return part.tolerance / 4 if part.cache.transform.has_absolute_error else part.target
 
 
 def _accepted(part: WorkloadTail, t: Array, found: Estimate) -> Array:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from solvers.distributions.atoms import Atoms
+from solvers.distributions.atoms import Atoms, common_unit
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array, identity, largest
 from solvers.linalg.mmatrix import solve_each
@@ -29,10 +29,10 @@ _MOST_WORK, _LEAST_TERMS, _MOST_TERMS = 1e9, 1200, 80_000
 _BANDED_ORDER, _BANDED_COST = 9, 30
 # Ripples last for about so many service times, and longer under a steep tilt.
 _RIPPLES = 30
-# With more atoms than this, their sums are kinks too many to resolve, and count as noise.
-_COUNTLESS = 200
-# A heavy tail has an error of so many roundings of the load, over 1 - load, which every series shares.
-_LOAD_ROUNDINGS = 2
+# With more atoms than this, on no lattice of so many cells, their sums are kinks too many to resolve.
+_COUNTLESS, _FINEST_LATTICE = 200, 1_000_000
+# On a line that starts nearer to 0 than this, in units of the work, φ(s) / s cancels against the mean work.
+_SMALL_NODE = 0.5
 # The quadrature of a heavy-tailed law reaches well beyond so many times its mean, but not for ever.
 _LONGEST = 1e45
 
@@ -41,21 +41,34 @@ class WorkloadTransform:
     """`atoms` are those of each job's work."""
 
     def __init__(self, workload: Workload, pole: Pole, atoms: list[Atoms]) -> None:
-        self._workload, self._rate, self._use_row_sums = workload, pole.rate, pole.use_row_sums
-        self._atoms, n = atoms, len(workload.u)
+        self._workload, self._rate, self._use_row_sums, self._atoms = (
+            workload,
+            pole.rate,
+            pole.use_row_sums,
+            atoms,
+        )
         self._kept: dict[tuple[inversion.Line, float], tuple[Array, Array, Array]] = {}
+        operations, self._entries = self._set_up()
+        self.most_terms = int(min(max(_MOST_WORK / operations, _LEAST_TERMS), _MOST_TERMS))
+        # The mean work of each job, under the tilt that the far tail gives it.
+        self.lengths = [length for length in tilted_means(workload, pole.rate) if length]
+        self.has_absolute_error = not pole.rate or any(
+            len(listed.values) > _COUNTLESS and not common_unit(listed.values, _FINEST_LATTICE)
+            for listed in atoms
+        )
+
+    def _set_up(self) -> tuple[int, int]:
+        """Prepare `_solved` and `_leaving`, and return the operations and the stored entries of one node's system."""
+        workload, n = self._workload, len(self._workload.u)
         self._matrices = np.array([identity(n), workload.generator, *(D for D, _ in workload.jobs)])
-        self._band = scipy.linalg.bandwidth(self._matrices.any(axis=0).T) if n >= _BANDED_ORDER else (n, n)
-        self._banded = 4 * sum(self._band) < n and not pole.use_row_sums
-        cost = n * (sum(self._band) + 1) ** 2 * _BANDED_COST if self._banded else n**3
-        self.most_terms = int(min(max(_MOST_WORK / cost, _LEAST_TERMS), _MOST_TERMS))
         self._arriving, self._leaving = workload.u @ self._matrices[2:], workload.idle @ self._matrices[1:]
         # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
         brought = self._arriving.dot(workload.u).dot(workload.means)
         self._busy = workload.busy * (brought / workload.busy.dot(workload.u))
-        # The mean work of each job, under the tilt that the far tail gives it.
-        self.lengths = [length for length in tilted_means(workload, pole.rate) if length]
-        self.has_absolute_error = not pole.rate or sum(len(listed.values) for listed in atoms) > _COUNTLESS
+        self._band = scipy.linalg.bandwidth(self._matrices.any(axis=0).T) if n >= _BANDED_ORDER else (n, n)
+        width = sum(self._band) + 1
+        self._banded = 4 * (width - 1) < n and not self._use_row_sums
+        return (n * width**2 * _BANDED_COST, n * (2 * width + 2)) if self._banded else (n**3, n * n)
 
     def drops(self, column: Array) -> tuple[Array, Array]:
         """Where the density of the workload jumps down, in order, and by how much."""
@@ -86,20 +99,14 @@ class WorkloadTransform:
 
     def absolute_error(self, t: Array) -> Array:
         """An error in the tail that no comparison of two series shows."""
-        load = self._workload.utilization
-        if self._rate:
-            return 0 * t
-        return np.where(
-            t < _LONGEST * self._workload.longest, _LOAD_ROUNDINGS * EPS * load / (1 - load), np.inf
-        )
+        return 0 * t if self._rate else np.where(t < _LONGEST * self._workload.longest, 0, np.inf)
 
     def rows(self, line: inversion.Line, tilt: float) -> tuple[Array, Array, Array]:
         """The nodes s, moved left by `tilt`, and there the transforms of the tail and of the density, by state."""
         if (line, tilt) not in self._kept:
             if sum(tails.size for _, tails, _ in self._kept.values()) > _KEPT_ENTRIES:
                 self._kept = {}
-            s, n = line.nodes() - tilt, len(self._workload.u)
-            step = _ENTRIES_AT_ONCE // (n * (2 * sum(self._band) + 4 if self._banded else n)) + 1
+            s, step = line.nodes() - tilt, _ENTRIES_AT_ONCE // self._entries + 1
             both = np.concatenate([self._solved(s[i : i + step], tilt) for i in range(0, len(s), step)])
             self._kept[line, tilt] = s, both[..., 0], both[..., 1]
         return self._kept[line, tilt]
@@ -107,25 +114,36 @@ class WorkloadTransform:
     def _solved(self, s: Array, tilt: float) -> Array:
         """The two transforms, along a last axis."""
         workload, u = self._workload, self._workload.u
+        means = np.array(workload.means)
+        # -φ(s) for each job, and the same less its linear term.
+        if not self._rate and abs(s[0]) * workload.longest < _SMALL_NODE:
+            curved = np.array([work.transform_less_mean(-s) for _, work in workload.jobs]).T
+            values = curved - s[:, None] * means
+        else:
+            values = np.array([work.transform(-s) for _, work in workload.jobs]).T
+            curved = values + s[:, None] * means
         # M(s) is the sum of `_matrices` times these.
-        factors = np.array([s, np.ones(len(s)), *(work.transform(-s) for _, work in workload.jobs)]).T
+        factors = np.column_stack((s, np.ones(len(s)), values))
         sides = np.empty((len(s), len(u), 2), dtype=complex)
-        sides[..., 0] = self._busy + (factors[:, 2:] / s[:, None]).dot(self._arriving)
+        sides[..., 0] = self._busy + (values / s[:, None]).dot(self._arriving)
         sides[..., 1] = -factors[:, 1:].dot(self._leaving)
         if tilt and not self._use_row_sums:
             return self._left_solve(factors, sides)
         # M(s) u, to which Q adds nothing, not even its rounding.
-        sums = s[:, None] * u + factors[:, 2:].dot(self._matrices[2:] @ u)
+        rates = self._matrices[2:] @ u
         if self._use_row_sums:
-            M = np.tensordot(factors, self._matrices, 1)
-            return -solve_each(M * u / u[:, None], -sums / u, sides * u[:, None]) / u[:, None]
-        # Near s = 0 the matrix is singular but for rounding, and the solution is wrong by a multiple of u.
-        # The equation x M u = side · u mends that.
+            M, sums = np.tensordot(factors, self._matrices, 1), s[:, None] + values.dot(rates / u)
+            return -solve_each(M * u / u[:, None], -sums, sides * u[:, None]) / u[:, None]
+        # Near s = 0 the matrix is singular but for rounding, and the solution x is wrong by a multiple of u. The
+        # equation x M u = side · u mends that, with both its sides in forms in which no two functions of s cancel.
         factors[:, 0] += 4 * EPS * largest(workload.generator.diagonal())
-        x = self._left_solve(factors, sides)
-        balance = np.array([sides[..., 0].dot(u), -factors[:, 2:].dot(self._leaving[1:].dot(u))]).T
-        lacking = (balance - np.einsum("sn,snk->sk", sums, x)) / sums.dot(u)[:, None]
-        return x + u[:, None] * lacking[:, None]
+        x, drifts, totals = self._left_solve(factors, sides), u - means.dot(rates), rates.dot(u)
+        sums, slope = s[:, None] * drifts + curved.dot(rates), s * drifts.dot(u) + curved.dot(totals)
+        balance = np.column_stack((curved.dot(totals) / s, -values.dot(self._leaving[1:].dot(u))))
+        # Of x, only the part across u is kept.
+        x -= u[:, None] * x.transpose(0, 2, 1).dot(u)[:, None]
+        along = (balance - np.einsum("sn,snk->sk", sums, x)) / slope[:, None]
+        return x + u[:, None] * along[:, None]
 
     def _left_solve(self, factors: Array, sides: Array) -> Array:
         """sides M(s)⁻¹."""

@@ -1,6 +1,5 @@
 """Tails from `auto`, to 1e-6 relative at any depth, against closed forms in high precision."""
 
-import contextlib
 import math
 
 import mpmath as mp
@@ -119,18 +118,24 @@ def test_gi_m_1_is_exponential_and_geometric_at_every_depth(law, laplace, load):
 
 NARROW = (1 - 2**-7, 1 + 2**-7)
 UNIFORM = [(0, 2), (0.5, 1.5), NARROW]
-# Where the tail falls by many decades within one service time, inversion cannot certify the kinks: a stated limit.
-STEEP = [*((*ends, 1e-9) for ends in UNIFORM), (*NARROW, 1e-3)]
+# Where the tail falls by many decades within one service time, inversion cannot certify some kinks: a stated limit.
+STEEP = {
+    (0, 2, 1e-9): [2],
+    (0.5, 1.5, 1e-9): [1.5],
+    (*NARROW, 1e-9): [NARROW[1], 2 * NARROW[1]],
+    (*NARROW, 1e-3): [],
+}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "high", "load"), STEEP)
-def test_uniform_service_at_a_very_low_load_is_right_or_refused_at_its_kinks(low, high, load):
-    waiting, answered = m_g_1(load, sv.Uniform(low, high)).waiting, []
-    for t in [0.25, 1, high, 2, 2 * high, 6.5]:
-        with contextlib.suppress(sv.ConvergenceError):
-            assert_tail(waiting, [t], [exact.uniform_tail(load, low, high, t, 90, False)])
-            answered.append(t)
-    assert {0.25, 6.5} <= set(answered)
+def test_uniform_service_at_a_very_low_load_is_right_but_for_the_kinks_that_it_refuses(low, high, load):
+    waiting, refused = m_g_1(load, sv.Uniform(low, high)).waiting, STEEP[low, high, load]
+    times = sorted({0.25, 1, high, 2, 2 * high, 6.5} - set(refused))
+    assert_tail(waiting, times, [exact.uniform_tail(load, low, high, t, 90, False) for t in times])
+    for t in refused:
+        with pytest.raises(sv.ConvergenceError, match="cannot be certified"):
+            waiting.logccdf(t)
 
 
 @pytest.mark.parametrize(
@@ -225,14 +230,15 @@ def test_a_large_multiplexer_at_a_low_load_has_the_tail_that_fluid_gives(count, 
 
 
 def test_a_queue_in_which_waiting_underflows_is_not_called_bounded():
-    # For this D/M/1 queue σ is exp(-1000). A method may refuse, but the true logarithms are finite.
+    # For this D/M/1 queue σ is exp(-1000). The true logarithms are finite, and beyond reach.
     length = sv.solve(sv.Queue(D(1000), sv.Exponential(1))).queue_length
     assert length.ccdf([0, 1]).tolist() == [close(1e-3), 0]
-    for ask, expected in ((length.decay_rate, 1000), (lambda: length.logccdf(2), math.log(1e-3) - 2000)):
-        with contextlib.suppress(sv.ConvergenceError):
-            assert ask() == close(expected)
+    for ask in (length.decay_rate, lambda: length.logccdf(2)):
+        with pytest.raises(sv.ConvergenceError, match="floating point"):
+            ask()
 
 
+@pytest.mark.slow
 def test_a_multiplexer_whose_tail_hangs_on_states_of_probability_1e_minus_20_agrees_with_fluid():
     queue = sv.Queue(sv.on_off_sources(100, 0.353, 0.65, 22), sv.Erlang(3, 0.353 / 22 / 80))
     reduced, fluid = (sv.solve(queue, method) for method in ("reduced", "fluid"))
@@ -272,6 +278,7 @@ def test_regular_arrivals_with_constant_service_have_the_tail_of_m_d_k(order, lo
     assert waiting.ccdf(times) == close(exact.erlang_constant_tails(order, load, times), 1e-6)
 
 
+@pytest.mark.slow
 def test_a_tail_too_steep_for_floating_point_is_refused():
     waiting = sv.solve(sv.Queue(sv.Erlang(60, 50), D(1))).waiting
     with pytest.raises(sv.ConvergenceError, match="floating point"):
