@@ -14,11 +14,24 @@ from solvers.methods.fluid import rows as fluid
 from solvers.methods.levels import rows as levels
 from solvers.methods.priority import rows as priority
 from solvers.methods.simulation import rows as simulation
+from solvers.methods.spectral import rows as spectral
 from solvers.methods.workload import rows as workload
 from solvers.models.model import Model
 
 # In the order in which `auto` tries them.
-_FAMILIES = (workload, age, discrete, environment, levels, embedded, priority, fluid, asymptotic, simulation)
+_FAMILIES = (
+    spectral,
+    workload,
+    age,
+    discrete,
+    environment,
+    levels,
+    embedded,
+    priority,
+    fluid,
+    asymptotic,
+    simulation,
+)
 
 BUILDERS: tuple[Builder, ...] = tuple(row for family in _FAMILIES for row in family.BUILDERS)
 METHODS: tuple[Method, ...] = tuple(row for family in _FAMILIES for row in family.METHODS)

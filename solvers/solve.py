@@ -33,7 +33,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Solution:
     >>> voice = sv.on_off_sources(count=28, mean_on=0.353, mean_off=0.650, burst=22)
     >>> solution = solve(sv.Queue(arrivals=voice, service=sv.Erlang(order=20, mean=0.353 / 220)))
     >>> solution.method, round(solution.waiting.mean(), 6)
-    ('reduced', 1.004764)
+    ('spectral', 1.004764)
     """
     if not isinstance(model, Model):
         raise InvalidModelError(

@@ -87,7 +87,7 @@ def test_truly_constant_alternating_service_lies_within_table_4s_simulation():
 @pytest.mark.parametrize("count", TABLE_5)
 def test_table_5_voice_multiplexer(count):
     solution = sv.solve(voice(count))
-    assert (solution.method, solution.exact) == ("reduced", True)
+    assert (solution.method, solution.exact) == ("spectral", True)
     assert measures(solution) == printed(TABLE_5[count])
     assert solution.utilization == close(count * 0.353 / 1.003 / 10)
     assert 0 <= solution.residual < 1e-12
