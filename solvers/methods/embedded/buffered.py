@@ -73,7 +73,7 @@ def check_size(chain: Uniformised, K: int) -> None:
             f"The chain at departures would have {K:,} levels of order {n} ({8e-9 * K * n * n:,.2f} GB), with jumps "
             f"over {band:,} of them, which is too large. Use a smaller buffer or fewer states."
         )
-    chain.check_size(K - 1)
+    chain.check_size(K - 1, plain=True)
 
 
 class BufferedChain:

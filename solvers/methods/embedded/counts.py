@@ -171,7 +171,8 @@ def finite_count(table: Table) -> Count:
 
 def geometric_sum(start: Array, step: float, decay: float, power: int) -> Array:
     """Σ exp(-decay · step · i) (start + step · i)^power over i ≥ 1, for start ≥ 0."""
-    odds, sums = 1 / math.expm1(min(decay * step, 700)), []
+    odds = 1 / math.expm1(min(decay * step, 700))
+    sums: list[float] = []
     for k in range(power + 1):
         # S_k = Σ r^i i^k obeys S_k = r (1 + Σ_{j ≤ k} C(k, j) S_j).
         sums.append(odds * (1 + sum(math.comb(k, j) * sums[j] for j in range(k))))

@@ -1,5 +1,6 @@
 """Erlang's loss system."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,7 @@ def erlang_loss(form: LossSystem) -> Outcome:
     def queue_length(types: Types) -> Law:
         return busy.thinned(form.types._replace(rates=loads).share(types))
 
-    laws = {
+    laws: dict[str, Callable[[Types], Law]] = {
         "waiting": lambda types: Deterministic(0),
         "sojourn": partial(_service, form),
         "queue_length": queue_length,

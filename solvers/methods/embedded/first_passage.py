@@ -1,6 +1,6 @@
 """G, the law of the state in which a chain of M/G/1 type first reaches the level below: G = Σ A_k G^k.
 
-The iteration G ← (I - Σ A_k G^(k-1))⁻¹ A_0 (Latouche, Stochastic Models 9, 1993) subtracts nothing, so it gives small
+The iteration G ← (I - Σ A_k G^(k-1))⁻¹ A_0 (Latouche, 1993) subtracts nothing, so it gives small
 entries their digits, but it converges only linearly. Where it is slow, it starts again from Newton's solution of the
 equation of `reduced`, since G = E[exp(X B)].
 """

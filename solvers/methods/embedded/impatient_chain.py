@@ -50,11 +50,7 @@ class ImpatientChain:
     def _table(self) -> Table:
         offered = self.offered
         most = reach(float(offered.joined[offered.log_density > math.log(UNDERFLOW)].max()) * 1.5)[1]
-        most = (
-            min(most, math.inf if self.form.buffer is None else self.form.buffer)
-            if self.form.patience.ccdf(0)
-            else 0
-        )
+        most = min(most, self.form.buffer or most) if self.form.patience.ccdf(0) else 0
         if most > _LONGEST_QUEUE:
             raise UnsupportedError(
                 f"The queue can reach {most:,} customers, and the limit is {_LONGEST_QUEUE:,}."

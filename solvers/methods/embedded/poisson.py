@@ -2,11 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.core.tolerances import SAME_TIME
+from solvers.distributions.bounded import Deterministic
 from solvers.distributions.distribution import Distribution
+from solvers.distributions.empirical import Atomic
 from solvers.distributions.panels import Panels
 from solvers.distributions.quadrature import QuadratureLaw
 from solvers.errors import UnsupportedError
@@ -16,6 +19,8 @@ from solvers.linalg.dense import Array
 CUTOFF = 1e-135
 # A Poisson law's standard deviation is 1/2 on the scale of √mean, so Gauss's rule resolves it on panels this wide.
 PANEL = 1.5
+# On that scale, a count this far below the mean has a probability of exp(-400) at most.
+_SURE = 20
 # The octaves, from the mean, over which a law is followed.
 _OCTAVES = np.arange(-70, 200)
 # A part of a moment that is more than this share of the whole keeps its digits in a subtraction.
@@ -48,6 +53,14 @@ def suffix_sums(terms: Array) -> Array:
     return terms[::-1].cumsum(axis=0)[::-1]
 
 
+class Split(NamedTuple):
+    """For a time t: P(L ≤ t, j events in L), P(L > t, j events by t), and the law of L - t where that is positive."""
+
+    before: Array
+    crossing: Array
+    excess: Distribution
+
+
 class MixedPoisson:
     """The number N of events, at `rate`, in a time of the given law. `most` is found to within `cutoff`."""
 
@@ -74,7 +87,7 @@ class MixedPoisson:
 
     def weights(self, count: int, degree: int = 1) -> tuple[Array, Array]:
         """P(N = j) for j < count, and E[C(N - count, i); N ≥ count] for i = 0, ..., degree."""
-        near = min((math.sqrt(count) + 20) ** 2 / self.rate, self._end)
+        near = self._surely_reached(count)
         times, masses = self._rule(near)
         far = times > near * (1 + SAME_TIME)
         weights = _mixed(self.rate * times[~far], masses[~far], count)
@@ -83,10 +96,26 @@ class MixedPoisson:
         if near < self._end:
             # Beyond `near` N ≥ count is certain, and Vandermonde's identity moves E[C(N, i)] to count.
             series = [self._far_series(times, masses, far, i) * self.rate**i for i in range(degree + 1)]
-            rest += np.convolve(series, [binomial(np.array(-count), i) for i in range(degree + 1)])[
-                : degree + 1
-            ]
+            shift = np.array([binomial(np.array(-count), i) for i in range(degree + 1)])
+            rest += np.convolve(series, shift)[: degree + 1]
         return weights[:count], rest
+
+    def split(self, count: int) -> "Split":
+        """The law on either side of a time by which N has surely reached `count`."""
+        near = self._surely_reached(count)
+        times, masses = self._rule(near)
+        far, size = times > near * (1 + SAME_TIME), reach(self.rate * near)[1]
+        before = _mixed(self.rate * times[~far], masses[~far], size)[:size]
+        crossing = _mixed(np.array([self.rate * near]), masses[far].sum(keepdims=True), size)
+        excess, same = np.unique(times[far] - near, return_inverse=True)
+        return Split(
+            before,
+            crossing,
+            Atomic(excess, np.bincount(same, masses[far])) if far.any() else Deterministic(0),
+        )
+
+    def _surely_reached(self, count: int) -> float:
+        return min((math.sqrt(count) + _SURE) ** 2 / self.rate, self._end)
 
     def _far_series(self, times: Array, masses: Array, far: Array, k: int) -> float:
         """E[L^k]/k! over the far nodes, and over what a power tail leaves beyond the last of them."""
@@ -123,7 +152,7 @@ class MixedPoisson:
             ).clip(0)
 
         # A narrow peak lies within some standard deviations of the mean.
-        peak = law.mean() + law.std() * np.arange(-8, 9, 2) if law.has_moment(2) else []
+        peak = law.mean() + law.std() * np.arange(-8, 9, 2) if law.has_moment(2) else np.zeros(0)
         low, high = max(law._lower_end(), self._grid[0]), min(law._upper_end(), self._end)
         cuts = np.unique(np.concatenate((self._grid, peak, values)).clip(low, high))
         panels = Panels(lambda x: np.log(x * law.pdf(x)), between, cuts)

@@ -96,7 +96,7 @@ def _ratio(form: RenewalQueue) -> tuple[float, float]:
     if not weights[0]:
         return 0.0, 1.0
     if np.polyval(weights[::-1], 0.5) < 0.5:
-        sigma = crossing(lambda s: np.polyval(weights[::-1], s) - s, (0, weights[0]), (0.5, -1), EPS)
+        sigma = crossing(lambda s: float(np.polyval(weights[::-1], s)) - s, (0, weights[0]), (0.5, -1), EPS)
         return sigma, 1 - sigma
 
     def excess(leak: float) -> float:

@@ -19,7 +19,7 @@ import numpy as np
 from solvers.core.tolerances import SAME_VALUE, UNDERFLOW
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import Array, kron, largest, shifted
+from solvers.linalg.dense import Array, kron, largest, off_diagonal, shifted
 from solvers.methods.embedded.poisson import CUTOFF, MixedPoisson, suffix_sums
 
 # θ is this much above the largest rate, so that the uniformised chain has no period.
@@ -89,15 +89,18 @@ class Uniformised:
         left_out = np.log(np.append(short.cutoff, rarer[2 * steps :: steps]).clip(UNDERFLOW))
         return bool((left_out + fall * np.arange(2, len(left_out) + 2)).max() < math.log(SAME_VALUE))
 
-    def check_size(self, width: int) -> None:
+    def check_size(self, width: int, plain: bool = False) -> None:
         """Refuse what would take too long, or too much memory, with `width` matrices kept apart."""
-        if problem := self.too_large(width):
+        if problem := self.too_large(width, plain):
             raise UnsupportedError(problem)
 
-    def too_large(self, width: int) -> str:
+    def too_large(self, width: int, plain: bool = False) -> str:
+        """The reason, if there is one. `plain` says that `blocks` will be given no `Lump`."""
         steps, n = self._steps(width), self.order
+        if plain and self._mixes_late(width):
+            steps = 2 * self._filled(width) + _FEW_STEPS
         # With batches, as many customers in a step are far less likely than in as many steps.
-        width = min(width, self.widest, 3 * steps * self._mean_batch + 2 * len(self.D))
+        width = min(width, self.widest, int(3 * steps * self._mean_batch) + 2 * len(self.D))
         work = steps * width / 2 * n * n * max(1, n / 20) * len(self._sizes) / 2
         if steps <= _MOST_STEPS and work <= _MOST_WORK and width * n * n <= _MOST_ENTRIES:
             return ""
@@ -108,45 +111,76 @@ class Uniformised:
 
     def blocks(self, width: int, lump: Lump | None = None, integrals: int = 0) -> Blocks:
         """The matrices for fewer than `width` arrivals, as far as they count, and the lump of the others."""
-        n, lump = self.order, lump or Lump(np.eye(self.order), np.eye(self.order))
-        steps = self._steps(width)
-        weights, rest = self.events.weights(steps, max(lump.degree, 1))
+        if lump is None and self._mixes_late(width):
+            return self._split_blocks(width, integrals)
+        lump = lump or self._plain
+        weights, rest = self.events.weights(self._steps(width), max(lump.degree, 1))
+        table = self._integrated(weights, rest)
+        counts, lumps, lumped, apart = self._summed(
+            width, lump, table[: integrals + 1], table[:2], table[1] * self.rate
+        )
+        if rest[0] > self.cutoff:
+            lumps[0] += _remainder(lumped, self._lumped_step(lump)[0], rest[: lump.degree + 1], apart)
+            lumps[1] += rest[1] / self.rate * lumped
+        return Blocks(counts, lumps)
+
+    def _split_blocks(self, width: int, integrals: int) -> Blocks:
+        """The same for a slow chain. Once all is lumped, the rest of a service only moves the chain's state."""
+        before, crossing, excess = self.events.split(self._filled(width))
+        table = self._integrated(*self.events.weights(len(before)))
+        of_lumps = np.array([before, self._integrated(before + crossing, np.zeros(2))[1], crossing])
+        counts, lumps, _, _ = self._summed(
+            width, self._plain, table[: integrals + 1], of_lumps, table[1] * self.rate
+        )
+        Q = off_diagonal(self.D.sum(axis=0))
+        return Blocks(
+            counts, lumps[:2] + lumps[2] @ excess.matrix_transform(Q - np.diag(Q.sum(axis=1)), 1).clip(0)
+        )
+
+    @property
+    def _plain(self) -> Lump:
+        return Lump(np.eye(self.order), np.eye(self.order))
+
+    def _integrated(self, weights: Array, rest: Array) -> Array:
+        """The weights of the steps in the three kinds of `Blocks.counts`."""
         tails = suffix_sums(np.append(weights[1:], rest[0]))
-        further = suffix_sums(np.append(tails[1:], rest[1]))
-        table = np.array([weights, tails / self.rate, further / self.rate**2])[: integrals + 1].T
-        Z, entries = self._lumped_step(lump)
-        counts, lumps = np.zeros((len(table.T), n, 0, n)), np.zeros((len(table.T), *lump.start.shape))
-        lumped, apart = lump.start * (width == 0), np.zeros(0)
-        for row, (apart, passed) in zip(table, self.powers(width, tails), strict=False):
+        return np.array(
+            [weights, tails / self.rate, suffix_sums(np.append(tails[1:], rest[1])) / self.rate**2]
+        )
+
+    def _summed(
+        self, width: int, lump: Lump, of_counts: Array, of_lumps: Array, tails: Array
+    ) -> tuple[Array, ...]:
+        """The matrices and the lump, summed over the steps with each row of weights; then both at the last step."""
+        n, (Z, entries) = self.order, self._lumped_step(lump)
+        counts, lumps = np.zeros((len(of_counts), n, 0, n)), np.zeros((len(of_lumps), *lump.start.shape))
+        lumped, apart = lump.start * (width == 0), np.zeros((n, 0, n))
+        for j, (apart, passed) in enumerate(self.powers(width, tails)):
             if apart.shape[1] > counts.shape[2]:
                 more = min(width, 3 * apart.shape[1] // 2) - counts.shape[2]
                 counts = np.concatenate((counts, np.zeros((len(counts), n, more, n))), axis=2)
-            for total, weight in zip(counts, row, strict=True):
-                total[:, : apart.shape[1]] += weight * apart
-            lumps += row[:, None, None] * lumped
+            counts[:, :, : apart.shape[1]] += of_counts[:, j, None, None, None] * apart
+            lumps += of_lumps[:, j, None, None] * lumped
             lumped = lumped @ Z
             if passed.size:
                 lumped += passed.T.reshape(n, -1) @ entries[: passed.size // n]
-        if rest[0] > self.cutoff:
-            lumps[1:2] += rest[1] / self.rate * lumped
-            lumps[0] += _remainder(lumped, Z, rest[: lump.degree + 1], apart)
         kept = 1 + np.flatnonzero(counts.any(axis=(0, 1, 3))).max(initial=-1)
-        return Blocks(np.ascontiguousarray(counts[:, :, :kept].transpose(0, 2, 3, 1)), lumps)
+        return np.ascontiguousarray(counts[:, :, :kept].transpose(0, 2, 3, 1)), lumps, lumped, apart
 
     def powers(self, width: int, tails: Array) -> Iterator[tuple[Array, Array]]:
         """For j = 0, 1, ...: P_j(k) for k < width, and what the next step takes beyond; as [to, k, from].
 
         `tails[j]` is the probability that step j is not the last.
         """
-        n, first = self.order, 0
+        n = self.order
         apart = np.eye(n)[:, None][:, :width]
-        for tail in tails:
+        for step, tail in enumerate(tails):
             size, flat = apart.shape[1], apart.reshape(n, -1)
             after = np.zeros((n, size + len(self.D) - 1, n))
             for k, P in self._sizes if size else ():
                 after[:, k : k + size] += (P @ flat).reshape(n, size, n)
             # Subnormal numbers are slow.
-            if (first := first + 1) % 16 == 0:
+            if step % 16 == 15:
                 after[after < CUTOFF**1.5] = 0
             yield apart, after[:, width:]
             if tail < self.cutoff:
@@ -187,14 +221,25 @@ class Uniformised:
         """The steps until the service has ended, or else has brought `width` arrivals and forgotten its start."""
         if self.events.most <= _FEW_STEPS:
             return self.events.most
-        # Chernoff's bound: P(fewer than m arrivals in j steps) ≲ z^-m · (the spectral radius of P(z))^j.
-        filled = min(
-            (_FORGOTTEN - width * math.log(z))
-            / _gap(np.tensordot(z ** np.arange(len(self.D)), self._P, 1), 0)
+        return min(self.events.most, self._filled(width) + self._mixed)
+
+    def _mixes_late(self, width: int) -> bool:
+        return self._steps(width) > _FEW_STEPS and self._steps(width) > 4 * (self._filled(width) + _FEW_STEPS)
+
+    def _filled(self, width: int) -> int:
+        """By Chernoff's bound, P(fewer than m arrivals in j steps) ≲ z^-m · (the spectral radius of P(z))^j."""
+        return 10 + int(min((_FORGOTTEN - width * math.log(z)) / gap for z, gap in self._gaps))
+
+    @cached_property
+    def _gaps(self) -> list[tuple[float, float]]:
+        return [
+            (z, _gap(np.tensordot(z ** np.arange(len(self.D)), self._P, 1), 0))
             for z in 1 - 0.5 ** np.arange(1, 12)
-        )
-        mixed = _FORGOTTEN / _gap(self._P.sum(axis=0), 1) if self.order > 1 else 0
-        return min(self.events.most, int(filled + mixed) + 10)
+        ]
+
+    @cached_property
+    def _mixed(self) -> int:
+        return int(_FORGOTTEN / _gap(self._P.sum(axis=0), 1)) if self.order > 1 else 0
 
 
 def _gap(P: Array, rank: int) -> float:

@@ -145,11 +145,9 @@ class UnlimitedChain:
             found = counted()
             above, below, log = self._waiting_rows(k * c, found.shape[1])
             tail, cdf = np.tensordot(found, above), np.tensordot(found, below)
-            rising = (
-                np.diff(tail, append=tail[-1])
-                if tail[0] * math.exp(log) < 0.5
-                else -np.diff(cdf, append=cdf[-1]) / math.exp(log)
-            )
+            # The density comes from whichever of the two is the smaller, and so has the more digits.
+            smaller = tail if tail[0] * math.exp(log) < 0.5 else -cdf / math.exp(log)
+            rising = np.diff(smaller, append=smaller[-1])
             return Piece(tail * (tail >= self.levels.floor), cdf, chain.rate * rising.clip(0), log)
 
         def moment(power: int) -> float:
@@ -188,7 +186,9 @@ class UnlimitedChain:
         count = found.shape[1]
         above, _, log = self._waiting_rows(pieces * c, pieces * c + count)
         k = np.arange(pieces, 0, -1)
-        tails = sum(above[i : i + pieces * c : c] @ by_time[:, i].T for i in range(count)) * math.exp(log)
+        tails = np.zeros((pieces, len(u)))
+        for i in range(count):
+            tails += above[i : i + pieces * c : c] @ by_time[:, i].T * math.exp(log)
         total = (tails * (k[:, None] * d - u) ** (power - 1)).sum(axis=0)
         if levels.decay:
             total += tails[0] * geometric_sum(pieces * d - u, d, levels.decay * c / d, power - 1)

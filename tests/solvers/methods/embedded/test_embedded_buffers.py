@@ -64,6 +64,15 @@ def test_exponential_service_gives_a_truncated_geometric_law(load, buffer):
     assert solution.queue_length.iccdf(0) == buffer + 1
 
 
+@pytest.mark.parametrize("switching", [1e-2, 1e-7])
+def test_a_long_service_under_slow_modulation_agrees_with_a_brute_force_chain(switching):
+    arrivals = sv.MAP([[-1.5 - switching, switching], [switching, -0.3 - switching]], [[1.5, 0], [0, 0.3]])
+    queue = sv.Queue(arrivals, sv.PhaseType([1 - 1e-6, 1e-6], [[-2, 0], [0, -1e-5]]), buffer=5)
+    solution, chain = sv.solve(queue, "embedded"), StationChain(queue)
+    assert solution.queue_length.pmf(range(7)) == close(chain.count((0,), 1), 1e-7)
+    assert solution.loss == close(chain.seen((0,))[-1], 1e-7)
+
+
 def test_a_loss_that_has_lost_its_digits_is_zero_and_not_a_wrong_number():
     assert solved(sv.Poisson(0.01), sv.Exponential(1), buffer=100).loss in (0, close(0.99e-202, 1e-6))
 
