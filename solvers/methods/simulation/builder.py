@@ -12,6 +12,7 @@ from solvers.linalg.dense import Array, off_diagonal
 from solvers.methods.simulation.form import (
     Edges,
     EnvironmentEvents,
+    FluidTraffic,
     RandomWalk,
     Replay,
     Rules,
@@ -19,6 +20,7 @@ from solvers.methods.simulation.form import (
     edges,
 )
 from solvers.models.environment import EnvironmentQueue
+from solvers.models.fluid import FluidQueue
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.markovian import MAP
@@ -121,3 +123,15 @@ def environment_events(queue: EnvironmentQueue) -> EnvironmentEvents:
         states = np.flatnonzero(rates)
         edges.append(Edges(states, states, rates[states], (kind,), timed=True))
     return EnvironmentEvents(RandomWalk(tuple(edges), form.chain.stationary, discrete=False))
+
+
+def fluid_traffic(queue: FluidQueue) -> FluidTraffic:
+    """The chain's moves, on the states that it keeps visiting. Time in a state that is never left is cut at random."""
+    kept = np.flatnonzero(queue.log_phases > -np.inf)
+    rates = off_diagonal(queue.generator[np.ix_(kept, kept)]) if len(kept) > 1 else np.ones((1, 1))
+    moves = tuple(e._replace(timed=True) for e in _by_type(rates, np.arange(len(kept))))
+    walk = RandomWalk(moves, np.exp(queue.log_phases[kept]), discrete=False)
+    buffer = np.inf if queue.buffer is None else queue.buffer
+    return FluidTraffic(
+        walk, queue.rates[kept], queue.capacities[kept], queue.drifts[kept], buffer, queue.utilization
+    )

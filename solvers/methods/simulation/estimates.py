@@ -34,14 +34,22 @@ class SampledLaw(Law):
     """The frequencies of a run, given as its successive stretches.
 
     `count` is the number of customers behind them. `certain` says that nothing random went into the run, so
-    that what it does not show does not happen. An observation within `drift` of an argument equals it.
+    that what it does not show does not happen. An observation within `drift` of an argument equals it. No value
+    can exceed `end`.
     """
 
     def __init__(
-        self, batches: Sequence[Any], count: int, discrete: bool, certain: bool, drift: float = 0.0
+        self,
+        batches: Sequence[Any],
+        count: int,
+        discrete: bool,
+        certain: bool,
+        drift: float = 0.0,
+        end: float = math.inf,
     ) -> None:
         self._batches: Sequence[Observations] = batches
         self._count, self.discrete, self._certain, self._drift = count, discrete, certain, drift
+        self._end = end
         self._sizes = np.array([batch.size() for batch in batches], float)
         if not count or not self._sizes.sum():
             raise UnsupportedError(f"The run saw none of these customers, or lasted no time. {_MEND}")
@@ -93,10 +101,11 @@ class SampledLaw(Law):
 
     def _tail(self, x: Array) -> Scaled:
         tails = self._above(x)
-        if not (tails.all() or self._certain):
+        unseen = (tails == 0) & (x * _TIE < self._end)
+        if unseen.any() and not self._certain:
             raise UnsupportedError(
                 f"The run saw nothing above {self._largest:.6g}, so it cannot show the tail at "
-                f"{x[tails == 0].min():.6g}. {_MEND}"
+                f"{x[unseen].min():.6g}. {_MEND}"
             )
         return tails, np.zeros(len(x))
 

@@ -91,3 +91,18 @@ class EnvironmentEvents:
     """A walk whose events of type 0 bring a customer, and whose events of type 1 remove one if there is any."""
 
     events: RandomWalk
+
+
+@dataclass(frozen=True)
+class FluidTraffic:
+    """A walk whose events have the state that they enter for their type, and each state's rates.
+
+    `buffer` may be infinite. `load` is the mean inflow over the mean capacity.
+    """
+
+    changes: RandomWalk
+    inflows: Array
+    capacities: Array
+    drifts: Array
+    buffer: float
+    load: float

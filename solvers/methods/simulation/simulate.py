@@ -5,8 +5,7 @@ for go first, unmeasured, to fill the queue; a replayed trace starts from an emp
 """
 
 import math
-from collections.abc import Callable
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -20,14 +19,15 @@ from solvers.linalg.dense import Array
 from solvers.methods.asymptotic.autoregression import Autoregression
 from solvers.methods.simulation.estimates import SampledLaw
 from solvers.methods.simulation.fates import SERVED, Fates, tie_width
-from solvers.methods.simulation.form import Customers, EnvironmentEvents, Replay, Rules, Traffic
+from solvers.methods.simulation.fluid import FluidPath
+from solvers.methods.simulation.form import Customers, EnvironmentEvents, FluidTraffic, Replay, Rules, Traffic
 from solvers.methods.simulation.impatience import in_order_of_arrival
 from solvers.methods.simulation.observations import Observations, batch_slices
 from solvers.methods.simulation.priority import by_priority
 from solvers.methods.simulation.random_walk import check_pace, customers_of
 from solvers.methods.simulation.recursions import one_server, reflected, several_servers
 from solvers.methods.simulation.sample_path import SamplePath
-from solvers.methods.simulation.traffic import is_certain, sample
+from solvers.methods.simulation.traffic import first_of, is_certain, sample
 
 _CUSTOMERS = 10**6
 _MOST_CUSTOMERS = 10**8
@@ -90,6 +90,14 @@ def simulate_environment(form: EnvironmentEvents, *, customers: int | None = Non
     intervals, services, types = intervals[:total], services[:total], np.zeros(total, dtype=np.int16)
     fates, _ = serve(Customers(intervals, services, types), Rules(), discrete=False)
     return SamplePath(intervals, types, fates, count // 10, discrete=False, certain=False).outcome()
+
+
+def simulate_fluid(form: FluidTraffic, *, customers: int | None = None, seed: int = 0) -> Outcome:
+    """Follow a fluid queue through `customers` changes of its state."""
+    count, (changing, observing) = _count(customers, _CUSTOMERS), _generator(seed).spawn(2)
+    total = count // 10 + count
+    lengths, _, states = first_of(form.changes, changing, total + 1)
+    return FluidPath(form, states[:-1], lengths[1:], observing.random(total), count // 10).outcome()
 
 
 def simulate_frames(

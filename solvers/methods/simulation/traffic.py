@@ -16,14 +16,14 @@ def sample(traffic: Traffic, rng: np.random.Generator, count: int) -> Customers:
     Each part has a generator of its own, so models that differ in one part see the same draws of the others.
     """
     arriving, typing, serving, waiting = rng.spawn(4)
-    intervals, services, types = _taken(traffic.arrivals, arriving, count)
+    intervals, services, types = first_of(traffic.arrivals, arriving, count)
     if traffic.types is not None:
-        types = _taken(traffic.types, typing, count).types
+        types = first_of(traffic.types, typing, count).types
     if isinstance(traffic.service, tuple):
         for begin in range(0, count, _BLOCK):
             services[begin : begin + _BLOCK] = draws(traffic.service, types[begin : begin + _BLOCK], serving)
     elif traffic.service is not None:
-        services = _taken(traffic.service, serving, count).intervals
+        services = first_of(traffic.service, serving, count).intervals
     patiences = None if traffic.patience is None else draws([traffic.patience], types, waiting)
     # A service process stands still for a customer who is not served, but a trace's sizes belong to its arrivals.
     return Customers(intervals, services, types, patiences, isinstance(traffic.service, RandomWalk))
@@ -34,7 +34,7 @@ def is_certain(traffic: Traffic) -> bool:
     return all(map(_is_certain, (traffic.arrivals, traffic.service, traffic.types, (traffic.patience,))))
 
 
-def _taken(stream: RandomWalk | Replay, rng: np.random.Generator, count: int) -> Arrivals:
+def first_of(stream: RandomWalk | Replay, rng: np.random.Generator, count: int) -> Arrivals:
     """The first `count` customers of a stream."""
     taken, filled = Arrivals(np.zeros(count), np.zeros(count), np.zeros(count, dtype=np.int16)), 0
     if isinstance(stream, Replay):

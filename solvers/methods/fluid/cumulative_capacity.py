@@ -1,0 +1,101 @@
+"""The law of C(t), the fluid that the link could carry in the time t (Sericola, Stochastic Models 16, 2000).
+
+Uniformise the chain at the rate λ. For y between c t and c' t, two neighbouring capacities, let u be the share of the
+way from the first to the second. Then, from state i,
+
+    P(C(t) ≤ y) = Σ_k Σ_l Poisson(k; λ t u) Poisson(l; λ t (1 - u)) B[i, k, l].
+
+The coefficients B depend on neither t nor y. Each is a convex combination of earlier ones, so the smallest keep
+their digits. C(t) has atoms at each c t, where the chain has kept that capacity.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.errors import UnsupportedError
+from solvers.linalg.dense import Array
+
+# 400 MB of coefficients.
+_MOST_COEFFICIENTS = 5e7
+
+
+class CumulativeCapacity:
+    """C(t) for a chain with the rates `switching`. `speeds` are the distinct capacities, in order."""
+
+    def __init__(self, switching: Array, capacities: Array) -> None:
+        leaving = switching.sum(axis=1)
+        self.rate = float(leaving.max())
+        self._P = (switching + np.diag(self.rate - leaving)) / self.rate
+        self.speeds, self._ranks = np.unique(capacities, return_inverse=True)
+        # By interval between two speeds, state, k and l.
+        self._table = np.zeros((len(self.speeds) - 1, len(leaving), 0, 0))
+
+    def atoms(self, t: float, jumps: int) -> Array:
+        """For each state, the probability that its capacity lasts until t, over paths of up to so many jumps."""
+        within = self._P * (self._ranks[:, None] == self._ranks)
+        lasting, total = np.ones(len(within)), np.zeros(len(within))
+        for weight in _poisson(np.array([self.rate * t]), jumps + 1)[0]:
+            total, lasting = total + weight * lasting, within @ lasting
+        return total
+
+    def density(self, t: float, jumps: int, interval: int, shares: Array) -> Array:
+        """The density of u in an interval, over paths of up to so many jumps: a row for each of the `shares`."""
+        if jumps > self._table.shape[2]:
+            self._table = self._differences(jumps)
+        before, after = (_poisson(self.rate * t * u, jumps) for u in (shares, 1 - shares))
+        return self.rate * t * ((before @ self._table[interval, :, :jumps, :jumps]) * after).sum(axis=2).T
+
+    def _differences(self, needed: int) -> Array:
+        """B[k + 1, l] - B[k, l + 1] for k + l below `needed` at least. The table grows by half at a time."""
+        intervals, n, known, _ = self._table.shape
+        most = math.isqrt(int(_MOST_COEFFICIENTS / (intervals * n)))
+        if needed > most:
+            raise UnsupportedError(
+                f"With a buffer and a capacity for each state, a wait this long spans up to {needed:,} changes of "
+                f"state, and the limit for this chain is {most:,}. Use the mean, backlog, or method='simulation'."
+            )
+        size = min(max(needed, known * 3 // 2), most)
+        table = np.zeros((intervals, n, size, size))
+        B = (self._ranks <= np.arange(intervals)[:, None]).astype(float)[:, :, None]
+        for total in range(size):
+            B, k = self._after_a_jump(B), np.arange(total + 1)
+            table[:, :, k, total - k] = np.diff(B, axis=2).clip(0)
+        return table
+
+    def _after_a_jump(self, B: Array) -> Array:
+        """From the coefficients with k + l = n, listed by k, those with k + l = n + 1.
+
+        A state's recursion runs from the least speed up to its own, and from the greatest down to it.
+        """
+        moved, speeds = self._P @ B, self.speeds
+        following = np.empty((*B.shape[:2], B.shape[2] + 1))
+        for rank, speed in enumerate(speeds):
+            states = np.flatnonzero(self._ranks == rank)
+            edge = np.zeros(len(states))
+            for h in range(rank):
+                gain = (speeds[h + 1] - speeds[h]) / (speed - speeds[h])
+                following[h, states] = values = _smoothed(edge, moved[h, states], gain)
+                edge = values[:, -1]
+            edge = np.ones(len(states))
+            for h in reversed(range(rank, len(speeds) - 1)):
+                gain = (speeds[h + 1] - speeds[h]) / (speeds[h + 1] - speed)
+                values = _smoothed(edge, moved[h, states, ::-1], gain)
+                following[h, states], edge = values[:, ::-1], values[:, -1]
+        return following
+
+
+def _smoothed(first: Array, inputs: Array, gain: float) -> Array:
+    """Rows y with y[0] = first and y[k + 1] = (1 - gain) y[k] + gain · inputs[k]: a bidiagonal system."""
+    sides = np.column_stack((first, gain * inputs))
+    band = np.full((2, sides.shape[1]), gain - 1)
+    return lapack.dtbtrs(band, sides.T, uplo="L", diag="U")[0].T
+
+
+def _poisson(means: Array, count: int) -> Array:
+    """The first `count` Poisson probabilities, a row for each mean."""
+    from scipy.special import gammaln, xlogy
+
+    k = np.arange(count)
+    return np.exp(xlogy(k, means[:, None]) - means[:, None] - gammaln(k + 1))
