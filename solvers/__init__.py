@@ -24,6 +24,7 @@ from solvers.fitting.hidden_markov_arrivals import hidden_markov_arrivals
 from solvers.fitting.traffic import fit_traffic
 from solvers.models.autoregressive import AutoregressiveQueue
 from solvers.models.environment import EnvironmentQueue
+from solvers.models.fluid import FluidQueue
 from solvers.models.queue import Queue
 from solvers.models.semi_markov_queue import SemiMarkovQueue
 from solvers.processes.batch_poisson import BatchPoisson
@@ -54,6 +55,7 @@ __all__ = [
     "EnvironmentQueue",
     "Erlang",
     "Exponential",
+    "FluidQueue",
     "Gamma",
     "Geometric",
     "Hyperexponential",

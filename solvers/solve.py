@@ -19,7 +19,7 @@ def solve(model: Model, method: str = "auto", **options: Any) -> Solution:
     Parameters
     ----------
     model
-        A `Queue`, `SemiMarkovQueue`, `EnvironmentQueue` or `AutoregressiveQueue`.
+        A `Queue`, `SemiMarkovQueue`, `EnvironmentQueue`, `FluidQueue` or `AutoregressiveQueue`.
     method
         "auto" takes the fastest exact method, and turns to another when that one cannot certify its answer, or
         cannot give a quantity that is asked for later. It never approximates. A named method runs that
