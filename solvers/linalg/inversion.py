@@ -24,6 +24,8 @@ _FIRST_TERMS, _BASE_TERMS = 96, 72
 _EXTRAPOLATED_TERMS = 1000
 # An error below this that has stopped falling is noise in the transform, as is one within so many roundings.
 _NOISE, _ROUNDINGS = 1e-4, 30
+# Twice the terms cut the error that small kinks leave by at least this factor.
+_GAIN = 4
 # The taper's bump is exp(β √(1 - x²)), whose transform off its centre is about exp(-β) of its peak.
 _BETA = 26
 _ENTRIES_AT_ONCE = 1_000_000
@@ -84,14 +86,17 @@ def invert(
     known: Array,
     floor: Array,
     guess: float = math.inf,
+    irregular: bool = False,
 ) -> tuple[Array, Array]:
     """known + f(t), and the estimated errors, relative to the larger of that sum and `floor`.
 
     `transform(line)` gives f's transform at the line's nodes. `frequency(t)` is the highest angular frequency at
     which f may still oscillate at t: a series that stops short of it only seems to converge. `guess` is an estimate
-    of the sum from elsewhere: where the first series agrees with it, no second one is needed.
+    of the sum from elsewhere: where the first series agrees with it, no second one is needed. If f is `irregular`,
+    with many small kinks, two series may agree by chance, and three in a row must.
     """
     values, errors, stalls = np.zeros(len(t)), np.full(len(t), np.inf), np.zeros(len(t))
+    earlier = errors.copy()
     octaves = np.ceil(np.log2(t)).astype(int) + (1 + effort.wider)
     for octave in set(octaves.tolist()):
         needed = 2 * frequency(2.0 ** (octave - 2 - effort.wider)) * 2.0**octave / math.pi
@@ -110,6 +115,11 @@ def invert(
             # `fmin` turns a NaN into an infinite error.
             both = np.fmin((np.maximum(np.abs(sums - last), doubts) + rounding) / sizes, np.inf)
             error, value = np.minimum(*both), np.where(both[1] < both[0], sums[1], sums[0])
+            if irregular:
+                error, earlier[pending] = np.maximum(error, earlier[pending] / _GAIN), error
+            # A longer series that contradicts the best one so far, by more than its own noise, is the one to believe.
+            contradiction = (np.abs(value - values[pending]) - _ROUNDINGS * rounding) / sizes[0] - error
+            errors[pending] = np.fmax(errors[pending], contradiction)
             better = error < errors[pending]
             values[pending[better]], errors[pending[better]] = value[better], error[better]
             if error.max() <= target:

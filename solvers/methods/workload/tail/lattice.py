@@ -19,8 +19,8 @@ from solvers.linalg import series
 from solvers.linalg.dense import LU, Array, shifted
 from solvers.methods.workload.workload import Workload
 
-# Operations in about half a minute, and in a few milliseconds; and what a NumPy call costs by itself in that unit.
-_MOST_WORK, _QUICK_WORK, _CALL_OVERHEAD = 3e10, 2e6, 20_000
+# Operations in about half a minute, and what a NumPy call costs by itself in that unit.
+_MOST_WORK, _CALL_OVERHEAD = 3e10, 20_000
 # Arrivals in one unit of time that are this much rarer than the commonest, under the tilt, are left out.
 _NEGLIGIBLE_ARRIVALS, _NEGLIGIBLE_BATCH = 1e-22, 1e-30
 # Sparse products cost so many times as much, entry for entry.
@@ -47,11 +47,11 @@ class Lattice:
         self._levels = np.zeros((0, self._n))
         self._prepared = False
 
-    def is_quick(self, t: Array, jobs: float) -> Array:
-        """Which times are within so many of the longest jobs, if the model is small enough to be quick there."""
+    def is_quick(self, t: Array, jobs: int, work: float) -> Array:
+        """Which times are within so many of the longest jobs, if a step of the chain takes less than this `work`."""
         small = (
             len(self._marks) * max(self._marks) * (1 + self._uniform_rate) * (self._n**3 + _CALL_OVERHEAD)
-            < _QUICK_WORK
+            < work
         )
         return (t < jobs * self._unit * max(self._marks)) & small
 

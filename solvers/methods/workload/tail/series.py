@@ -27,6 +27,8 @@ Kind = Literal["tail", "density", "cdf"]
 _LARGEST_LOG = 700.0
 # A density's error is weighed against the tail's slope, for which two digits of the tail serve.
 _SLOPE_ERROR = 1e-2
+# With more kinks than this, what is left of them moves a series at random.
+_MANY_KINKS = 8
 _ENTRIES_AT_ONCE = 1_000_000
 
 
@@ -65,6 +67,7 @@ class FourierSeries:
                 known=self._known(t, kind),
                 floor=floor,
                 guess=self._residue if kind == "tail" else math.inf,
+                irregular=self._ramps is not None and self._ramps.count > _MANY_KINKS,
             )
             errors += self._cache.pole.error * tilt * t
             if kind != "density" and (unseen := shared.absolute_error(t) + self._unlisted(t)).any():
@@ -143,6 +146,7 @@ class _Ramps:
     def __init__(self, at: Array, drops: Array, start: float, fade: float) -> None:
         kept = fade * at < _LARGEST_LOG + math.log(EPS)
         self._at, self._sizes, self._fade = np.append(0, at[kept]), np.append(-start, drops[kept]), fade
+        self.count = len(self._at)
         # From at[j] to the next atom, exp(fade · x) K(x) is a straight line with these slopes and first values.
         self._slopes = (self._sizes * np.exp(fade * self._at)).cumsum()
         self._heights = np.append(0, (self._slopes[:-1] * np.diff(self._at)).cumsum())

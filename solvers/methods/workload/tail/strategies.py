@@ -20,6 +20,8 @@ from solvers.linalg.inversion import Effort
 from solvers.methods.workload.tail.law import WorkloadTail
 
 _QUICK = Effort(damping=12, wider=0, most_terms=1200)
+# Work for each step of the embedded chain with which it costs as much as a short series, and as a long one.
+_BRIEF, _MODERATE = 2e6, 3e7
 # exp(-θ t) underflows at about the first θ t. By the second the asymptote has been reached, or the quick series is
 # of no use; by the third, θ t itself has too few digits for any series.
 _UNDERFLOW, _FAR, _TOO_FAR = 700, 2000, 1e12
@@ -63,10 +65,12 @@ def embedded_chain(part: WorkloadTail, t: Array, density: bool) -> Estimate | No
     return Estimate(*lattice.evaluate(t, part.column, part.atoms, density))
 
 
-def early_embedded_chain(part: WorkloadTail, t: Array, density: bool, jobs: int) -> Estimate | None:
+def early_embedded_chain(
+    part: WorkloadTail, t: Array, density: bool, jobs: int, work: float
+) -> Estimate | None:
     """Inversion converges slowly near a kink. The kinks are sharpest at early times, where the chain is cheapest."""
     lattice = part.cache.lattice
-    return _only(lattice.is_quick(t, jobs), embedded_chain, part, t, density) if lattice else None
+    return _only(lattice.is_quick(t, jobs, work), embedded_chain, part, t, density) if lattice else None
 
 
 def fourier_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
@@ -79,9 +83,14 @@ def short_series(part: WorkloadTail, t: Array, density: bool) -> Estimate | None
     return _only(part.cache.pole.rate * t < _FAR, partial(fourier_series, effort=_QUICK), part, t, density)
 
 
-def long_series(part: WorkloadTail, t: Array, density: bool, damping: int, wider: int) -> Estimate | None:
+def long_series(
+    part: WorkloadTail, t: Array, density: bool, damping: int, wider: int, terms: float = math.inf
+) -> Estimate | None:
     """Where the short series has missed. With no tilt it is of use only where that one was not far off."""
-    effort, rate = Effort(damping, wider, part.cache.transform.most_terms), part.cache.pole.rate
+    effort, rate = (
+        Effort(damping, wider, int(min(terms, part.cache.transform.most_terms))),
+        part.cache.pole.rate,
+    )
     hopeful = rate * t < _TOO_FAR
     if not rate:
         hopeful = (fourier_series(part, t, density, _QUICK).errors < _HOPELESS) & (damping <= _QUICK.damping)
@@ -138,19 +147,20 @@ def level_crossings(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
 QUICK_STRATEGIES: list[tuple[Strategy, bool]] = [
     (sum_of_exponentials, True),
     # The kink after k jobs is in the k-th derivative.
-    (partial(early_embedded_chain, jobs=4), True),
+    (partial(early_embedded_chain, jobs=4, work=_BRIEF), True),
     (short_series, True),
-    (partial(early_embedded_chain, jobs=12), True),
+    (partial(early_embedded_chain, jobs=12, work=_BRIEF), True),
 ]
 STRATEGIES: list[tuple[Strategy, bool]] = [
     *QUICK_STRATEGIES,
     (asymptote, True),
     (small_matrix_exponential, True),
+    (partial(early_embedded_chain, jobs=30, work=_MODERATE), True),
     # More terms, against kinks.
     (partial(long_series, damping=12, wider=0), True),
     # Less damping or a longer period, against rounding. The first serves a tail that still falls faster than exp(-θ t).
-    (partial(long_series, damping=3, wider=2), False),
-    (partial(long_series, damping=9, wider=2), False),
+    (partial(long_series, damping=3, wider=2, terms=5000), False),
+    (partial(long_series, damping=9, wider=2, terms=5000), False),
     (partial(long_series, damping=24, wider=2), False),
     # More damping, against the aliasing that the tilt causes early in the tail at a low load.
     *((partial(long_series, damping=damping, wider=1), False) for damping in (24, 48, 96)),

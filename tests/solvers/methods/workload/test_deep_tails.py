@@ -279,10 +279,14 @@ def test_regular_arrivals_with_constant_service_have_the_tail_of_m_d_k(order, lo
 
 
 @pytest.mark.slow
-def test_a_tail_too_steep_for_floating_point_is_refused():
-    waiting = sv.solve(sv.Queue(sv.Erlang(60, 50), D(1))).waiting
+def test_a_tail_too_steep_for_reduced_is_refused_by_it_and_answered_by_another_method():
+    queue = sv.Queue(sv.Erlang(60, 50), D(1))
     with pytest.raises(sv.ConvergenceError, match="floating point"):
-        waiting.logccdf(0.09)
+        sv.solve(queue, "reduced").waiting.logccdf(0.09)
+    # So rare a wait is that for the one before, who came less than 0.91 earlier.
+    assert sv.solve(queue).waiting.logccdf(0.09) == close(
+        float(mp.log(mp.gammainc(60, 0, 1.2 * 0.91, regularized=True)))
+    )
 
 
 @pytest.mark.parametrize(
