@@ -54,7 +54,8 @@ class QuadratureLaw(Distribution):
             raise ConvergenceError("The iteration diverged.")
         if not size:
             return np.where(identity(len(X)), self.series(count)[:, None, None], 0)
-        T = 2.0 ** math.floor(math.log2(min(0.25 / size, self._size)))
+        # Taylor's series goes as far as it can, since each squaring doubles the rounding error.
+        T = 2.0 ** math.floor(math.log2(min(0.25 / size, self._size / EPS)))
         octave = _Octave(X, T, count)
         F = octave.taylor(self._kept(self._head, T, count))
         while not self._kept(self._ends_before, octave.T, count):
