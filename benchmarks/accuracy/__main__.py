@@ -7,13 +7,11 @@ A seed decides a model's family, the model and its questions, so a run can be sp
 """
 
 import argparse
-import signal
-import textwrap
 import time
 import traceback
 import warnings
 from collections import Counter, defaultdict
-from typing import Any
+from pathlib import Path
 
 from benchmarks.accuracy.families import FAMILIES, CaseDrawer
 from benchmarks.accuracy.verdict import CHECKS, Verdict, judge
@@ -21,37 +19,18 @@ from benchmarks.accuracy.verdict import CHECKS, Verdict, judge
 OUTCOMES = ("in full", "refused in part", "refused", "too slow", "raw exception", "wrong")
 
 
-class OutOfTime(BaseException):
-    """No `except Exception` in the library may catch it."""
-
-
-def _interrupt(*_: Any) -> None:
-    raise OutOfTime
-
-
 def run_one(family: str, seed: int, cap: float) -> tuple[str, Verdict, str]:
-    """The outcome, the verdict and a line about what went amiss. `cap` is in seconds of CPU, referees included."""
-    verdict, drawer, stopped = Verdict(), CaseDrawer(seed), None
-    signal.setitimer(signal.ITIMER_PROF, cap)
+    """The outcome, the verdict, and what went amiss."""
     try:
-        judge(FAMILIES[family](drawer), seed, verdict)
-    except OutOfTime:
-        stopped = "too slow", f"over {cap} s, of which auto took {verdict.seconds or cap:.2f}"
-        verdict.seconds = verdict.seconds or cap
+        verdict = judge(FAMILIES[family](CaseDrawer(seed)), seed, cap)
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        stopped = "raw exception", f"{error!r} at {'/'.join(place.filename.split('/')[-2:])}:{place.lineno}"
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
+        return "raw exception", Verdict(), f"{error!r} at {Path(place.filename).name}:{place.lineno}"
     if verdict.wrong:
-        stopped = "wrong", f"{verdict.wrong[0]} ({len(verdict.wrong)} in all)"
-    elif verdict.refused and not stopped:
-        stopped = (
-            "refused in part" if verdict.checks else "refused",
-            textwrap.shorten(verdict.refused[0], 700),
-        )
-    outcome, reason = stopped or ("in full", "")
-    return outcome, verdict, reason and f"{family} {seed} ({drawer.shape}): {outcome}: {reason}"
+        return "wrong", verdict, f"{verdict.wrong[0]} ({len(verdict.wrong)} in all)"
+    if verdict.refused:
+        return "refused in part" if verdict.checks else "refused", verdict, verdict.refused[0]
+    return "too slow" if verdict.interrupted else "in full", verdict, verdict.interrupted
 
 
 def _table(title: str, columns: tuple[str, ...], counts: dict[str, Counter[str]]) -> str:
@@ -68,11 +47,10 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--models", type=int, default=20_000)
     parser.add_argument("--family", nargs="+", choices=list(FAMILIES), default=list(FAMILIES))
-    parser.add_argument("--cap", type=float, default=5, help="seconds of CPU for a model and its referees")
+    parser.add_argument("--cap", type=float, default=5, help="seconds of CPU for a model's answers")
     parser.add_argument("--every", type=int, default=1000, help="print the totals after so many models")
     given = parser.parse_args()
     warnings.simplefilter("error")
-    signal.signal(signal.SIGPROF, _interrupt)
     outcomes: dict[str, Counter[str]] = defaultdict(Counter)
     checks: dict[str, Counter[str]] = defaultdict(Counter)
     times = []
@@ -83,7 +61,7 @@ def main() -> None:
         checks[family] += verdict.checks
         times.append((verdict.seconds, family, seed))
         if line:
-            print(line, flush=True)
+            print(f"{family} {seed}, {outcome}: {line}", flush=True)
         if done % given.every == 0 or done == given.models:
             print(f"\nSeeds {given.first} to {seed}, in {time.process_time():.0f} s of CPU\n")
             print(_table("Models", OUTCOMES, outcomes), _table("Answers", CHECKS, checks), sep="\n")

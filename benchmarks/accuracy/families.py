@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import solvers as sv
 from benchmarks.accuracy.questions import COUNTS, HEAVY_DEPTH, TIMES, Case
 from benchmarks.hard_models import Drawer
+from solvers.linalg.stationary import log_stationary
 
 OVERLOADS = (1e-9, 1e-4, 0.1, 0.5, 0.8, 0.99, 1, 1, 1.01, 1.5, 4, 100)
 PRIORITY_DEPTH = 1e-12
@@ -198,6 +201,24 @@ class CaseDrawer(Drawer):
             arrivals, service, load=self.load, priority=self._pick("preemptive", "nonpreemptive")
         )
         return self._case(queue, TIMES, depth=PRIORITY_DEPTH)
+
+    def fluid(self) -> Case:
+        """A fluid queue, with or without a buffer, and perhaps with a state whose rate is the capacity."""
+        n, limited = self._pick(2, 2, 3, 4), self.rng.random() < 0.6
+        Q, load = self.links(n), self._pick(*OVERLOADS) if limited else self.load
+        Q -= np.diag(Q.sum(axis=1))
+        capacity = self.rates(n) * self.unit if self.rng.random() < 0.2 else 1.0
+        # State 0 sends nothing, and the time spent in it makes up the load.
+        rates = np.max(capacity) * max(load, 1) * (1 + self.rates(n) * self.unit) * (np.arange(n) > 0)
+        if n > 2 and load <= 1:
+            rates[1] = self._pick(0.5, 1, 2) * np.broadcast_to(capacity, n)[1]
+        shares = np.exp(log_stationary(Q, "generator"))
+        idle = shares @ (rates / load - capacity * (np.arange(n) > 0)) / np.ravel(capacity)[0]
+        Q[0] *= shares[0] / idle if idle > 0 else 1
+        buffer = self._pick(1e-4, 0.3, 3, 100) / self.rates(1)[0] if limited else None
+        atoms = (buffer, buffer / np.max(capacity)) if limited else ()
+        model = sv.FluidQueue(Q, rates, capacity, buffer)
+        return self._case(model, ("backlog", "waiting"), means=("backlog", "waiting"), atoms=atoms)
 
 
 FAMILIES: dict[str, Callable[[CaseDrawer], Case]] = {

@@ -1,19 +1,21 @@
 """Referees that use the library itself: laws that tie its answers together, and the same queue stated another way."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 import solvers as sv
-from benchmarks.accuracy.questions import COUNTS, MOMENT, Case, Question, Referee
+from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case, Question, Referee
 
 # An odd factor, so that no rounding is the same in both units.
 _UNIT = 0.0371
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
-_NEVER_FULL, _FAR_ABOVE, _LARGEST_BUFFER = 1e-25, 1e12, 150
+_NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
 _HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 200_000, 2_000_000)
 
@@ -25,7 +27,7 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
     def solution() -> Any:
         try:
             return sv.solve(model, method)
-        except (sv.UnsupportedError, sv.ConvergenceError):
+        except REFUSALS:
             return None
 
     def referee(question: Question) -> float | None:
@@ -35,11 +37,12 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
             return None
         try:
             value = question._replace(at=at * unit if timed and ask != "moment" else at).of(solution())
-        except (sv.UnsupportedError, sv.ConvergenceError):
+        except REFUSALS:
             return None
         if ask == "moment":
             return value / unit ** (at * timed)
-        return None if value < least else value * unit ** (quantity == "throughput")
+        counted = quantity == "throughput" and isinstance(model, sv.Queue)
+        return None if value < least else value * unit**counted
 
     return referee
 
@@ -47,6 +50,10 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
 def in_another_unit(model: Any) -> Referee:
     if isinstance(model, sv.SemiMarkovQueue):
         other = sv.SemiMarkovQueue(model.service / _UNIT, model.arrivals.stretched(_UNIT), types=model.types)
+    elif not isinstance(model, sv.Queue):
+        other = sv.FluidQueue(
+            model.generator / _UNIT, model.rates, model.capacity, model.buffer and model.buffer * _UNIT
+        )
     else:
         work = model.service
         other = model.replaced(
@@ -59,22 +66,45 @@ def in_another_unit(model: Any) -> Referee:
     return solved(other, unit=_UNIT)
 
 
-def with_a_large_buffer(case: Case, solution: Any) -> Referee | None:
+def with_a_large_buffer(case: Case) -> Referee | None:
+    """Several servers with unlimited room, as with a buffer that hardly ever fills."""
     model = case.model
-    if (
-        case.limited
-        or "number_waiting" not in case.laws
-        or model.servers == 1
-        or not model.service.phase_count()
-    ):
+    if case.limited or getattr(model, "servers", 1) == 1 or not model.service.phase_count():
+        return None
+    buffered = model.replaced(buffer=_LARGE_BUFFER)
+    referee = solved(buffered, least=_NEVER_FULL * _FAR_ABOVE)
+
+    @cache
+    def is_large() -> bool:
+        try:
+            solution = sv.solve(buffered)
+            return solution.loss <= _NEVER_FULL * solution.number_waiting.ccdf(0)
+        except REFUSALS:
+            return False
+
+    return lambda question: referee(question) if model.utilization < 0.8 and is_large() else None
+
+
+def one_of_the_servers(model: Any) -> Referee | None:
+    """Servers with a constant service take the customers in turn, so each is one server with every c-th of them."""
+    if not (isinstance(model, sv.Queue) and isinstance(model.service, sv.Deterministic)):
+        return None
+    if model.features().keys() - {"batches", "types"} != {"servers"}:
         return None
     try:
-        places = solution.number_waiting.iccdf(_NEVER_FULL * solution.number_waiting.ccdf(0))
-    except (sv.UnsupportedError, sv.ConvergenceError):
+        (D0, marks), c = model.arrivals.markovian(), model.servers
+    except sv.UnsupportedError:
         return None
-    if places > _LARGEST_BUFFER:
+    own = defaultdict(float, {(): np.kron(np.eye(c), D0)})
+    for (batch, D), turn in product(marks.items(), range(c)):
+        move = np.outer(np.eye(c)[turn], np.eye(c)[(turn + len(batch)) % c])
+        own[batch[-turn % c :: c]] += np.kron(move, D)
+    try:
+        alone = solved(sv.Queue(sv.MarkedMAP(own.pop(()), own), model.service), "reduced")
+    except sv.InvalidModelError:
+        # Batches of a fixed size can keep the turns apart for ever.
         return None
-    return solved(model.replaced(buffer=int(places) + 10), least=_NEVER_FULL * _FAR_ABOVE)
+    return lambda question: alone(question) if question.quantity in TIMES else None
 
 
 def broken_identities(case: Case, answers: dict[Question, float]) -> Iterator[str]:
@@ -123,8 +153,8 @@ class Simulator:
     def __init__(self, model: Any, seed: int) -> None:
         self._run = cache(lambda customers: sv.solve(model, "simulation", customers=customers, seed=seed))
 
-    def agrees(self, question: Question, value: float) -> bool | None:
-        """None where a short run shows too little."""
+    def doubt(self, question: Question, value: float) -> str | None:
+        """Empty if it agrees, and None where a short run shows too little."""
         if question.ask in ("icdf", "iccdf") or (question.ask == "moment" and question.at > 1):
             return None
         for customers in _CUSTOMERS:
@@ -136,5 +166,5 @@ class Simulator:
             if not 0 < halfwidth < min(estimate, 1 - estimate if "cdf" in question.ask else math.inf) / 3:
                 return None
             if abs(value - estimate) <= _HALFWIDTHS * halfwidth:
-                return True
-        return False
+                return ""
+        return f"the simulator gives {estimate!r} ± {halfwidth:.1e}"

@@ -1,4 +1,4 @@
-"""Markov chains by brute force, in extended precision and with no subtraction, so that tiny probabilities keep their digits."""
+"""Markov chains by brute force, in extended precision and with no subtraction, so small entries keep their digits."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable

@@ -13,8 +13,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 import solvers as sv
-from benchmarks.hard_models import Drawer
 from benchmarks.accuracy.many_digits import Referee
+from benchmarks.hard_models import Drawer
 from solvers.models.model import Model
 
 METHODS = (

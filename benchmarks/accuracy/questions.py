@@ -9,6 +9,7 @@ import numpy as np
 
 import solvers as sv
 
+REFUSALS = (sv.UnsupportedError, sv.ConvergenceError)
 SHARES = ("loss", "abandonment", "throughput")
 TIMES = ("waiting", "sojourn")
 COUNTS = ("queue_length", "number_waiting", "seen_on_arrival")
@@ -94,7 +95,7 @@ Referee = Callable[[Question], float | None]
 
 def questions(case: Case, rng: np.random.Generator, answers: dict[Question, float]) -> Iterator[Question]:
     """Every share and mean, overall and of one type, and more of two laws. `answers` is read as it fills."""
-    rates = getattr(case.model, "rates", [1])
+    rates = [1] if hasattr(case.model, "capacity") else case.model.rates
     kinds = [None, int(rng.choice(np.flatnonzero(rates)))] if len(rates) > 1 else [None]
     for kind in kinds:
         shares = [name for name in SHARES if case.limited and (name != "abandonment" or _is_queue(case))]

@@ -111,6 +111,7 @@ def station_referee(queue: Any) -> Referee | None:
     """The referee of a queue that has such a chain, if it is small."""
     if not (isinstance(queue, sv.Queue) and isinstance(queue.service, sv.Law) and queue.priority is None):
         return None
+    queue = queue.replaced(service=_with_phases(queue.service), patience=_with_phases(queue.patience))
     laws = [law for law in (queue.service, queue.patience) if law is not None]
     if not all(law.phase_count() and not law.atoms() for law in laws) or (
         laws[1:] and laws[1].phase_count() > 1
@@ -142,6 +143,11 @@ def station_referee(queue: Any) -> Referee | None:
         return None if truth is None or (question.ask == "ccdf" and truth < 1e20 * left_out) else float(truth)
 
     return referee
+
+
+def _with_phases(law: Any) -> Any:
+    """The library takes this one law by quadrature, as it does any other, but here it is known to be exponential."""
+    return sv.Exponential(law.mean()) if isinstance(law, sv.Weibull) and law.shape == 1 else law
 
 
 def _part(queue: sv.Queue, whole: Station, kind: int | None, name: str) -> Any:

@@ -1,97 +1,124 @@
 """Ask one model its questions, and put each answer to the referees."""
 
-import time
-from collections import Counter
-from collections.abc import Iterator
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import solvers as sv
 from benchmarks.accuracy import closed_forms, identities
-from benchmarks.accuracy.questions import Case, Question, Referee, excess, questions
+from benchmarks.accuracy.budget import Budget, OutOfTime
+from benchmarks.accuracy.fluid import fluid_referee
+from benchmarks.accuracy.questions import REFUSALS, Case, Question, Referee, excess, questions
 from benchmarks.accuracy.station import station_referee
 from solvers.registry import METHODS, Forms
 
-REFERENCES = (closed_forms.erlang_b, closed_forms.lattice, closed_forms.pollaczek_cobham, station_referee)
+REFERENCES = (
+    closed_forms.erlang_b,
+    closed_forms.lattice,
+    closed_forms.pollaczek_cobham,
+    station_referee,
+    fluid_referee,
+)
 # What may confirm an answer, the most independent first.
 CHECKS = ("reference", "another method", "simulator", "restated", "unchecked")
-_REFUSALS = (sv.UnsupportedError, sv.ConvergenceError)
+# Another method is a second opinion, so it gets only this many seconds.
+_SECOND_OPINION = 0.15
 
 
 @dataclass
 class Verdict:
-    """`checks` counts the answers by the first of `CHECKS` that confirmed them. `seconds` is the time of `auto` alone."""
+    """`checks` counts the answers by the first of `CHECKS` that judged them. `seconds` is the time of `auto` alone."""
 
     wrong: list[str] = field(default_factory=list)
     refused: list[str] = field(default_factory=list)
+    interrupted: str = ""
     checks: Counter[str] = field(default_factory=Counter)
     seconds: float = 0.0
 
 
-def judge(case: Case, seed: int, verdict: Verdict | None = None) -> Verdict:
-    """An exception that is no refusal is passed on. A `verdict` that is given holds what was found until then."""
-    verdict, rng, start = verdict or Verdict(), np.random.default_rng([seed, 1]), time.process_time()
-    try:
-        solution = sv.solve(case.model)
-    except _REFUSALS as refusal:
-        verdict.refused.append(f"solve: {refusal}")
-        return verdict
+def judge(case: Case, seed: int, cap: float = math.inf, solve: Callable[[Any], Any] = sv.solve) -> Verdict:
+    """`auto` gets `cap` seconds of CPU, and each referee twice that. An exception that is no refusal is passed on."""
+    verdict, rng, budget = Verdict(), np.random.default_rng([seed, 1]), Budget(cap)
     answers: dict[Question, float] = {}
-    for question in questions(case, rng, answers):
-        try:
-            answers[question] = question.of(solution)
-        except _REFUSALS as refusal:
-            verdict.refused.append(f"{question}: {refusal}")
-    verdict.seconds = time.process_time() - start
-    verdict.wrong += identities.broken_identities(case, answers)
-    panel = Panel(case, solution, rng)
-    for question, value in answers.items():
-        opinions = dict(panel.opinions(question, value))
-        verdict.checks[next(check for check in CHECKS if check in opinions or check == "unchecked")] += 1
-        verdict.wrong += [f"{question} = {value!r}, but {doubt}" for doubt in opinions.values() if doubt]
+    question: Any = "solve"
+    try:
+        solution = budget.run(solve, case.model)
+        for question in questions(case, rng, answers):
+            try:
+                answers[question] = budget.run(question.of, solution)
+            except REFUSALS as refusal:
+                verdict.refused.append(f"{question}: {refusal}")
+    except REFUSALS as refusal:
+        verdict.refused.append(f"{question}: {refusal}")
+    except OutOfTime:
+        verdict.interrupted = str(question)
+    verdict.seconds = budget.spent
+    if answers:
+        verdict.wrong += identities.broken_identities(case, answers)
+        panel = Panel(case, solution.method, np.random.default_rng([seed, 2]), 2 * cap)
+        for question, value in answers.items():
+            opinions = list(panel.opinions(question, value))
+            verdict.checks[min((check for check, _ in opinions), key=CHECKS.index, default="unchecked")] += 1
+            verdict.wrong += [f"{question} = {value!r}, but {doubt}" for _, doubt in opinions if doubt]
     return verdict
 
 
 class Panel:
-    """The referees of one case. The costly ones are asked only what the references leave open."""
+    """The referees of one case. The costly ones are asked only what the others leave open."""
 
-    def __init__(self, case: Case, solution: Any, rng: np.random.Generator) -> None:
+    def __init__(self, case: Case, method: str, rng: np.random.Generator, cap: float) -> None:
         self._case, model = case, case.model
-        self._references = [referee for build in REFERENCES if (referee := build(model))]
-        names = [name for name in _methods(model) if name != solution.method]
-        self._others = {str(name): identities.solved(model, str(name)) for name in rng.permutation(names)[:1]}
+        self._references = {build.__name__: referee for build in REFERENCES if (referee := build(model))}
+        names = rng.permutation([name for name in _methods(model) if name != method]).tolist()[:1]
+        self._others = {name: identities.solved(model, name) for name in names}
+        self._others["one of the servers"] = identities.one_of_the_servers(model)
         self._restated = {
-            "a large buffer": identities.with_a_large_buffer(case, solution),
+            "a large buffer": identities.with_a_large_buffer(case),
             "another unit": identities.in_another_unit(model),
         }
         self._simulator = identities.Simulator(model, int(rng.integers(2**31)))
+        self._budgets: dict[str, Budget] = defaultdict(partial(Budget, cap))
+        if cap < math.inf:
+            self._budgets |= {name: Budget(_SECOND_OPINION) for name in (*self._others, "a large buffer")}
 
     def opinions(self, question: Question, value: float) -> Iterator[tuple[str, str]]:
         """Each kind of check that has an opinion, with its doubt, or "" if it agrees."""
-        for name, referee in self._others.items():
-            # Two answers that are each just right may differ by twice the tolerance.
-            if (doubt := self._doubt(question, value, name, referee, 2)) is not None:
-                yield "another method", doubt
-        for referee in self._references:
-            if (doubt := self._doubt(question, value, "the reference", referee, 1)) is not None:
-                yield "reference", doubt
-                return
-        for name, referee in self._restated.items():
-            if referee and (doubt := self._doubt(question, value, name, referee, 2)) is not None:
-                yield "restated", doubt
-                break
-        if self._case.mixes and (agrees := self._simulator.agrees(question, value)) is not None:
-            yield "simulator", "" if agrees else "the simulator disagrees"
+        # Two answers that are each just right may differ by twice the tolerance.
+        found = {
+            "another method": self._first(self._others, question, value, 2),
+            "reference": self._first(self._references, question, value, 1),
+        }
+        if set(found.values()) == {None}:
+            found["restated"] = self._first(self._restated, question, value, 2)
+            if self._case.mixes:
+                found["simulator"] = self._within("simulator", self._simulator.doubt, question, value)
+        return ((check, doubt) for check, doubt in found.items() if doubt is not None)
 
-    def _doubt(
-        self, question: Question, value: float, name: str, referee: Referee, most: float
-    ) -> str | None:
-        if (error := excess(self._case, question, value, referee)) is None:
+    def _within(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return self._budgets[name].run(function, *arguments)
+        except OutOfTime:
             return None
-        truth = "" if question.ask.startswith("i") else f" with {referee(question)!r}"
-        return "" if error <= most else f"{name} differs{truth}, by {error:.1e} tolerances"
+
+    def _first(
+        self, referees: dict[str, Referee | None], question: Question, value: float, most: float
+    ) -> str | None:
+        """The doubt of the first of the referees that has an opinion."""
+        for name, referee in referees.items():
+            if (
+                referee
+                and (error := self._within(name, excess, self._case, question, value, referee)) is not None
+            ):
+                if error <= most:
+                    return ""
+                truth = "" if question.ask.startswith("i") else f" with {referee(question)!r}"
+                return f"{name} differs{truth}, by {error:.1e} tolerances"
+        return None
 
 
 def _methods(model: Any) -> list[str]:
@@ -101,6 +128,6 @@ def _methods(model: Any) -> list[str]:
         if method.exact and method.automatic and method.form in forms:
             try:
                 names[method.name] = forms[method.form]
-            except _REFUSALS:
+            except REFUSALS:
                 continue
     return list(names)
