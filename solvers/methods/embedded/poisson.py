@@ -27,6 +27,8 @@ _OCTAVES = np.arange(-70, 200)
 _SUBTRACTED = 1e-4
 # The density of a nearly constant law is a quotient of huge numbers, and has about this error.
 _MASS_ERROR = 1e-8
+# A smaller share of the mean than this is the error of the nodes, and not a tail beyond them.
+_MISSING = 1e-12
 _NODES_AT_ONCE = 240
 
 
@@ -107,6 +109,14 @@ class MixedPoisson:
         far, size = times > near * (1 + SAME_TIME), reach(self.rate * near)[1]
         before = _mixed(self.rate * times[~far], masses[~far], size)[:size]
         crossing = _mixed(np.array([self.rate * near]), masses[far].sum(keepdims=True), size)
+        if far.any():
+            # The last node takes on the part of the mean that a power tail leaves beyond it.
+            missing = self._far_series(times, masses, far, 1) - masses[far] @ times[far]
+            masses[-1] += (
+                missing / times[-1]
+                if missing > _MISSING * self.law.mean() and not self.law.has_moment(2)
+                else 0
+            )
         excess, same = np.unique(times[far] - near, return_inverse=True)
         return Split(
             before,

@@ -28,13 +28,16 @@ _NORMALISED = 1e-4
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.
-_LONGEST_BAND = 1500
-_FIRST_LEVELS, _MOST_LEVELS, _MOST_ENTRIES = 32, 2**20, 2e7
+_LONGEST_BAND = 4000
+FIRST_LEVELS, _MOST_LEVELS, _MOST_ENTRIES = 32, 2**20, 2e7
 
 
 def is_banded(chain: Uniformised, servers: int) -> bool:
     """Whether all the A_k that count are computed at once."""
-    return servers > 1 or (chain.events.most <= _LONGEST_BAND and not chain.too_large(chain.widest))
+    short = chain.shortened()
+    return servers > 1 or (
+        short.widest <= _LONGEST_BAND * (len(chain.D) - 1) and not short.too_large(short.widest)
+    )
 
 
 class Levels:
@@ -44,12 +47,13 @@ class Levels:
         self._form, self.chain = form, Uniformised(form.arrivals.D, form.service)
         self.banded, self.iterations = is_banded(self.chain, form.servers), 0
         self._solve(self.chain.shortened() if self.banded else self.chain)
-        self.reach(_FIRST_LEVELS if self.banded else 0)
+        self.reach(FIRST_LEVELS if self.banded else 0)
 
     def _solve(self, chain: Uniformised) -> None:
         form, self._counted = self._form, chain
         arrivals, c, n = form.arrivals, form.servers, chain.order
         if self.banded:
+            chain.check_size(chain.widest)
             self._A = in_levels(chain.blocks(chain.widest).counts[0], c)
             log_phases = np.tile(arrivals.log_phases, c) - math.log(c)
             self._G, self.iterations = first_passage(
@@ -57,7 +61,7 @@ class Levels:
             )
         else:
             self._G = by_newton(arrivals.D, arrivals.log_phases, form.service)
-        self._set_kernel(_FIRST_LEVELS)
+        self._set_kernel(FIRST_LEVELS)
         # A step starts from N = 0 whenever nobody waits. The idle servers number c (1 - load) on average.
         e = stationary(self._G[:n].reshape(n, c, n).sum(axis=1), "The chain of the idle periods")
         e *= c * (1 - form.load) / ((e @ self._G[:n]).reshape(c, n).sum(axis=1) @ np.arange(c, 0, -1))
@@ -115,7 +119,7 @@ class Levels:
     def reach(self, count: float) -> None:
         """Compute `count` levels, or fewer if they become geometric or underflow before."""
         while len(self.rows) < count and self.decay is None and self.beyond.any():
-            size = max(_FIRST_LEVELS, 3 * len(self.rows) // 2 if self.banded else 2 * len(self.rows))
+            size = max(FIRST_LEVELS, 3 * len(self.rows) // 2 if self.banded else 2 * len(self.rows))
             if size > _MOST_LEVELS or size * len(self._G) > _MOST_ENTRIES:
                 raise UnsupportedError(
                     f"The count's tail is followed for at most {len(self.rows):,} levels here."

@@ -71,7 +71,8 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
 
 def check_size(form: RenewalQueue) -> None:
     """Refuse a chain that would take too long."""
-    steps, c = _steps(form), form.servers
+    c = form.servers
+    steps = min(_events(form).most, _settling_steps(c))
     if steps > _MOST_STEPS or (steps + c) * c > _MOST_WORK:
         raise UnsupportedError(
             f"The chain at arrivals would take {steps:,} steps on {c:,} levels, which is too large. "
@@ -83,10 +84,9 @@ def _events(form: RenewalQueue) -> MixedPoisson:
     return MixedPoisson(form.intervals, form.servers / form.service.mean())
 
 
-def _steps(form: RenewalQueue) -> int:
-    """The steps until the interval has ended, or else the queue has surely drained and every server is idle."""
-    c = form.servers
-    return min(_events(form).most, int(c * (math.log(c) + _SURELY) + _SURELY / _ratio(form)[1]))
+def _settling_steps(servers: int) -> int:
+    """The steps by which all who were in service at the start of an interval have surely left."""
+    return int(servers * (math.log(servers) + _SURELY))
 
 
 def _ratio(form: RenewalQueue) -> tuple[float, float]:
@@ -133,19 +133,27 @@ def _after_an_interval(form: RenewalQueue, sigma: float, leak: float) -> tuple[A
 
     The first result is for a start with c. The second sums the starts with c + i, times σ^i, for i ≥ 1.
     """
-    c, (weights, rest) = form.servers, _events(form).weights(_steps(form))
-    tails = suffix_sums(np.append(weights[1:], rest[0]))
-    steps = min(len(weights), 1 + int(np.count_nonzero(tails > CUTOFF)))
-    now, totals, leaving = np.zeros((2, c + 1)), np.zeros((2, 2, c + 1)), np.arange(c + 1) / c
+    c, events = form.servers, _events(form)
+    before, crossed, excess = events.split(_settling_steps(c))
+    tails = suffix_sums(np.append((before + crossed)[1:], 0))
+    steps = min(len(tails), 1 + int(np.count_nonzero(tails > CUTOFF)))
+    now, totals, leaving = np.zeros((2, c + 1)), np.zeros((3, 2, c + 1)), np.arange(c + 1) / c
     now[0, c] = 1
-    for j, pair in enumerate(np.array([weights, tails]).T[:steps, :, None, None]):
-        totals += pair * now
+    for j, weights in enumerate(np.array([before, tails, crossed]).T[:steps, :, None, None]):
+        totals += weights * now
         moved = now[:, 1:] * leaving[1:]
         now *= 1 - leaving
         now[:, :-1] += moved
         now[1, c] = sigma ** (j + 1)
         now[now < UNDERFLOW] = 0
-    if rest[0] > CUTOFF:
-        # A longer interval leaves the system empty.
-        totals[:, :, 0] += np.outer(rest, [1, sigma / leak])
-    return totals[:, 0], totals[:, 1], steps
+    # In the rest of a long interval, each step keeps σ of all that has not yet come down to 0.
+    state, gone = totals[2], -float(excess.transform(np.array([-events.rate * leak]))[0])
+    on_the_way = state[1, 1:].sum() + crossed @ sigma ** np.arange(1, len(crossed) + 1) / leak
+    length = events.rate * excess.mean()
+    for total, whole, kept, lost in (
+        (totals[0], 1, 1 - gone, gone),
+        (totals[1], length, gone / leak, max(length - gone / leak, 0)),
+    ):
+        total[:, 0] += whole * state[:, 0] + [0, lost * on_the_way]
+        total[1, 1:] += kept * state[1, 1:]
+    return totals[:2, 0], totals[:2, 1], steps

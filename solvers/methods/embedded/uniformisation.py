@@ -34,7 +34,7 @@ _FEW_STEPS = 1500
 _MOST_STEPS, _MOST_WORK, _MOST_ENTRIES = 1_000_000, 6e9, 2e7
 _SPARSE_ORDER = 40
 # The cutoff that is tried first, for laws that end within so many steps.
-_SHORT_CUTOFF, _SHORTENED = 1e-32, 20_000
+_SHORT_CUTOFF, _SHORTENED = 1e-32, 50_000
 
 
 class Lump(NamedTuple):
@@ -68,10 +68,14 @@ class Uniformised:
         self._P = D / self.rate
         self._P[0] = shifted(self._P[0], 1)
 
-    @property
+    @cached_property
     def widest(self) -> int:
         """A number of arrivals that a service hardly ever reaches."""
-        return self.events.most * (len(self.D) - 1)
+        batches = float(self.D[1:].sum(axis=(0, 2)).max())
+        events = (
+            self.events if 2 * batches > self.rate else MixedPoisson(self.events.law, batches, self.cutoff)
+        )
+        return events.most * (len(self.D) - 1)
 
     def shortened(self) -> "Uniformised":
         """The same with a cutoff that is enough unless the queue's tail falls very fast. A long tail keeps its own."""

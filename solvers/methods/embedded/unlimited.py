@@ -26,7 +26,7 @@ from solvers.methods.embedded.constant_wait import (
 from solvers.methods.embedded.counts import Count, Table, geometric_sum
 from solvers.methods.embedded.form import UnlimitedQueue, constant
 from solvers.methods.embedded.poisson import poisson, suffix_sums
-from solvers.methods.embedded.ramaswami import Levels, is_banded
+from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, is_banded
 from solvers.methods.embedded.uniformisation import Uniformised
 
 # The limit on the three stacks of matrices that Ramaswami's recursion holds: 1.2 GB.
@@ -57,7 +57,8 @@ def check_size(form: UnlimitedQueue) -> None:
     """Refuse a chain that is too large, before its memory is taken."""
     chain, c = Uniformised(form.arrivals.D, form.service), form.servers
     if not is_banded(chain, c):
-        return chain.check_size(32)
+        return chain.check_size(FIRST_LEVELS)
+    chain = chain.shortened()
     order, count = chain.order * c, min(chain.widest, 3 * chain.events.most + 2 * len(chain.D)) // c + 2
     if count * order**2 > _MOST_ENTRIES:
         raise UnsupportedError(

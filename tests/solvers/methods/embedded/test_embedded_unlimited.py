@@ -127,6 +127,12 @@ def test_constant_service_waits_as_one_server_that_gets_every_third_arrival(load
     assert (ours.decay_rate(), ours.tail_weight()) == close((theirs.decay_rate(), theirs.tail_weight()), 1e-6)
 
 
+def test_a_power_tail_of_intervals_is_solved_close_to_load_one():
+    solution = solved(sv.Pareto(1.5, 1), sv.Exponential(1), 3, load=1 - 1e-4)
+    assert solution.queue_length.mean() == close(solution.throughput * solution.sojourn.mean())
+    assert solution.queue_length.pmf([0, 1, 2]) @ [3, 2, 1] == close(3e-4, 1e-7)
+
+
 def test_far_more_servers_than_are_needed_give_no_wait():
     constant, regular = (
         solved(sv.Poisson(1), sv.Deterministic(1), 200),
