@@ -15,18 +15,28 @@ from solvers.linalg.dense import Array
 
 
 class Solution(Customers):
-    """The steady state of a queue.
+    """The steady state of a queue, as `solve` returns it. Each part is computed when it is first asked for.
 
     Attributes
     ----------
-    waiting, sojourn, queue_length, number_waiting, seen_on_arrival, backlog
-        The laws for all customers together.
-    loss, abandonment, throughput
-        The shares of all arrivals who are turned away and who give up, and the rate of those who are served.
-    by_type
-        The same, and `share`, for each customer type.
-    method, exact, residual, iterations
-        The algorithm that `solve` ran, whether it is exact, the relative residual of its equation, and its steps.
+    method
+        The name of the algorithm that `solve` ran. Under "auto", a later part may come from another.
+    exact
+        False for a simulation and for the one-term tail.
+    residual
+        The relative residual of that algorithm's equation.
+    iterations
+        The steps that it took.
+
+    Examples
+    --------
+    >>> import solvers as sv
+    >>> calls = sv.with_types(sv.Poisson(rate=48), shares=[0.25, 0.75])
+    >>> solution = sv.solve(sv.Queue(calls, sv.Exponential(mean=1), servers=50, patience=sv.Exponential(mean=2)))
+    >>> round(solution.abandonment, 6), round(solution.served_within(1 / 3), 3), round(solution.utilization, 3)
+    (0.030912, 0.943, 0.93)
+    >>> solution.by_type[0].share, round(solution.by_type[0].throughput, 2)
+    (0.25, 11.63)
     """
 
     def __init__(self, attempts: Attempts) -> None:
@@ -50,11 +60,11 @@ class Solution(Customers):
 
     @cached_property
     def by_type(self) -> tuple[Customers, ...]:
-        """What the customers of each type experience."""
+        """For each type, its own laws and shares, and its `share` of all arrivals."""
         return tuple(Customers(self._attempts, (k,)) for k in self._types)
 
     def of_types(self, types: Iterable[int]) -> Customers:
-        """The customers of any of these types, together."""
+        """As `by_type`, for the customers of any of these `types` together."""
         given = checks.listed(list(types) if isinstance(types, Iterable) else types, "types", "type numbers")
         chosen = sorted({checks.whole(k, "A type", 0) for k in given})
         if chosen[-1] >= len(self._types):

@@ -10,7 +10,15 @@ log = logging.getLogger("sweep")
 
 
 class SweepError(Exception):
-    """Bad input. The message names the cause and the mend; the command line prints it and exits with 2."""
+    """Bad input. The message names the cause and the mend; the command line prints it and exits with 2.
+
+    Examples
+    --------
+    >>> import sweep
+    >>> sweep.run("voice_max")
+    Traceback (most recent call last):
+    sweep.errors.SweepError: ...Did you mean 'voice_mux'?...
+    """
 
 
 class RunError(SweepError):

@@ -1,9 +1,10 @@
 """The examples of the README and the manual run, and their links lead somewhere.
 
-A page runs from top to bottom, in a folder that holds only the files of docs/data:
+A page runs from top to bottom, in a folder that holds only the files of docs/data, both there and under that path:
 
 - a `python` block is executed, as a doctest if it has `>>>`, and keeps its names for the blocks below;
 - in an `sh` block, each line that starts with `python -m sweep` goes to a shell and must exit with 0;
+- a `text` block right below an `sh` block must be part of what that printed, where `...` stands for anything;
 - a `yaml` block whose first line is `# name.yaml` is saved under that name.
 """
 
@@ -19,19 +20,26 @@ import pytest
 from support.markdown import blocks, broken_links
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted(
+    [*(ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING")), *ROOT.glob("docs/**/*.md")]
+)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 def run_page(text, name):
-    names = {"__name__": "__main__"}
+    names, printed, output_line = {"__name__": "__main__"}, "", None
     for language, code, line in blocks(text):
         if language == "python" and ">>>" in code:
             run_doctest(doctest.DocTestParser().get_doctest(code, {}, name, name, line), names)
         elif language == "python":
             exec(compile("\n" * line + code, name, "exec"), names)
         elif language == "sh":
-            for command in re.findall(r"^python( -m sweep\b.*)", code.replace("\\\n", ""), re.MULTILINE):
-                run_command(command)
+            commands = re.findall(r"^python( -m sweep\b.*)", code.replace("\\\n", ""), re.MULTILINE)
+            printed = "".join(map(run_command, commands))
+            output_line = line + code.count("\n") + 3  # past the closing fence and an empty line
+        elif language == "text" and line == output_line:
+            shown = doctest.OutputChecker().check_output(f"...{code.strip()}...", printed, FLAGS)
+            assert shown, f"{name}, line {line}: the command printed\n{printed}"
         elif language == "yaml" and (file := re.match(r"# (\S+\.yaml)\n", code)):
             Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(file[1]).write_text(code, encoding="utf-8")
@@ -39,7 +47,7 @@ def run_page(text, name):
 
 def run_doctest(test, names):
     test.globs, report = names, []
-    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    runner = doctest.DocTestRunner(verbose=False, optionflags=FLAGS)
     result = runner.run(test, out=report.append, clear_globs=False)
     assert not result.failed, "".join(report)
 
@@ -48,20 +56,29 @@ def run_command(arguments):
     command = shlex.quote(sys.executable) + arguments
     result = subprocess.run(command, shell=True, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert result.returncode == 0, f"python{arguments}\n{result.stdout}{result.stderr}"
+    return result.stdout
 
 
-def has_examples(page):
-    return any(block.language in ("python", "sh") for block in blocks(page.read_text(encoding="utf-8")))
+def pages_with_examples():
+    """Those that start the command, or fit a trace, take some seconds, and are marked slow."""
+    for page in PAGES:
+        examples = [
+            block for block in blocks(page.read_text(encoding="utf-8")) if block.language in ("python", "sh")
+        ]
+        slow = any(re.search(r"-m sweep\b|\bfit_\w+\(", block.code) for block in examples)
+        if examples:
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] * slow)
 
 
 @pytest.fixture
 def _folder(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "docs/data", tmp_path, dirs_exist_ok=True)
+    for folder in (tmp_path, tmp_path / "docs/data"):
+        shutil.copytree(ROOT / "docs/data", folder, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.usefixtures("_folder")
-@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(pages_with_examples()))
 def test_the_examples_run(page):
     run_page(page.read_text(encoding="utf-8"), str(page))
 
@@ -78,6 +95,10 @@ def test_the_links_resolve(page):
         ("```python\nx = 1\n```\n\n```python\n>>> x + 1\n3\n```", r"line 6(.|\n)*Got:\s+2"),
         ("- A list\n\n  ```python\n  assert 1 > 2, 'untrue'\n  ```", "untrue"),
         ("```sh\npython -m sweep show \\\n  absent.zarr\n```", "error: .*absent.zarr"),
+        (
+            "```sh\npython -m sweep --help\n```\n\n```text\nusage ... untrue\n```",
+            "line 5: the command printed",
+        ),
     ],
 )
 def test_a_wrong_example_is_caught(text, message):

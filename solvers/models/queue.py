@@ -45,6 +45,8 @@ class Queue(Model):
         "nonpreemptive", or "preemptive", where an interrupted service resumes. Type 0 goes first, and each type
         is served in order of arrival.
 
+    Notes
+    -----
     The queue runs in discrete time if any of its parts does; `Deterministic` serves in either.
 
     Examples

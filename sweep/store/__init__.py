@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
     """Open a sweep's results, finished or not. Values are read when first used.
 
+    Parameters
+    ----------
+    path
+        The store's folder, such as ``results/voice_mux.zarr``.
+
     Raises
     ------
     SweepError
