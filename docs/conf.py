@@ -1,6 +1,5 @@
 """Settings of Sphinx. It builds from the repository's root, so a link means the same on the site as in a clone."""
 
-import inspect
 import re
 
 from sphinx.application import Sphinx
@@ -21,6 +20,7 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -48,12 +48,14 @@ def methods() -> str:
     sections = []
     for name in sorted({method.name for method in METHODS}):
         sections.append(f"\n## `{name}`\n")
-        for run in dict.fromkeys(inspect.unwrap(method.run) for method in METHODS if method.name == name):
-            sections.append(f"\n```{{eval-rst}}\n.. autofunction:: {run.__module__}.{run.__name__}\n```\n")
+        for run in dict.fromkeys(method.run for method in METHODS if method.name == name):
+            directive = f".. autofunction:: {run.__module__}.{run.__name__}\n   :no-index:"
+            sections.append(f"\n```{{eval-rst}}\n{directive}\n```\n")
     return "".join(sections)
 
 
 def complete(app: Sphinx, page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("```python\n>>>", "```pycon\n>>>")
     if page == root_doc:
         source[0] += sidebar(source[0])
     elif page == "docs/reference/methods":

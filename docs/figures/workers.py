@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 import solvers as sv
 import sweep
 
-DELAY, TARGET = 1, 0.01
-WORKERS = range(2, 9)
+DELAY, TARGET = 2, 0.01
+WORKERS = range(2, 8)
 
 if __name__ == "__main__":
     intervals, sizes = sweep.read_traffic(Path(__file__).parents[1] / "data/access.log", size="request_time")
@@ -25,7 +25,7 @@ if __name__ == "__main__":
         late = [1 - sv.solve(sv.Queue(*traffic, servers=n), method).served_within(DELAY) for n in WORKERS]
         axes.semilogy(WORKERS, late, style, color=color, label=name, markersize=5)
     axes.axhline(TARGET, color="#595959", linewidth=0.8, linestyle=":")
-    axes.annotate("the target", (WORKERS[0], TARGET), (0, 3), textcoords="offset points", color="#595959")
+    axes.text(WORKERS[-1], 1.15 * TARGET, "the target", ha="right", color="#595959")
     axes.set(xlabel="workers", ylabel=f"share who wait over {DELAY} s", ylim=(1e-3, 1))
     axes.set_yticks([1e-3, 1e-2, 1e-1, 1], ["0.1%", "1%", "10%", "100%"])
     axes.spines[["top", "right"]].set_visible(False)
