@@ -198,7 +198,7 @@ def _in_units(
 def _laws_of_classes(chain: HiddenChain, size: float) -> list[Distribution]:
     """Return the law of a size in each class, or just one if they are all alike."""
     means = np.ones(len(chain.sizes)) if np.ptp(chain.sizes) == 0 else chain.sizes
-    laws = [
+    laws: list[Distribution] = [
         Erlang(round(1 / scv), size * mean) if scv else Deterministic(size * mean)
         for mean, scv in zip(means.tolist(), chain.scvs.tolist(), strict=True)
     ]

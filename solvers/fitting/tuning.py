@@ -20,8 +20,8 @@ from solvers.fitting.waits import SMOOTHING, Waits
 from solvers.linalg.dense import Array
 from solvers.methods.simulation.recursions import one_server
 
-# None is a round number, so that a check at round loads is a check at loads that the tuning has not seen.
-LOADS = np.array([0.055, 0.115, 0.185, 0.235, 0.295, 0.365, 0.435, 0.515, 0.595, 0.675, 0.755, 0.835, 0.905])
+# These lie between the round loads, so that a check at those is at loads that the tuning has not seen.
+LOADS = np.array([0.055, 0.115, 0.175, 0.225, 0.275, 0.345, 0.435, 0.535, 0.635, 0.735, 0.825, 0.875, 0.91])
 # The figures are the mean, and the waits that are exceeded with these probabilities.
 _PROBABILITIES = (0.01, 0.1, 0.001)
 # The mean and the 99th percentile at loads from 0.2 to 0.9 come first. The rest keep the law's shape.
@@ -90,7 +90,7 @@ def tried(chain: HiddenChain, targets: Targets, near: Trial | None = None) -> Tr
     guesses = (near or targets).figures
     try:
         with np.errstate(all="ignore"):
-            waits = Waits(chain, LOADS, near and near.G)
+            waits = Waits(chain, LOADS, near.G if near else None)
             found = [waits.mean(targets.longest)]
             found += map(waits.quantile, _PROBABILITIES, guesses[1:], _LEAST[1:, 0])
     except (ConvergenceError, np.linalg.LinAlgError):

@@ -125,7 +125,7 @@ def _figures(queue: solvers.Queue, method: str) -> list[float]:
 def _intervals(arrivals: Any, lags: NDArray[np.int64]) -> Intervals:
     try:
         scv = arrivals.variance() / arrivals.mean() ** 2
-        correlation = arrivals.autocorrelation(lags) if scv > _CONSTANT_SCV else 0.0 * lags
+        correlation = arrivals.autocorrelation(lags) if scv > _CONSTANT_SCV else np.zeros(len(lags))
     except solvers.UnsupportedError:  # Very large batches have too many places to list.
-        scv, correlation = math.nan, math.nan * lags
+        scv, correlation = math.nan, np.full(len(lags), math.nan)
     return Intervals(1 / arrivals.mean(), scv, correlation)

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -78,7 +79,7 @@ def _late_shares(axes: Axes, sizing: Sizing) -> None:
         points = np.unique([*grid, own or grid[0]])
         capacities = (np.unique(np.ceil(points)).astype(int) if q.find == "servers" else points).tolist()
         shares = np.array([source.late_share(q, growth, x) for x in capacities])
-        line_style = _STYLES[name] | {"label": name}
+        line_style: dict[str, Any] = _STYLES[name] | {"label": name}
         axes.plot(capacities, np.where(shares > 0, shares, np.nan), **line_style, marker="o", markersize=3)
     axes.axhline(q.probability, color="black", linewidth=0.8, label="target")
     axes.set(yscale="log", ylim=(q.probability / 100, 1.5), ylabel=f"P(wait > {q.delay:g})")

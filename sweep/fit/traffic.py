@@ -109,7 +109,7 @@ def fitted(traffic: Traffic, args: Namespace, servers: int) -> TrafficFit:
         desc="Fitting",
         total=1.0,
         bar_format="{l_bar}{bar}| {elapsed}",
-        leave=False,
+        leave=not sys.stderr.isatty(),
         delay=_SECONDS_BEFORE_BAR if sys.stderr.isatty() else 30,
         mininterval=0.2 if sys.stderr.isatty() else 30,  # a log file needs few lines
     ) as bar:
