@@ -128,7 +128,7 @@ def _of_one_law(
     yield from (Question(kind, name, "cdf", x) for x in points[:1])
     tails = [p for p in (0.1, 0.01, 1e-6, 1e-9, 1e-12, 1e-30, 1e-99) if p >= case.depth]
     yield Question(kind, name, "iccdf", float(rng.choice(tails)))
-    yield Question(kind, name, "icdf", float(rng.choice([1e-5, 0.23, 0.51, 0.87])))
+    yield Question(kind, name, "icdf", float(rng.choice([1e-5, 0.23, 0.51, 0.87], p=[0.1, 0.3, 0.3, 0.3])))
 
 
 def excess(case: Case, question: Question, value: float, referee: Referee) -> float | None:
