@@ -52,7 +52,7 @@ class Boundary:
 
 def _in_modes(system: IdleSystem) -> Array:
     x = system.solution
-    # Each product turns the first axis, and leaves it last.
-    for window in system.windows:
-        x = x.reshape(len(window.u), -1).T.dot(window.modes())
-    return x.ravel()
+    # Each step turns the first axis, and leaves it last.
+    for basis in system.bases:
+        x = basis.in_modes(x.reshape(basis.columns.shape[1], -1).T)
+    return x.flatten()

@@ -23,6 +23,8 @@ from solvers.methods.spectral.form import OnOffWork
 _MOST_STEPS = 100
 # An eigenvalue this small beside s is zero but for the rounding of its terms.
 _ROUNDED = 8 * EPS
+# From this size on, one more step takes it there.
+_NEARLY_ZERO = 1e-13
 # So many halvings of the logarithm narrow any bracket in floating point to its last digit.
 _HALVINGS = 62
 
@@ -52,15 +54,14 @@ def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, int]:
     sizes = [*(sources.size for sources in form.classes), 1]
     before = lowest + sum(sizes[stream.group] * stream.rate for stream in form.streams)
     mu_before = eigenvalues(form, before, k)
-    s = before - mu_before
+    s, damping = before - mu_before, _ROUNDED * lowest
     for step in range(1, _MOST_STEPS):
         mu = eigenvalues(form, s, k)
-        moving = np.abs(mu) > _ROUNDED * s
-        if not np.count_nonzero(moving) and math.isfinite(largest(mu)):
-            return s, step
-        fall = mu_before - mu
-        change = np.where(moving & (fall != 0), mu * (before - s) / fall, 0)
+        # Where the differences are all rounding, the damping makes the slope 1, and the step harmless.
+        change = mu * (before - s + damping) / (mu_before - mu + damping)
         before, mu_before, s = s, mu, np.maximum(s - change, lowest)
+        if largest(mu / s) <= _NEARLY_ZERO:
+            return s, step
     raise ConvergenceError("The zeros of the eigenvalues were not found.")
 
 

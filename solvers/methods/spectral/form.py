@@ -9,6 +9,9 @@ import numpy as np
 from solvers.distributions.distribution import Distribution
 from solvers.linalg.dense import Array
 
+# The services' moments up to this order are computed once. They give J(s) to rounding up to s E[B] of a few hundredths.
+KEPT_ORDER = 10
+
 
 class Sources(NamedTuple):
     """`size` equal sources, each of which turns on at the rate a and off at the rate b."""
@@ -54,8 +57,17 @@ class OnOffWork:
 
     def exponents(self, s: Array) -> Array:
         """J(s) = Σ rate · (1 - E[exp(-s B)]) for each group: the Laplace exponent of the work of one active source."""
-        return -self.by_group([stream.service.transform(-s) for stream in self.streams])
+        J, z = np.zeros((len(self.classes) + 1, len(s)), dtype=s.dtype), -s
+        for _, group, rate, service in self.streams:
+            J[group] -= rate * service.transform(z)
+        return J
 
     def series(self, count: int) -> Array:
         """Σ rate · E[B^j]/j! for each group, and j = 0, ..., count."""
+        if count <= KEPT_ORDER:
+            return self._series[:, : count + 1]
         return self.by_group([stream.service.series(count) for stream in self.streams])
+
+    @cached_property
+    def _series(self) -> Array:
+        return self.by_group([stream.service.series(KEPT_ORDER) for stream in self.streams])

@@ -9,7 +9,7 @@ here),
 
     γ · u = 0        and        γ · v_k = Σ_c (J_c(s_k)/s_k - m_c) (v_k · n_c u).
 
-The smaller of γ and y is solved for, so that both keep their digits. Only the states that are not rare are unknowns, so
+The smaller of γ and y is solved for, so that both keep their digits. Rare states are left out of the unknowns, so
 with many sources this is a consistent least-squares problem.
 """
 
@@ -22,23 +22,21 @@ from scipy.linalg import lapack
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.spectral.eigenvalues import all_indices, positive_zeros
-from solvers.methods.spectral.eigenvectors import Eigenvectors, Window, products
-from solvers.methods.spectral.form import OnOffWork
+from solvers.methods.spectral.eigenvectors import Basis, Eigenvectors, basis_of, products
+from solvers.methods.spectral.form import KEPT_ORDER, OnOffWork
 
 # The eigenvectors' factors may hold so many entries (1.2 GB), and stand for a matrix of so many (a minute's work).
 _MOST_STORED, _MOST_ENTRIES = 1.5e8, 4e9
 # With more unknowns than this, the products of several classes' factors are quicker than their matrix.
 _DENSE_UNKNOWNS = 600
-# The terms of the series for J(s)/s - m, which serves up to s E[B] of a few hundredths.
-_TERMS = 10
 # LSQR gains all its digits in about so many steps for each unit of the condition number.
 _STEPS_PER_CONDITION, _MOST_STEPS = 18, 2000
 
 
 class IdleSystem(NamedTuple):
-    """Its solution on the states of the `windows`, which is γ or else y, and an estimate of the norm of its error."""
+    """Its solution in the classes' `bases`, which is γ or else y, and an estimate of the norm of its error."""
 
-    windows: list[Window]
+    bases: list[Basis]
     solution: Array
     is_shortfall: bool
     error: float
@@ -47,12 +45,12 @@ class IdleSystem(NamedTuple):
 
 
 def solve_idle(form: OnOffWork) -> IdleSystem:
-    windows = [Window(sources) for sources in form.classes]
-    _check_size(math.prod(form.shape), [len(window.u) for window in windows])
+    bases = [basis_of(sources) for sources in form.classes]
+    _check_size(math.prod(form.shape), [basis.columns.shape[1] for basis in bases])
     k, s = all_indices(form.shape), np.zeros(math.prod(form.shape))
     s[1:], iterations = positive_zeros(form, k[:, 1:])
     J = form.exponents(s)
-    vectors = Eigenvectors(windows, k, J)
+    vectors = Eigenvectors(bases, k, J)
     remainders, sizes = _remainders(form, s, J)
     scale = _length(np.add.reduce(sizes * vectors.overlaps(absolute=True)))
     if is_shortfall := scale < 1 - form.utilization:
@@ -60,10 +58,10 @@ def solve_idle(form: OnOffWork) -> IdleSystem:
     else:
         scale = 1 - form.utilization
         sides = (s == 0) * scale * np.sign(vectors.overlaps()[-1])
-    dense = len(windows) == 1 or vectors.shape[1] <= _DENSE_UNKNOWNS
+    dense = len(bases) == 1 or vectors.shape[1] <= _DENSE_UNKNOWNS
     x, residual, condition = _by_cholesky(vectors.dense(), sides) if dense else _by_lsqr(vectors, sides)
     error = condition * (EPS * scale + residual)
-    return IdleSystem(windows, x, is_shortfall, error, residual / scale, iterations)
+    return IdleSystem(bases, x, is_shortfall, error, residual / scale, iterations)
 
 
 def _check_size(states: int, widths: list[int]) -> None:
@@ -79,8 +77,8 @@ def _remainders(form: OnOffWork, s: Array, J: Array) -> tuple[Array, Array]:
 
     For small s the difference would cancel. Taylor's series then serves, whose error is below its last term.
     """
-    series = form.series(_TERMS)
-    loads, powers = series[:, 1:2], np.multiply.accumulate(-s[None].repeat(_TERMS - 1, axis=0))
+    series = form.series(KEPT_ORDER)
+    loads, powers = series[:, 1:2], np.multiply.accumulate(-s[None].repeat(KEPT_ORDER - 1, axis=0))
     taylor, last = series[:, 2:].dot(powers), np.abs(series[:, -1:] * powers[-1])
     served = (last < EPS * loads) & (series[:, -1:] > 0)
     remainders = np.where(served, taylor, J / s - loads)

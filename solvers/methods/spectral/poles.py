@@ -17,8 +17,9 @@ from solvers.linalg.dense import EPS, Array
 from solvers.linalg.roots import crossing
 from solvers.methods.spectral.boundary import Boundary
 from solvers.methods.spectral.eigenvalues import all_indices, eigenvalues, negative_zeros
-from solvers.methods.spectral.eigenvectors import RARE, Eigenvectors, products, tangents
+from solvers.methods.spectral.eigenvectors import Eigenvectors, angles, products, tangents
 from solvers.methods.spectral.form import OnOffWork
+from solvers.methods.spectral.krawtchouk import RARE
 
 # An inversion keeps nine digits of a tail that is this share of what its tilt allows.
 _SLIGHT = 1e-4
@@ -43,7 +44,7 @@ def residues(boundary: Boundary, k: Array, rates: Array) -> Poles:
     form, system = boundary.form, boundary.system
     stepped = form.exponents(-rates * (1 + 1j * _COMPLEX_STEP))
     J, slopes = stepped.real, stepped.imag / (-rates * _COMPLEX_STEP)
-    vectors, drift = Eigenvectors(system.windows, k, J), slopes[-1] - 1
+    vectors, drift = Eigenvectors(system.bases, k, J), slopes[-1] - 1
     for c, sources in enumerate(form.classes):
         odds = tangents(sources, J[c]) ** 2
         drift += slopes[c] * ((sources.size - k[c]) * odds + k[c]) / (1 + odds)
@@ -90,7 +91,7 @@ def _weights(form: OnOffWork, k: Array, z: float) -> Array:
     J, logs = form.exponents(np.array([-z])), np.zeros(k.shape[1])
     for c, sources in enumerate(form.classes):
         angle, rest = (
-            np.arctan(tangents(sources, J[c])) - np.arctan(tangents(sources, 0.0)),
+            angles(sources, J[c]),
             sources.size - k[c],
         )
         logs += gammaln(sources.size + 1) - gammaln(k[c] + 1) - gammaln(rest + 1)

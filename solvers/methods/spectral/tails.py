@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.distributions.atoms import Atoms
 from solvers.distributions.totals import Total, atoms_of
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
@@ -14,7 +13,7 @@ from solvers.linalg.inversion import Effort, Line
 from solvers.methods.spectral.poles import Poles, residues
 from solvers.methods.spectral.workload import SpectralWorkload
 from solvers.methods.workload.tail.cache import WorkloadCache
-from solvers.methods.workload.tail.pole import Pole, tilted_means
+from solvers.methods.workload.tail.pole import Pole
 from solvers.methods.workload.tail.series import FourierSeries, Kind
 from solvers.methods.workload.tail.transform import WorkloadTransform
 
@@ -25,6 +24,8 @@ _WEIGHT_TOLERANCE, _TARGET = 1e-7, 3e-9
 # Where the poles' terms are so many times exp(-σ t), as a logarithm, the rest is below their rounding.
 _POLES_ALONE = 45.0
 _DAMPING = 12
+# A banded system costs so many times its count of operations.
+_BANDED_COST = 30
 
 
 class SpectralCache(WorkloadCache):
@@ -69,20 +70,15 @@ class SpectralCache(WorkloadCache):
 class _Lines(WorkloadTransform):
     """The transforms on the lines that the inversion uses."""
 
-    def __init__(self, workload: SpectralWorkload, pole: Pole, atoms: list[Atoms]) -> None:
-        self._workload, self._rate, self._atoms, self._kept = workload, pole.rate, atoms, {}
+    def _set_up(self) -> tuple[int, int]:
+        workload = self._workload
         transforms, modes = workload.transforms, workload.boundary.modes
         arriving = [stream.rate * transforms.arriving[stream.group] for stream in workload.form.streams]
         self._leaving = np.array([-transforms.leaving, *arriving])[:, modes.seen]
-        self.most_terms = int(
-            min(max(1e9 / (transforms.entries * (2 * modes.strides[0] + 1) * 30), 1200), 80000)
-        )
-        self.lengths = [length for length in tilted_means(workload, pole.rate) if length]
-        self.has_absolute_error = not pole.rate or sum(len(listed.values) for listed in atoms) > 200
-        self._banded, self._band = True, (0, 0)
+        return _BANDED_COST * transforms.operations, len(modes.seen)
 
     def _solved(self, s: Array, tilt: float) -> Array:
-        return self._workload.transforms.at(s)
+        return self._workload.transforms.at(s, heavy_tailed=not self._rate)
 
 
 class _SlightPoles(NamedTuple):
