@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.core.law import Law
+from solvers.core.law import Law, Scaled
 from solvers.core.outcome import Outcome, Types
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
@@ -76,6 +76,20 @@ def check_size(chain: Uniformised, K: int) -> None:
     chain.check_size(K - 1, plain=True)
 
 
+class _MeanAndAtom(MeanOnly):
+    """A wait of which P(W = 0) is known too, from the probabilities that one who gets in finds 0, 1, ... others."""
+
+    def __init__(self, mean: MeanOnly, found: Array) -> None:
+        super().__init__(mean.mean, _ONLY_MEAN, discrete=False)
+        self._found = found / found.sum()
+
+    def _cdf(self, x: Array) -> Array:
+        return self._refuse() if x.any() else x + self._found[0]
+
+    def _tail(self, x: Array) -> Scaled:  # type: ignore[override]
+        return self._refuse() if x.any() else (x + self._found[1:].sum(), x)
+
+
 class BufferedChain:
     """`levels[n]` is P(n in the system, state), and `starts[i]` the rate of the services that start with i + 1."""
 
@@ -132,7 +146,9 @@ class BufferedChain:
             return Deterministic(0)
         if constant(self._form.service):
             return self._constant_wait(types)
-        return MeanOnly(lambda: self._mean_wait(types), _ONLY_MEAN, discrete=False)
+        mean = MeanOnly(lambda: self._mean_wait(types), _ONLY_MEAN, discrete=False)
+        # Where a service can take no time, one who finds others may not wait either.
+        return mean if self._form.service.cdf(0) else _MeanAndAtom(mean, self.seen(types)[:-1])
 
     def sojourn(self, types: Types) -> Law:
         service = self._form.service

@@ -22,7 +22,7 @@ from solvers.methods.workload.transform_equation import TransformEquation, solve
 _STOP = StoppingRule(target=1e-13, noise=1e-11, progress=1)
 # The steps after which the iteration is judged, and how many more it may seem to need before Newton's method is called.
 _TRIAL_STEPS, _PATIENCE = 8, 60
-# The limit on the iteration, in multiplications: about half a minute.
+# The limit on the iteration, in multiplications: about half a minute, if that leaves it the steps above.
 _MOST_WORK, _MOST_STEPS = 2e11, 20_000
 
 
@@ -32,7 +32,7 @@ def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) 
         return np.ones((1, 1)), 0
     A = A[: 2 + np.flatnonzero(A.max(axis=(1, 2)) > NEGLIGIBLE * A[1:2].max(initial=0) / 100).max()]
     G, last, weights = np.eye(A.shape[1]), np.inf, np.exp(log_phases)
-    for step in range(1, int(min(_MOST_WORK / (A.size * len(G)), _MOST_STEPS))):
+    for step in range(1, int(np.clip(_MOST_WORK / (A.size * len(G)), _TRIAL_STEPS + _PATIENCE, _MOST_STEPS))):
         returns = horner(A[1:], G)
         G, before = MMatrix(returns, A[0].sum(axis=1)).right(A[0]), G
         change = np.abs(G - before)

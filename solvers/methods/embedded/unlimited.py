@@ -31,6 +31,8 @@ from solvers.methods.embedded.uniformisation import Uniformised
 
 # The limit on the three stacks of matrices that Ramaswami's recursion holds: 1.2 GB.
 _MOST_ENTRIES = 5e7
+# The limit on the multiplications in one step towards G: some seconds.
+_MOST_WORK = 1e11
 # Two unit vectors whose product is above this lose few digits in it.
 _OVERLAP = 0.1
 
@@ -60,7 +62,7 @@ def check_size(form: UnlimitedQueue) -> None:
         return chain.check_size(FIRST_LEVELS)
     chain = chain.shortened()
     order, count = chain.order * c, min(chain.widest, 3 * chain.events.most + 2 * len(chain.D)) // c + 2
-    if count * order**2 > _MOST_ENTRIES:
+    if count * order**2 > _MOST_ENTRIES or count * order**3 > _MOST_WORK:
         raise UnsupportedError(
             f"The chain would need {3 * count:,} matrices of order {order:,} ({24e-9 * count * order**2:,.1f} GB), "
             "which is too large. Use fewer servers or states."

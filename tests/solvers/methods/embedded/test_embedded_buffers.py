@@ -151,6 +151,11 @@ def test_atoms_do_not_depend_on_the_unit_of_time(unit):
     assert scaled.icdf(0.6) == close(0.3 * unit, 1e-15)
 
 
+def test_the_probability_of_a_wait_is_known_for_any_service():
+    wait = solved(sv.Poisson(1), sv.Gamma(0.5, 1), buffer=1).waiting
+    assert (wait.cdf(0), wait.ccdf(0)) == close((3**-0.5, 1 - 3**-0.5))
+
+
 def test_the_law_of_the_wait_with_other_service_is_refused():
     with pytest.raises(sv.UnsupportedError, match="constant or phase-type"):
         solved(BURSTY, sv.Uniform(0, 1), buffer=3).waiting.ccdf(1)
