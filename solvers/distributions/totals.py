@@ -174,9 +174,13 @@ class RandomTotal:
         _, mean, half_square = self.series(2).tolist()
         return 2 * half_square - mean**2
 
+    def chances(self) -> tuple[Array, float]:
+        """P(N = k) from k = 0 on, and the probability of the counts that are left out."""
+        return atoms.count_probabilities(self._count)
+
     @cached_property
     def listed_atoms(self) -> atoms.Atoms:
-        return atoms.of_random_sum(*atoms.count_probabilities(self._count), atoms.of_law(self._law))
+        return atoms.of_random_sum(*self.chances(), atoms.of_law(self._law))
 
 
 class UniformTotal(RandomTotal):
@@ -206,9 +210,8 @@ class UniformTotal(RandomTotal):
             terms.append(np.convolve(terms[-1], one)[: count + 1])
         return np.mean(terms, axis=0)
 
-    @cached_property
-    def listed_atoms(self) -> atoms.Atoms:
-        return atoms.of_random_sum(np.full(self._size, 1 / self._size), 0.0, atoms.of_law(self._law))
+    def chances(self) -> tuple[Array, float]:
+        return np.full(self._size, 1 / self._size), 0.0
 
     def phase_count(self) -> int | None:
         count = self._law.phase_count()
@@ -224,3 +227,20 @@ def atoms_of(time: Duration) -> atoms.Atoms:
         lists = [one for law, copies in time.parts for one in [atoms_of(law)] * copies]
         return reduce(atoms.of_sum, lists) if lists else atoms.ZERO
     return time.listed_atoms if isinstance(time, RandomTotal) else atoms.of_law(cast(Distribution, time))
+
+
+def density_at_lower_end(time: Duration) -> float:
+    """It is that of one term, while all the others are on their own least values. NaN where a pole leaves it open."""
+    if isinstance(time, Distribution):
+        return float(time._density(np.array([time._lower_end()]))[0])
+    if isinstance(time, RandomTotal):
+        chances, one = time.chances()[0], time._law
+        k, empty = np.arange(1, len(chances)), atoms.of_law(one).at_zero()
+        return float(one._density(np.zeros(1))[0]) * float(chances[1:] @ (k * empty ** (k - 1)))
+    density, mass = 0.0, 1.0
+    for i, law in enumerate(law for law, copies in cast(Total, time).parts for _ in range(copies)):
+        own, listed = density_at_lower_end(law), atoms_of(law)
+        start = Total(((law, 1),)).lower_end()
+        atom = listed.masses.item(0) if len(listed.values) and listed.values[0] <= start else 0.0
+        density, mass = density * atom + mass * own if i else own, mass * atom
+    return density

@@ -23,7 +23,7 @@ from solvers.linalg.dense import Array
 from solvers.linalg.roots import secant
 from solvers.methods.workload.form import Position
 from solvers.methods.workload.small_cdf import cdf_of_sum
-from solvers.methods.workload.tail import strategies
+from solvers.methods.workload.tail import values
 from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.tail.law import WorkloadTail
 
@@ -124,10 +124,10 @@ class Delay(Law):
         return [(part, part.after(x, shift)) for shift, part in self._parts]
 
     def _tail(self, x: Array) -> Scaled:
-        return scaled_sum([strategies.tail(part, t) for part, t in self._each_part(x)])
+        return scaled_sum([values.tail(part, t) for part, t in self._each_part(x)])
 
     def _density(self, x: Array) -> Array:
-        return unscaled(scaled_sum([strategies.density(part, t) for part, t in self._each_part(x)]))
+        return unscaled(scaled_sum([values.density(part, t) for part, t in self._each_part(x)]))
 
     def _cdf(self, x: Array) -> Array:
         cdf = np.full(len(x), math.fsum(part.at_zero for shift, part in self._parts if not shift))
@@ -139,8 +139,10 @@ class Delay(Law):
 
     def _small_cdf(self, x: Array) -> Array:
         if not self._served:
-            return sum((strategies.cdf(part, t) for part, t in self._each_part(x)), 0 * x)
-        return sum((share * cdf_of_sum(wait, law, x) for share, wait, law in self._waits_by_service), 0 * x)
+            return np.sum([values.cdf(part, t) for part, t in self._each_part(x)], axis=0)
+        return np.sum(
+            [share * cdf_of_sum(wait, law, x) for share, wait, law in self._waits_by_service], axis=0
+        )
 
     @cached_property
     def _waits_by_service(self) -> list[tuple[float, "Delay", Distribution]]:
@@ -153,8 +155,8 @@ class Delay(Law):
         ]
 
     def _jumps(self) -> Array:
-        values = np.concatenate([shift + part.atoms.values for shift, part in self._parts])
-        return values[values > 0]
+        places = np.concatenate([shift + part.atoms.values for shift, part in self._parts])
+        return places[places > 0]
 
     def _typical(self) -> float:
         return super()._typical() if self.has_moment(2) else self._workload.longest
@@ -188,7 +190,7 @@ class Delay(Law):
     def _log_excess(self, x: float, target: float) -> float:
         """From the quick estimates alone, where they have their digits or are surely on one side of the target."""
         if x > 0 and not self.signed:
-            found = [strategies.quick_tail(part, t) for part, t in self._each_part(np.array([x]))]
+            found = [values.quick_tail(part, t) for part, t in self._each_part(np.array([x]))]
             value, log = (part.item() for part in scaled_sum([(e.values, e.logs) for e in found]))
             spreads = [(abs(e.values.item()) * e.errors.item(), e.logs.item()) for e in found]
             error = sum(spread and spread * math.exp(min(own - log, 700)) for spread, own in spreads)

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.atoms import Atoms
 from solvers.distributions.matrix_exponential import MatrixExponential
-from solvers.distributions.totals import Total, atoms_of
+from solvers.distributions.totals import Total, atoms_of, density_at_lower_end
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.workload.tail.cache import WorkloadCache
@@ -55,13 +55,14 @@ class WorkloadTail:
         workload = self.cache.workload
         return float((workload.busy + workload.idle * (1 - self.atoms.at_zero())).dot(self.column))
 
-    def density_at_zero(self) -> float | None:
-        """None where `rest` is a sum, whose own density is not known."""
-        own, idle = self.rest.single_law(), float(self.cache.workload.idle @ self.column)
-        if self.rest.parts and not own:
-            return None
-        alone = idle * own._density(np.zeros(1))[0] if own and idle else 0.0
-        return float(alone + self.cache.density_at_zero @ self.column * self.atoms.at_zero())
+    def density_at_start(self) -> float:
+        """The density at the least value of `rest`, or NaN if it has no closed form."""
+        idle, values = float(self.cache.workload.idle @ self.column), self.atoms.values
+        on_atom = len(values) and values[0] <= self.rest.lower_end() * (1 + SAME_TIME)
+        alone = idle * density_at_lower_end(self.rest) if idle else 0.0
+        return float(
+            alone + (self.cache.density_at_zero @ self.column * self.atoms.masses[0] if on_atom else 0)
+        )
 
     @cached_property
     def residue(self) -> float | None:

@@ -1,52 +1,30 @@
 """The ways to the tail or the density of a `WorkloadTail`, in the order in which they are tried.
 
-Each says where it applies, and returns an estimate with its relative error. A time goes down the list until its best
-estimate is good enough: the cheap strategies are tried until it meets the target, the costly ones only until it meets
-the tolerance. If none gets there, the question is refused.
+Each says where it applies, and returns an `Estimate` with its relative error.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from solvers.core.law import Scaled, scaled_sum, unscaled
+from solvers.core.law import scaled_sum
 from solvers.distributions.totals import Total
-from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.inversion import Effort
+from solvers.methods.workload.tail.estimate import Estimate, Strategy, aim, best, only
 from solvers.methods.workload.tail.law import WorkloadTail
 
-_QUICK = Effort(damping=12, wider=0, most_terms=1200)
+SHORT = Effort(damping=12, wider=0, most_terms=1200)
 # Work for each step of the embedded chain with which it costs as much as a short series, and as a long one.
 _BRIEF, _MODERATE = 2e6, 3e7
-# exp(-θ t) underflows at about the first θ t. By the second the asymptote has been reached, or the quick series is
-# of no use; by the third, θ t itself has too few digits for any series.
-_UNDERFLOW, _FAR, _TOO_FAR = 700, 2000, 1e12
-# Without a tilt, or among countless small kinks, the error is an absolute one. Below the first probability, the
-# second number is then the estimated relative error that is accepted: it leaves a margin to four digits.
-_FAINT, _FAINT_TOLERANCE = 5e-7, 4e-5
+# By the first θ t the asymptote has been reached, or the short series is of no use. By the second, θ t itself has too
+# few digits for any series.
+_FAR, _TOO_FAR = 2000, 1e12
 # A longer series gains a factor of some hundred against rounding, which is no help with a larger error than this.
 _HOPELESS = 0.02
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
-# The density at 0 of a sum is taken so many service times later.
-_INSTANT = 1e-13
-
-
-class Estimate(NamedTuple):
-    """values · exp(logs), with relative errors."""
-
-    values: Array
-    logs: Array
-    errors: Array
-
-
-# It takes the times, and whether the density is asked for. It returns None, or infinite errors, where it does not
-# apply; or it raises `UnsupportedError`, with a reason for the user.
-Strategy = Callable[[WorkloadTail, Array, bool], Estimate | None]
 
 
 def sum_of_exponentials(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
@@ -70,17 +48,17 @@ def early_embedded_chain(
 ) -> Estimate | None:
     """Inversion converges slowly near a kink. The kinks are sharpest at early times, where the chain is cheapest."""
     lattice = part.cache.lattice
-    return _only(lattice.is_quick(t, jobs, work), embedded_chain, part, t, density) if lattice else None
+    return only(lattice.is_quick(t, jobs, work), embedded_chain, part, t, density) if lattice else None
 
 
 def fourier_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
-    values, errors = part.series.invert(t, "density" if density else "tail", effort, _aim(part))
+    values, errors = part.series.invert(t, "density" if density else "tail", effort, aim(part))
     return Estimate(values, -part.cache.pole.rate * t, errors)
 
 
 def short_series(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     """Wherever the tail is smooth, which is nearly everywhere."""
-    return _only(part.cache.pole.rate * t < _FAR, partial(fourier_series, effort=_QUICK), part, t, density)
+    return only(part.cache.pole.rate * t < _FAR, partial(fourier_series, effort=SHORT), part, t, density)
 
 
 def long_series(
@@ -93,8 +71,8 @@ def long_series(
     )
     hopeful = rate * t < _TOO_FAR
     if not rate:
-        hopeful = (fourier_series(part, t, density, _QUICK).errors < _HOPELESS) & (damping <= _QUICK.damping)
-    return _only(hopeful, partial(fourier_series, effort=effort), part, t, density)
+        hopeful = (fourier_series(part, t, density, SHORT).errors < _HOPELESS) & (damping <= SHORT.damping)
+    return only(hopeful, partial(fourier_series, effort=effort), part, t, density)
 
 
 def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
@@ -104,7 +82,7 @@ def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     rate, residue = part.cache.pole.rate, part.residue
     probe = _FIRST_PROBE * max(part.cache.transform.lengths)
     while probe <= t.max() and probe * rate < 2 * _FAR and part.asymptotic_from == math.inf:
-        values, _, errors = fourier_series(part, probe * _PROBES, False, _QUICK)
+        values, _, errors = fourier_series(part, probe * _PROBES, False, SHORT)
         if (errors + np.abs(values / residue - 1)).max() < part.tolerance:
             part.asymptotic_from = probe
         probe *= 4
@@ -136,7 +114,7 @@ def level_crossings(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
     values, spreads = [((workload.idle @ part.column) * own._density(t), 0 * t)] if own else [], []
     for sign, column, rest in terms:
         if column.any():
-            found = _best(WorkloadTail(part.cache, column, rest), t, False, STRATEGIES)
+            found = best(WorkloadTail(part.cache, column, rest), t, False, STRATEGIES)
             values.append((sign * found.values, found.logs))
             spreads.append((np.abs(found.values) * found.errors, found.logs))
     (value, log), (spread, spread_log) = scaled_sum(values), scaled_sum(spreads)
@@ -170,129 +148,3 @@ STRATEGIES: list[tuple[Strategy, bool]] = [
     (matrix_exponential, False),
     (level_crossings, False),
 ]
-
-
-def tail(part: WorkloadTail, t: Array) -> Scaled:
-    """The tail, at times of either sign."""
-    return _tail(part, t, _certified)[:2]
-
-
-def quick_tail(part: WorkloadTail, t: Array) -> Estimate:
-    """The tail by the quick strategies alone, with whatever errors they leave."""
-    return _tail(part, t, partial(_best, strategies=QUICK_STRATEGIES))
-
-
-def density(part: WorkloadTail, t: Array) -> Scaled:
-    values, logs, later = np.zeros(len(t)), np.zeros(len(t)), t > part.rest.lower_end()
-    if (first := t == part.rest.lower_end()).any():
-        at_start = part.density_at_zero() if not t[first][0] else _density_at_start(part, t[first][:1])
-        if at_start is None:
-            t, later = np.where(first, t + _INSTANT * part.cache.workload.longest, t), later | first
-        values[first] = at_start or 0
-    if later.any():
-        values[later], logs[later], _ = _certified(part, t[later], True)
-    return values, logs
-
-
-def cdf(part: WorkloadTail, t: Array) -> Array:
-    """The cdf by its own series, where that is better than the mass less the tail."""
-    values = np.where(t > 0, part.mass - unscaled(tail(part, t)), (t == 0) * part.at_zero)
-    later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
-    if len(later):
-        direct, errors = part.series.invert(t[later], "cdf", _QUICK, part.target)
-        values[later] = np.where(errors * np.abs(direct) < part.target * part.mass, direct, values[later])
-    return values * (t >= part.rest.lower_end())
-
-
-def _density_at_start(part: WorkloadTail, t: Array) -> float | None:
-    """At the least value of `rest`, only those who find the server idle count, unless that value is an atom."""
-    own = part.rest.single_law()
-    if own and t[0] not in part.atoms.values:
-        return float(part.cache.workload.idle @ part.column * own._density(t)[0])
-    return None
-
-
-def _tail(
-    part: WorkloadTail, t: Array, positive: Callable[[WorkloadTail, Array, bool], Estimate]
-) -> Estimate:
-    later = (t > 0) & (t >= part.rest.lower_end()) if part.rest.parts else t > 0
-    if later.all():
-        return positive(part, t, False)
-    found = Estimate(np.where(t == 0, part.tail_at_zero(), part.mass), np.zeros(len(t)), np.zeros(len(t)))
-    if later.any():
-        found.values[later], found.logs[later], found.errors[later] = positive(part, t[later], False)
-    return found
-
-
-def _certified(part: WorkloadTail, t: Array, density: bool) -> Estimate:
-    reasons: list[str] = []
-    strategies = [(matrix_exponential, True)] if part.cache.solved.signed else STRATEGIES
-    found = _best(part, t, density, strategies, reasons)
-    if not found.errors.max() <= part.target and (failed := ~_accepted(part, t, found)).any():
-        raise ConvergenceError(
-            f"The {'density' if density else 'tail'} near {t[failed][0]:g} cannot be certified: it is too small, or "
-            f"too near a kink, for numerical inversion. {reasons[0] if reasons else ''}".strip()
-        )
-    return found
-
-
-def _best(
-    part: WorkloadTail,
-    t: Array,
-    density: bool,
-    strategies: list[tuple[Strategy, bool]],
-    reasons: list[str] | None = None,
-) -> Estimate:
-    """The best estimate at each time. The reasons of the strategies that refuse are added to `reasons`."""
-    best = None
-    with np.errstate(all="ignore"):
-        for strategy, cheap in strategies:
-            if best and (done := best.errors <= part.target).all():
-                break
-            if (
-                best
-                and not (cheap and _aim(part) == part.target)
-                and (done := _accepted(part, t, best)).all()
-            ):
-                break
-            try:
-                found = _only(~done, strategy, part, t, density) if best else strategy(part, t, density)
-            except UnsupportedError as reason:
-                (reasons if reasons is not None else []).append(str(reason))
-                continue
-            best = _better(best, found) if best and found else best or found
-    return best or _unknown(len(t))
-
-
-def _aim(part: WorkloadTail) -> float:
-    """Where the error is an absolute one, more terms gain little, and are spent only for the tolerance."""
-    return part.tolerance / 4 if part.cache.transform.has_absolute_error else part.target
-
-
-def _accepted(part: WorkloadTail, t: Array, found: Estimate) -> Array:
-    # Past underflow only the logarithm can be had, and its digits are what counts.
-    allowed = part.tolerance * (part.cache.pole.rate * t / _UNDERFLOW).clip(1, 1e6) ** 2
-    if part.cache.transform.has_absolute_error:
-        faint = unscaled((found.values, found.logs)) < _FAINT * part.mass
-        allowed = np.where(faint, np.maximum(allowed, _FAINT_TOLERANCE), allowed)
-    return found.errors <= allowed
-
-
-def _only(chosen: Array, strategy: Strategy, part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
-    """A strategy's estimate at the chosen times alone."""
-    if chosen.all():
-        return strategy(part, t, density)
-    if not (chosen.any() and (found := strategy(part, t[chosen], density))):
-        return None
-    whole = _unknown(len(t))
-    whole.values[chosen], whole.logs[chosen], whole.errors[chosen] = found
-    return whole
-
-
-def _better(old: Estimate, new: Estimate) -> Estimate:
-    improved = new.errors < np.fmin(old.errors, np.inf)
-    return Estimate(*(np.where(improved, *pair) for pair in zip(new, old, strict=True)))
-
-
-def _unknown(count: int) -> Estimate:
-    return Estimate(np.zeros(count), np.zeros(count), np.full(count, np.inf))

@@ -120,3 +120,12 @@ def test_a_long_batch_of_one_type_waits_as_one_whose_customers_are_told_apart(se
     together, apart, times = waiting((0,) * 30), waiting((0, 1) * 15), [0, 2, 17.25, 29, 70.5]
     assert together.ccdf(times) == close(apart.ccdf(times), 1e-6)
     assert together.variance() == close(apart.variance())
+
+
+@pytest.mark.parametrize("sizes", [[0.5, 0, 0.5], sv.Geometric(2)], ids=["listed", "geometric"])
+def test_the_density_at_zero_in_batches_is_that_of_the_matrix_exponential_form(sizes):
+    service = sv.Mixture([0.3, 0.7], [sv.Deterministic(0), sv.Exponential(1)])
+    ours, theirs = (
+        sv.solve(sv.Queue(sv.BatchPoisson(0.2, sizes), service), method) for method in ("reduced", "fluid")
+    )
+    assert (ours.waiting.pdf(0), ours.sojourn.pdf(0)) == close((theirs.waiting.pdf(0), theirs.sojourn.pdf(0)))

@@ -1,0 +1,75 @@
+"""The tail, the density and the cdf of a `WorkloadTail`: in closed form at its start, and from there on certified."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from solvers.core.law import Scaled, unscaled
+from solvers.errors import ConvergenceError
+from solvers.linalg.dense import Array
+from solvers.methods.workload.tail.estimate import Estimate, Strategy, accepted, best
+from solvers.methods.workload.tail.law import WorkloadTail
+from solvers.methods.workload.tail.strategies import QUICK_STRATEGIES, SHORT, STRATEGIES, matrix_exponential
+
+# A density that has no closed form at its start is taken so many service times later.
+_INSTANT = 1e-13
+
+
+def tail(part: WorkloadTail, t: Array) -> Scaled:
+    """The tail, at times of either sign."""
+    return _tail(part, t, _certified)[:2]
+
+
+def quick_tail(part: WorkloadTail, t: Array) -> Estimate:
+    """The tail by the quick strategies alone, with whatever errors they leave."""
+    return _tail(part, t, partial(best, strategies=QUICK_STRATEGIES))
+
+
+def density(part: WorkloadTail, t: Array) -> Scaled:
+    """The density, at times of either sign."""
+    start = part.rest.lower_end()
+    values, logs, later = np.zeros(len(t)), np.zeros(len(t)), t > start
+    if (first := t == start).any():
+        values[first] = part.density_at_start()
+        if (unknown := np.isnan(values)).any():
+            t, later = np.where(unknown, t + _INSTANT * part.cache.workload.longest, t), later | unknown
+    if later.any():
+        values[later], logs[later], _ = _certified(part, t[later], True)
+    return values, logs
+
+
+def cdf(part: WorkloadTail, t: Array) -> Array:
+    """The cdf by its own series, where that is better than the mass less the tail."""
+    values = np.where(t > 0, part.mass - unscaled(tail(part, t)), (t == 0) * part.at_zero)
+    later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
+    if len(later):
+        direct, errors = part.series.invert(t[later], "cdf", SHORT, part.target)
+        values[later] = np.where(errors * np.abs(direct) < part.target * part.mass, direct, values[later])
+    return values * (t >= part.rest.lower_end())
+
+
+def _tail(
+    part: WorkloadTail, t: Array, positive: Callable[[WorkloadTail, Array, bool], Estimate]
+) -> Estimate:
+    later = (t > 0) & (t >= part.rest.lower_end()) if part.rest.parts else t > 0
+    if later.all():
+        return positive(part, t, False)
+    found = Estimate(np.where(t == 0, part.tail_at_zero(), part.mass), np.zeros(len(t)), np.zeros(len(t)))
+    if later.any():
+        found.values[later], found.logs[later], found.errors[later] = positive(part, t[later], False)
+    return found
+
+
+def _certified(part: WorkloadTail, t: Array, density: bool) -> Estimate:
+    reasons: list[str] = []
+    strategies: list[tuple[Strategy, bool]] = (
+        [(matrix_exponential, True)] if part.cache.solved.signed else STRATEGIES
+    )
+    found = best(part, t, density, strategies, reasons)
+    if not found.errors.max() <= part.target and (failed := ~accepted(part, t, found)).any():
+        raise ConvergenceError(
+            f"The {'density' if density else 'tail'} near {t[failed][0]:g} cannot be certified: it is too small, or "
+            f"too near a kink, for numerical inversion. {reasons[0] if reasons else ''}".strip()
+        )
+    return found
