@@ -40,6 +40,9 @@ def has_batches(intervals: Array) -> bool:
 
 def as_batches(intervals: Array, sizes: Array, *, together: bool) -> Batches:
     """Group a trace whose intervals and sizes have the mean 1. Unless `together`, each customer is a batch."""
+    # The start of the trace cuts its first batch short, which is no class of its own.
+    if together and sizes[(first := (intervals > 0).argmax()) :].any():
+        intervals, sizes = intervals[first:], sizes[first:]
     opens = intervals > 0 if together else np.ones(len(intervals), dtype=bool)
     opens[0] = True
     batch = np.cumsum(opens) - 1

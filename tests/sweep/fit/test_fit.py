@@ -83,7 +83,7 @@ def test_true_batches_are_fitted_as_batches_and_swept_over_service_times(tmp_pat
     # In M^X/D/1 a customer waits for the batches ahead, and for 1.5 others of its own.
     assert [replay, fit] == pytest.approx([service * (4 * 0.2 / 1.6 + 1.5)] * 2, rel=0.05)
     assert run(tmp_path, "a_fit.yaml", "grid.service_time=0.05", "cluster=serial", "output=a.zarr")[0] == 0
-    assert xr.open_zarr(tmp_path / "a.zarr").waiting_mean.item() == pytest.approx(0.1, rel=0.05)
+    assert xr.open_zarr(tmp_path / "a.zarr").waiting_mean.values.item() == pytest.approx(0.1, rel=0.05)
 
 
 @pytest.mark.usefixtures("_no_drawing")

@@ -90,6 +90,7 @@ def odd(folder, run):
     return out
 
 
+@pytest.mark.slow
 def test_the_least_speed_suffices_as_printed_and_the_experiment_finds_the_fits(folder, run, odd):
     for growth, (replay, fit, poisson) in answers(odd).items():
         assert late_share(1, replay, growth, 0.5) <= 0.02 < late_share(1, replay * 0.998, growth, 0.5)
@@ -100,6 +101,7 @@ def test_the_least_speed_suffices_as_printed_and_the_experiment_finds_the_fits(f
     assert found == pytest.approx([row[1] for row in answers(odd).values()], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_columns_name_stays_text_in_the_report_and_the_experiment(folder, odd):
     html = (folder / "odd_size.html").read_text()
     assert "&lt;img src=x&gt;" in html
@@ -143,6 +145,7 @@ def test_a_probability_that_the_trace_cannot_show_is_left_to_the_fit(folder, run
 
 
 @pytest.mark.usefixtures("_no_drawing")
+@pytest.mark.slow
 def test_no_speed_lets_a_batch_start_at_once(tmp_path, run):
     np.savetxt(tmp_path / "a.csv", TIMES[:2000].repeat(2), "%.6f", header="time_s", comments="")
     status, out, err = run(
