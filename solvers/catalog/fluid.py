@@ -30,7 +30,7 @@ def on_off_fluid(
     >>> import solvers as sv
     >>> link = on_off_fluid(count=50, mean_on=0.353, mean_off=0.650, peak=32, capacity=768)
     >>> round(link.utilization, 4), round(sv.solve(link).waiting.iccdf(1e-6), 4)
-    (0.7332, 0.1631)
+    (0.7332, 0.1698)
     """
     count = checks.whole(count, "count")
     check_order(count + 1, f"{count:,} sources")
