@@ -42,9 +42,9 @@ class FluidQueue(Model):
     --------
     >>> import solvers as sv
     >>> source = dict(generator=[[-1, 1], [2, -2]], rates=[0, 2], capacity=1)
-    >>> round(sv.solve(FluidQueue(**source)).backlog.mean(), 9)
+    >>> round(sv.solve(sv.FluidQueue(**source)).backlog.mean(), 9)
     0.666666667
-    >>> round(sv.solve(FluidQueue(**source, buffer=5)).loss, 9)
+    >>> round(sv.solve(sv.FluidQueue(**source, buffer=5)).loss, 9)
     0.001690181
     """
 

@@ -58,7 +58,7 @@ class Buffered:
             self.strip.thickness,
             above=lambda x: (offered * (self.strip.inside(self.tail_ends, x) @ entry.T) - lost).clip(0),
             at_most=lambda x: offered * (self.strip.inside(self.cdf_ends, x) @ entry.T),
-            admitted=admitted,
+            throughput=float(admitted.sum()),
             mean_backlog=self.backlog().mean(),
         )
 

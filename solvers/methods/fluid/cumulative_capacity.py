@@ -26,17 +26,30 @@ class CumulativeCapacity:
 
     def __init__(self, switching: Array, capacities: Array) -> None:
         leaving = switching.sum(axis=1)
-        self.rate = float(leaving.max())
-        self._P = (switching + np.diag(self.rate - leaving)) / self.rate
+        self._rate = float(leaving.max())
+        self._P = (switching + np.diag(self._rate - leaving)) / self._rate
         self.speeds, self._ranks = np.unique(capacities, return_inverse=True)
         # By interval between two speeds, state, k and l.
         self._table = np.zeros((len(self.speeds) - 1, len(leaving), 0, 0))
+        self._most_jumps = math.isqrt(int(_MOST_COEFFICIENTS / math.prod(self._table.shape[:2])))
+
+    def jumps_within(self, t: float, share: float) -> int:
+        """A number of jumps that only this share of the paths exceeds, by Bernstein's inequality."""
+        mean, depth = self._rate * t, -math.log(share)
+        jumps = mean + depth / 3 + math.sqrt(depth**2 / 9 + 2 * depth * mean) if mean else 0
+        if jumps > self._most_jumps:
+            raise UnsupportedError(
+                f"With a buffer and a capacity for each state, a wait of {t:.6g} spans up to {jumps:.3g} changes "
+                f"of state, and the limit for this chain is {self._most_jumps:,}. Use the wait's moments, backlog, "
+                "or method='simulation'."
+            )
+        return math.ceil(jumps)
 
     def atoms(self, t: float, jumps: int) -> Array:
         """For each state, the probability that its capacity lasts until t, over paths of up to so many jumps."""
         within = self._P * (self._ranks[:, None] == self._ranks)
         lasting, total = np.ones(len(within)), np.zeros(len(within))
-        for weight in _poisson(np.array([self.rate * t]), jumps + 1)[0]:
+        for weight in _poisson(np.array([self._rate * t]), jumps + 1)[0]:
             total, lasting = total + weight * lasting, within @ lasting
         return total
 
@@ -44,19 +57,13 @@ class CumulativeCapacity:
         """The density of u in an interval, over paths of up to so many jumps: a row for each of the `shares`."""
         if jumps > self._table.shape[2]:
             self._table = self._differences(jumps)
-        before, after = (_poisson(self.rate * t * u, jumps) for u in (shares, 1 - shares))
-        return self.rate * t * ((before @ self._table[interval, :, :jumps, :jumps]) * after).sum(axis=2).T
+        before, after = (_poisson(self._rate * t * u, jumps) for u in (shares, 1 - shares))
+        return self._rate * t * ((before @ self._table[interval, :, :jumps, :jumps]) * after).sum(axis=2).T
 
     def _differences(self, needed: int) -> Array:
         """B[k + 1, l] - B[k, l + 1] for k + l below `needed` at least. The table grows by half at a time."""
         intervals, n, known, _ = self._table.shape
-        most = math.isqrt(int(_MOST_COEFFICIENTS / (intervals * n)))
-        if needed > most:
-            raise UnsupportedError(
-                f"With a buffer and a capacity for each state, a wait this long spans up to {needed:,} changes of "
-                f"state, and the limit for this chain is {most:,}. Use the mean, backlog, or method='simulation'."
-            )
-        size = min(max(needed, known * 3 // 2), most)
+        size = min(max(needed, known * 3 // 2), self._most_jumps)
         table = np.zeros((intervals, n, size, size))
         B = (self._ranks <= np.arange(intervals)[:, None]).astype(float)[:, :, None]
         for total in range(size):

@@ -46,7 +46,7 @@ def _always_full(flow: FluidFlow, buffer: float) -> Outcome:
             buffer,
             above=lambda x: np.outer(np.ones(len(x)), admitted),
             at_most=lambda x: np.zeros((len(x), len(admitted))),
-            admitted=admitted,
+            throughput=float(admitted.sum()),
             mean_backlog=buffer,
         )
 

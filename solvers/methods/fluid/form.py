@@ -13,7 +13,7 @@ from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.reversal import time_reversed_from_logs
 
 # The largest relative error of a state's balance of flows: two digits inside the 1e-6 that is promised.
-_CERTIFIED_ERROR = 1e-8
+CERTIFIED_ERROR = 1e-8
 # The balance of a state whose flow is below this share of the largest may rest on entries that underflowed.
 _LEAST_FLOW = UNDERFLOW * 1e90
 
@@ -80,13 +80,28 @@ class FluidFlow:
 
     def _level_chain(self, rates: Array) -> LevelChain:
         moving, still = self.moving, np.flatnonzero(self.drifts == 0)
-        T, entry = rates[np.ix_(moving, moving)], np.zeros((len(rates), len(moving)))
+        T, entry = rates.take(moving, 0).take(moving, 1), np.zeros((len(rates), len(moving)))
         entry[moving, np.arange(len(moving))] = 1
         if len(still):
             leaving = rates[np.ix_(still, moving)]
             entry[still] = MMatrix(rates[np.ix_(still, still)], leaving.sum(axis=1)).right(leaving).clip(0)
             T = T + rates[np.ix_(moving, still)] @ entry[still]
         return LevelChain(generator_of(T / np.abs(self.drifts[moving])[:, None]), entry)
+
+
+@dataclass(frozen=True)
+class OnOffFluid:
+    """Equal sources, with `capacity` and `turning_on` in the units `peak` and `mean_on`.
+
+    The level rises in `rising` states.
+    """
+
+    count: int
+    turning_on: float
+    capacity: float
+    rising: int
+    peak: float
+    mean_on: float
 
 
 def generator_of(rates: Array, exits: Array | float = 0.0) -> Array:
@@ -99,7 +114,7 @@ def generator_of(rates: Array, exits: Array | float = 0.0) -> Array:
 def certified(ratios: Array, log_flows: Array) -> float:
     """The largest distance from 1 of the ratios of what flows into a state to what flows out of it."""
     error = float(np.abs(ratios[log_flows > log_flows.max() + np.log(_LEAST_FLOW)] - 1).max())
-    if not error < _CERTIFIED_ERROR:
+    if not error < CERTIFIED_ERROR:
         raise ConvergenceError(
             f"The flows of a state balance only to {error:.1g}: rounding errors spoil the answer, as the rates "
             "span too wide a range."

@@ -6,7 +6,8 @@ more than y,
 
     P(W > t) = Σ_i E_i[G_i(C(t))] / throughput.
 
-That is a sum over the atoms of C(t), and an integral of a smooth function between each two of them.
+That is a sum over the atoms of C(t), and an integral of a smooth function between each two of them. Likewise
+E[W^k] is the integral of G_i against the k-th moment of the time to carry y.
 """
 
 import math
@@ -20,6 +21,7 @@ from solvers.core.law import Law, Scaled
 from solvers.core.tolerances import SAME_TIME, UNDERFLOW
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.methods.fluid.clearing_time import ClearingMoment
 from solvers.methods.fluid.cumulative_capacity import CumulativeCapacity
 from solvers.methods.fluid.form import FluidFlow, generator_of
 
@@ -32,7 +34,7 @@ _REACH, _HALVINGS = 3.25, 10
 
 
 class VaryingWait(Law):
-    """`above(y)` and `at_most(y)` split the rates `admitted` by whether the fluid finds more than y."""
+    """`above(y)` and `at_most(y)` split `throughput` by state, and by whether the fluid finds more than y."""
 
     # Each value of the tail is a quadrature.
     _quantile_tolerance = 1e-10
@@ -43,11 +45,11 @@ class VaryingWait(Law):
         buffer: float,
         above: Rates,
         at_most: Rates,
-        admitted: Array,
+        throughput: float,
         mean_backlog: float,
     ) -> None:
         self._flow, self._buffer, self._above, self._at_most = flow, buffer, above, at_most
-        self._admitted, self._throughput = admitted, float(admitted.sum())
+        self._throughput = throughput
         self._mean = mean_backlog / self._throughput  # Little's law
         self._capacity = CumulativeCapacity(flow.switching, flow.capacities)
 
@@ -69,7 +71,7 @@ class VaryingWait(Law):
         bound = max(self._at_levels(self._capacity.speeds[:1] * t).sum() / self._throughput, UNDERFLOW)
         share = 1e-3
         while True:
-            tail = self._over_paths(t, _poisson_reach(self._capacity.rate * t, _LEFT_OUT * share))
+            tail = self._over_paths(t, self._capacity.jumps_within(t, _LEFT_OUT * share))
             if tail >= share * bound or share * bound <= UNDERFLOW:
                 return tail
             share = max(tail / bound / 2 or share**4, UNDERFLOW)
@@ -80,7 +82,7 @@ class VaryingWait(Law):
         for interval, (low, high) in enumerate(pairwise(levels)):
             if low < min(high, self._buffer):
                 integrand = partial(self._integrand, t, jumps, interval, low, high)
-                total += _integral(integrand, 0.0, min((self._buffer - low) / (high - low), 1.0), total)
+                total += _integral(integrand, min((self._buffer - low) / (high - low), 1.0), total)
         return total / self._throughput
 
     def _integrand(self, t: float, jumps: int, interval: int, low: float, high: float, u: Array) -> Array:
@@ -93,18 +95,18 @@ class VaryingWait(Law):
     def _moment(self, k: int) -> float:
         if k == 1:
             return self._mean
+        # In this unit of time the moments of all orders are of a size.
+        unit, flow = self._typical(), self._flow
+        clearing = ClearingMoment(flow.switching * unit, flow.capacities * unit, k)
 
-        def integrand(t: Array) -> Array:
-            return k * t ** (k - 1) * self._tail(t)[0]
+        def integrand(y: Array) -> Array:
+            rates = self._above(y)
+            values, reached = np.zeros(len(y)), rates.any(axis=1)
+            values[reached] = (rates[reached] * clearing.slopes(y[reached])).sum(axis=1)
+            return values
 
-        # Stretches that end at the atoms, and at most double, until one adds nothing.
-        total, low, jumps = 0.0, 0.0, self._jumps()
-        while low < self._upper_end():
-            high = min(2 * low or 4 * self._typical(), *jumps[jumps > low], math.inf)
-            total, low = total + _integral(integrand, low, high, total), high
-            if high * integrand(np.array([high]))[0] <= _LEFT_OUT * total:
-                break
-        return total
+        at_zero = float(self._above(np.zeros(1))[0] @ clearing.at_zero)
+        return (at_zero + _integral(integrand, self._buffer, at_zero)) / self._throughput * unit**k
 
     def _typical(self) -> float:
         return self._mean / (self._tail(np.zeros(1))[0][0] or 1.0)
@@ -129,21 +131,15 @@ class VaryingWait(Law):
         return None
 
 
-def _poisson_reach(mean: float, share: float) -> int:
-    """A count that a Poisson variable exceeds with a probability below `share`, by Bernstein's inequality."""
-    depth = -math.log(share)
-    return math.ceil(mean + depth / 3 + math.sqrt(depth**2 / 9 + 2 * depth * mean)) if mean else 0
-
-
-def _integral(f: Callable[[Array], Array], low: float, high: float, beside: float) -> float:
-    """An integral that is to be added to `beside`.
+def _integral(f: Callable[[Array], Array], high: float, beside: float) -> float:
+    """The integral from 0 to `high`, which is to be added to `beside`.
 
     It takes the tanh-sinh rule (Takahasi and Mori 1974), whose nodes crowd at the ends, where the integrand is steep.
     """
 
     def sum_at(s: Array) -> float:
         u = 1 / (1 + np.exp(-np.pi * np.sinh(s)))
-        return float(f(low + (high - low) * u) @ (np.pi * np.cosh(s) * u * (1 - u))) * (high - low)
+        return float(f(high * u) @ (np.pi * np.cosh(s) * u * (1 - u))) * high
 
     step = _REACH / 16
     total = step * sum_at(step * np.arange(-16, 17))
