@@ -254,13 +254,12 @@ class Law(ABC):
     def _lower_quantile(self, p: float) -> float:
         # A probability that rounding put a hair below p counts as p, so that a quantile stays on its atom.
         target = p * (1 - 2 * EPS)
+        return self._least(lambda x: self._log_shortfall(x, target)) if p else 0.0
 
-        def shortfall(x: float) -> float:
-            # In logarithms, as a small cdf is nearly a power of x.
-            ratio = self.cdf(x) / target
-            return -math.log(ratio) if ratio > 0 else math.inf
-
-        return self._least(shortfall) if p else 0.0
+    def _log_shortfall(self, x: float, target: float) -> float:
+        """log(target / P(X ≤ x)). Far from 0 it need only have the right sign."""
+        ratio = self.cdf(x) / target
+        return -math.log(ratio) if ratio > 0 else math.inf
 
     def _upper_quantile(self, p: float) -> float:
         if p == 0:

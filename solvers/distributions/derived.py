@@ -64,6 +64,9 @@ class FallbackLaw(Law):
     def _tail(self, x: Array) -> Scaled:
         return self._ask(lambda law: law._tail(x))
 
+    def _log_tail(self, x: Array) -> Array:
+        return self._ask(lambda law: law._log_tail(x))
+
     def _cdf(self, x: Array) -> Array:
         return self._ask(lambda law: law._cdf(x))
 

@@ -137,12 +137,24 @@ class Delay(Law):
                 cdf[small] = self._small_cdf(x[small])
         return cdf
 
+    def _estimated_cdf(self, x: Array) -> Array:
+        """The cdf, and its absolute errors."""
+        return np.sum([values.cdf(part, t) for part, t in self._each_part(x)], axis=0)
+
     def _small_cdf(self, x: Array) -> Array:
-        if not self._served:
-            return np.sum([values.cdf(part, t) for part, t in self._each_part(x)], axis=0)
-        return np.sum(
-            [share * cdf_of_sum(wait, law, x) for share, wait, law in self._waits_by_service], axis=0
-        )
+        cdf, errors = self._estimated_cdf(x)
+        if self._served and (rough := ~(errors <= self._parts[0][1].tolerance * cdf)).any():
+            terms = [share * cdf_of_sum(wait, law, x[rough]) for share, wait, law in self._waits_by_service]
+            cdf[rough] = np.sum(terms, axis=0)
+        return cdf
+
+    def _log_shortfall(self, x: float, target: float) -> float:
+        """From the estimate alone, where it is surely on one side of the target."""
+        if x > 0 and not self.signed:
+            cdf, error = self._estimated_cdf(np.array([x])).ravel().tolist()
+            if 0 < _SAFETY * error < abs(cdf - target):
+                return math.log(target / max(cdf, error))
+        return super()._log_shortfall(x, target)
 
     @cached_property
     def _waits_by_service(self) -> list[tuple[float, "Delay", Distribution]]:

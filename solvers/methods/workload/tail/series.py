@@ -21,6 +21,7 @@ from solvers.distributions.totals import Total
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.workload.tail.cache import WorkloadCache
+from solvers.methods.workload.tail.transform import on_nodes
 
 Kind = Literal["tail", "density", "cdf"]
 # exp overflows a little above this.
@@ -99,7 +100,7 @@ class FourierSeries:
         F = (tails if kind == "tail" else densities).dot(self._column)
         listed: Array | float = 1.0
         if self._rest.parts:
-            added = self._rest.transform(-s)
+            added = on_nodes(self._rest, atoms, s)
             listed = line.of_atoms(atoms.values, atoms.masses, tilt) if self._unknown or self._ramps else 0.0
             F = F * (1 + added) - self._busy * added / s if kind == "tail" else F * (1 + added)
             if self._unknown:

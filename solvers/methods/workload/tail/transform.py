@@ -15,6 +15,7 @@ import numpy as np
 import scipy.linalg
 
 from solvers.distributions.atoms import Atoms, common_unit
+from solvers.distributions.totals import Duration
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array, identity, largest
 from solvers.linalg.mmatrix import solve_each
@@ -35,6 +36,21 @@ _COUNTLESS, _FINEST_LATTICE = 200, 1_000_000
 _SMALL_NODE = 0.5
 # The quadrature of a heavy-tailed law reaches well beyond so many times its mean, but not for ever.
 _LONGEST = 1e45
+# With so many nodes and atoms, FFTs are the quicker. Their error is an absolute one, so they serve only at nodes where
+# the transform is at least about this large.
+_FFT_NODES, _FFT_ATOMS, _FFT_SIZE = 1000, 100, 0.2
+
+
+def on_nodes(time: Duration, atoms: Atoms, s: Array) -> Array:
+    """E[exp(-s L)] - 1 at successive nodes of a line, for a time with these atoms."""
+    many = len(s) >= _FFT_NODES and len(atoms.values) >= _FFT_ATOMS
+    if not many or s[0].imag or atoms.unlisted or not atoms.is_whole_law():
+        return time.transform(-s)
+    undamped = inversion.Line(round(math.log2(math.pi / s[1].imag)), 0, len(s))
+    values = undamped.of_atoms(atoms.values, atoms.masses, -s[0].real) - 1
+    if (near := np.abs(s) * atoms.masses.dot(atoms.values) < _FFT_SIZE).any():
+        values[near] = time.transform(-s[near])
+    return values
 
 
 class WorkloadTransform:
@@ -120,7 +136,12 @@ class WorkloadTransform:
             curved = np.array([work.transform_less_mean(-s) for _, work in workload.jobs]).T
             values = curved - s[:, None] * means
         else:
-            values = np.array([work.transform(-s) for _, work in workload.jobs]).T
+            values = np.array(
+                [
+                    on_nodes(work, atoms, s)
+                    for (_, work), atoms in zip(workload.jobs, self._atoms, strict=True)
+                ]
+            ).T
             curved = values + s[:, None] * means
         # M(s) is the sum of `_matrices` times these.
         factors = np.column_stack((s, np.ones(len(s)), values))

@@ -14,6 +14,8 @@ from solvers.methods.workload.tail.strategies import QUICK_STRATEGIES, SHORT, ST
 
 # A density that has no closed form at its start is taken so many service times later.
 _INSTANT = 1e-13
+# The absolute error of a probability near 1 by an exact form, or by a series that has converged.
+_ROUNDING = 1e-13
 
 
 def tail(part: WorkloadTail, t: Array) -> Scaled:
@@ -39,14 +41,21 @@ def density(part: WorkloadTail, t: Array) -> Scaled:
     return values, logs
 
 
-def cdf(part: WorkloadTail, t: Array) -> Array:
-    """The cdf by its own series, where that is better than the mass less the tail."""
-    values = np.where(t > 0, part.mass - unscaled(tail(part, t)), (t == 0) * part.at_zero)
+def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
+    """The cdf and its absolute errors: the mass less the tail, or the cdf's own series where that is better."""
+    values, errors = (t == 0) * part.at_zero, np.zeros(len(t))
     later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
     if len(later):
-        direct, errors = part.series.invert(t[later], "cdf", SHORT, part.target)
-        values[later] = np.where(errors * np.abs(direct) < part.target * part.mass, direct, values[later])
-    return values * (t >= part.rest.lower_end())
+        found = _certified(part, t[later], False)
+        tails = unscaled((found.values, found.logs))
+        values[later], errors[later] = part.mass - tails, found.errors * tails + _ROUNDING * part.mass
+    if len(rough := later[~(errors[later] <= part.target * values[later])]):
+        direct, relative = part.series.invert(t[rough], "cdf", SHORT, part.target)
+        # An added time's transform is 1 less a number near 1, and has no more digits than that.
+        spread = relative * np.abs(direct) + _ROUNDING * part.mass * bool(part.rest.parts)
+        better = spread <= errors[rough]
+        values[rough[better]], errors[rough[better]] = direct[better], spread[better]
+    return values, errors
 
 
 def _tail(
