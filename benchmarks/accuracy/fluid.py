@@ -46,7 +46,9 @@ def fluid_referee(model: Any) -> Referee | None:
             return float(lost / offered if name == "loss" else offered - lost)
         unit = 1 if name == "backlog" else mp.mpf(model.capacity)
         if ask == "moment":
-            return float(mp.re(sum(a * _moment(z, x, end, int(at)) for z, x, a in terms(name) if a)) / unit**at)
+            return float(
+                mp.re(sum(a * _moment(z, x, end, int(at)) for z, x, a in terms(name) if a)) / unit**at
+            )
         # A time within rounding of the longest wait is that wait.
         inside = at * unit < end * (1 - 1e-13)
         tail = mp.re(sum(a * mp.exp(z * (at * unit - x)) for z, x, a in terms(name))) if inside else 0

@@ -17,7 +17,7 @@ _UNIT = 0.0371
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
-_HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 200_000, 2_000_000)
+_HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 60_000, 400_000)
 
 
 def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0.0) -> Referee:

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.linalg.dense import Array, largest, norm, off_diagonal, shifted
+from solvers.linalg.dense import EPS, Array, largest, norm, off_diagonal, shifted
 
 # The squares are kept up to 400 MB.
 _KEPT_ENTRIES = 5e7
 # On a step of norm 1/8, so many terms of the exponential series leave an error below rounding.
 _TERMS = 11
+# Those terms leave out the paths with more moves in one step. They matter only where more phases than these must be
+# passed in under two steps each, and the result is then below this share of its bound.
+_FEW_MOVES, _SMALL = 4, 1e-7
 # A table of rows holds no scales, so it is used only while its entries stay this far inside floating point.
 _TABLE_RANGE = 1e200
 _Square = tuple[Array, float, Array | None]
@@ -116,7 +119,24 @@ class Exponentials:
         counts, part = np.divmod(np.minimum(t, 1e300 * min(self._step, 1)), self._step)
         rows, logs = self._powers.rows(row, counts)
         weights = (part / self._step)[:, None] ** np.arange(_TERMS)
-        return ((rows @ self._series(column)) * weights).sum(axis=1), logs - self._rate * part
+        values, logs = ((rows @ self._series(column)) * weights).sum(axis=1), logs - self._rate * part
+        if self._rate and len(row) > _FEW_MOVES and (early := (counts < 2 * len(row)) & (t > 0)).any():
+            early &= np.abs(values) * np.exp(logs) < _SMALL * np.abs(row).sum() * largest(column)
+            if early.any():
+                values[early], logs[early] = self._whole_series(row, t[early], column), -self._rate * t[early]
+        return values, logs
+
+    def _whole_series(self, row: Array, t: Array, column: Array) -> Array:
+        """row · exp((T + rate) t) · column, for a time so short that the paths which count make many moves in a step."""
+        longest = t.max() / self._step
+        total, sizes = np.full(len(t), row @ column), np.abs(column)
+        for k in range(1, 3 * len(row) + 2 * _TERMS):
+            row = row @ self._A * (longest / k)
+            powers = (t / t.max()) ** k
+            total += row @ column * powers
+            if k > longest / 4 and (np.abs(row).sum() * sizes.max() * powers <= EPS * np.abs(total)).all():
+                break
+        return total
 
     def _series(self, column: Array) -> Array:
         terms = [column]

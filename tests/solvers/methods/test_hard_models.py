@@ -1,0 +1,81 @@
+"""The benchmark of hard models: its referees catch a small error, and what it once found stays mended."""
+
+import numpy as np
+import pytest
+
+import solvers as sv
+from benchmarks.accuracy.families import FAMILIES, CaseDrawer
+from benchmarks.accuracy.questions import TIMES, Case
+from benchmarks.accuracy.verdict import judge
+
+
+def case_of(family, seed):
+    return FAMILIES[family](CaseDrawer(seed))
+
+
+def assert_answered_in_full(family, seed):
+    verdict = judge(case_of(family, seed), seed)
+    assert (verdict.wrong, verdict.refused, verdict.checks["unchecked"]) == ([], [], 0)
+    assert verdict.checks.total() > 10
+
+
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 4, 5))])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_hard_model_of_each_family_is_answered_in_full(family, seed):
+    assert_answered_in_full(family, seed)
+
+
+SERVICE, TWO_TYPES = sv.Erlang(2, 1), sv.with_types(sv.Poisson(1), [0.3, 0.7])
+BURSTS = sv.MAP([[-3, 1], [1, -1]], [[2, 0], [0, 0]])
+MODELS = {
+    "erlang_b": lambda load: sv.Queue(sv.Poisson(1), sv.Uniform(0, 1), 3, load, buffer=0),
+    "lattice": lambda load: sv.Queue(sv.BatchPoisson(1, [0, 1]), sv.Deterministic(0.1), load=load),
+    "pollaczek_cobham": lambda load: sv.Queue(TWO_TYPES, SERVICE, load=load, priority="preemptive"),
+    "station_referee": lambda load: sv.Queue(BURSTS, SERVICE, 2, load, buffer=3, patience=sv.Exponential(1)),
+    "fluid_referee": lambda load: sv.FluidQueue([[-1, 1], [2, -2]], [0, 3 * load], 1, buffer=2),
+    "one of the servers": lambda load: sv.Queue(BURSTS, sv.Deterministic(1), 2, load),
+    "a large buffer": lambda load: sv.Queue(BURSTS, SERVICE, 2, load / 3),
+    "another unit": lambda load: sv.Queue(BURSTS, sv.Uniform(0, 1), load=load, buffer=0),
+}
+
+
+@pytest.mark.parametrize("referee", MODELS)
+def test_each_referee_catches_a_load_that_is_off_in_its_fifth_digit(referee):
+    model = MODELS[referee]
+    case = Case(model(0.6), TIMES, TIMES, *[TIMES] * (referee == "fluid_referee"))
+    assert judge(case, 0).wrong == []
+    doubts = judge(case, 0, solve=lambda _: sv.solve(model(0.60001))).wrong
+    assert any(f"{referee} differs" in doubt for doubt in doubts)
+
+
+def test_the_simulator_and_the_identities_catch_a_wrong_load():
+    def queue(load):
+        return sv.Queue(sv.Poisson(1), sv.Exponential(1), load=load, patience=sv.Uniform(0, 2))
+
+    doubts = judge(Case(queue(0.6), (), (), mixes=True), 0, solve=lambda _: sv.solve(queue(0.7))).wrong
+    assert all(any(words in doubt for doubt in doubts) for words in ("The fates", "the simulator gives"))
+
+
+def test_an_answer_that_takes_too_long_is_interrupted():
+    def for_ever(_):
+        while True:
+            pass
+
+    assert judge(case_of("buffer", 0), 0, cap=0.01, solve=for_ever).interrupted == "solve"
+
+
+def test_a_phase_type_law_of_many_phases_keeps_the_digits_of_a_tiny_cdf_and_density():
+    law, erlang = sv.PhaseType(np.eye(20)[0], np.eye(20, k=1) - np.eye(20)), sv.Erlang(20, 20)
+    x = [1e-3, 0.05, 0.3, 1, 2, 8]
+    np.testing.assert_allclose([law.cdf(x), law.pdf(x)], [erlang.cdf(x), erlang.pdf(x)], 1e-11)
+
+
+# What the benchmark found, by family and seed.
+FOUND = {
+    "a heavy tail at a light load": ("any_service", 100),
+}
+
+
+@pytest.mark.parametrize("name", FOUND)
+def test_what_was_found_stays_mended(name):
+    assert_answered_in_full(*FOUND[name])
