@@ -9,6 +9,12 @@ import scipy.sparse
 import scipy.sparse.linalg
 import scipy.special
 
+import solvers as sv
+
+
+def poisson_types(*rates):
+    return sv.with_types(sv.Poisson(rate=sum(rates)), np.array(rates) / sum(rates))
+
 
 class PriorityChain:
     """The chain of the counts, the type in service, each type's service phase and the arrivals' state.
@@ -125,7 +131,7 @@ def _poisson(n, mean):
     return np.exp(scipy.special.xlogy(n, mean) - mean - scipy.special.gammaln(n + 1))
 
 
-def unit_service_tail(high, low, t, served, size=1500):
+def unit_service_tail(high, low, t, served, size=400):
     """P(delay > t) of the second of two Poisson types with preemption, when every service lasts 1.
 
     The work found is that of M/D/1, whose distribution function at n + x is a Poisson mixture of the queue lengths. By

@@ -18,10 +18,18 @@ from solvers.linalg.inversion import Effort, Line, invert
 from solvers.linalg.series import factorials
 from solvers.methods.priority import taylor
 from solvers.methods.priority.count_transform import CountTransform
-from solvers.methods.priority.inversion import Kind
+from solvers.methods.priority.lines import solves_cost
 from solvers.methods.priority.passage import exact
 from solvers.methods.priority.spectrum import slowest_rate
-from solvers.methods.priority.tilting import TARGET, TOLERANCE, Tilting, upward
+from solvers.methods.priority.tilting import (
+    LOG_UNDERFLOW,
+    LOG_UNSOUGHT,
+    TARGET,
+    TOLERANCE,
+    Kind,
+    Tilting,
+    upward,
+)
 
 # A circle has at least so many points, and 4 or 16 for each count: the second attempt magnifies rounding less.
 _LEAST_POINTS, _POINTS_PER_COUNT = 32, (4, 16)
@@ -48,7 +56,7 @@ class Count(Law):
         self._lines: dict[tuple[Line, float], Array] = {}
         self._tiltings: dict[Kind, Tilting] = {}
         n = len(transform.solved.u)
-        self._cost = (n**3 * (n + 30) + _OVERHEAD) * (transform.last + 1)
+        self._cost = (solves_cost(n) + _OVERHEAD) * (transform.last + 1)
 
     def has_moment(self, k: int) -> bool:
         return self._transform.solved.has_moment(self._transform.last, k)
@@ -119,7 +127,7 @@ class Count(Law):
     def _certified(self, n: Array, kind: Kind) -> Scaled:
         values, errors = np.zeros(len(n)), np.full(len(n), np.inf)
         with np.errstate(all="ignore"):
-            tilts = self._tilting(kind).best(n + 1 / 2)
+            tilts, bounds = self._tilting(kind).best(n + 1 / 2), self._tilting(kind).log_bound(n)
             easy = _POINTS_PER_COUNT[0] * (n + 1) * self._cost < _EASY_WORK
             single = all(
                 counts[k] < 2 for counts in self._transform.solved.form.batches for k in self._transform.types
@@ -130,19 +138,20 @@ class Count(Law):
             ]
             attempts += [(self._on_line, 2, (n >= _SMOOTH_FROM) & single)]
             for attempt, effort, able in attempts:
-                pending = able & ~(errors <= TOLERANCE / 3)
+                pending = able & (bounds > LOG_UNSOUGHT) & ~(errors <= TOLERANCE / 3)
                 groups = np.column_stack([np.ceil(np.log2(n + 1)), tilts])
                 for group in np.unique(groups[pending], axis=0):
                     chosen = np.flatnonzero(pending & (groups == group).all(axis=1))
                     found, error = attempt(n[chosen], kind, float(group[1]), effort)
                     better = (error < errors[chosen]) & (found > 0)
                     values[chosen[better]], errors[chosen[better]] = found[better], error[better]
-        if not (errors <= TOLERANCE).all():
+        certified = errors <= TOLERANCE
+        if (failed := ~certified & (bounds > LOG_UNDERFLOW)).any():
             raise ConvergenceError(
-                f"The probability at {n[~(errors <= TOLERANCE)][0]:g} cannot be given to six digits: it is too small "
+                f"The probability at {n[failed][0]:g} cannot be given to six digits: it is too small "
                 "beside the rest of the law. Ask for a likelier count, or simulate."
             )
-        return values, -tilts * n
+        return values * certified, np.where(certified, -tilts * n, 0)
 
     def _on_circle(self, n: Array, kind: Kind, tilt: float, each: int) -> tuple[Array, Array]:
         """The tilted values and their relative errors."""

@@ -8,28 +8,31 @@ from functools import cached_property
 import numpy as np
 
 from solvers.core.law import Law, Scaled, unscaled
-from solvers.core.quantiles import least_solution
 from solvers.core.tolerances import SAME_TIME
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array
 from solvers.linalg.series import factorials
 from solvers.methods.priority import taylor
-from solvers.methods.priority.inversion import Inversion, Kind, Lines
+from solvers.methods.priority.inversion import Inversion
+from solvers.methods.priority.lines import Lines
 from solvers.methods.priority.passage import exact
 from solvers.methods.priority.spectrum import slowest_rate
-from solvers.methods.priority.tilting import TARGET, TOLERANCE, Estimate, combined
+from solvers.methods.priority.tilting import (
+    DENSITY_SLACK,
+    LOG_UNDERFLOW,
+    LOG_UNSOUGHT,
+    TARGET,
+    TOLERANCE,
+    Estimate,
+    Kind,
+    combined,
+)
 from solvers.methods.priority.workloads import Workloads
 
-# Below this, 1 - P(X > x) may have lost its sixth digit.
-_SMALL_CDF = 0.03
-# A density keeps kinks, which limit it to this relative error.
-_DENSITY_TOLERANCE = 1e-5
 # An estimate is surely on its side of a level that is this many times its error away.
 _SAFETY = 10
 # Two decay rates this close are one; and a maximum this close to the end of its range is at the end.
 _SAME_RATE = 1e-9
-# The density at 0 is taken at this share of the shortest mean service.
-_NEAR_ZERO = 1e-9
 
 
 class Delay(Law):
@@ -46,25 +49,26 @@ class Delay(Law):
         """The logarithm of a bound on P(X > x), which costs no inversion."""
 
     @abstractmethod
-    def atoms_near(self, x: float) -> Array:
-        """The atoms up to a time whose tail has been asked for."""
+    def _scale(self) -> float:
+        """The length of a service."""
 
     def _certified(self, x: Array, kind: Kind) -> Scaled:
         with np.errstate(all="ignore"):
             values, logs, errors = self.estimate(x, kind)
-            allowed = TOLERANCE * values
-            if kind == "density" and not (errors <= _DENSITY_TOLERANCE * values).all():
+            tolerance = TOLERANCE * (DENSITY_SLACK if kind == "density" else 1)
+            good = errors <= tolerance * values
+            if kind == "density" and not good.all():
                 tail = self.estimate(x, "tail")
-                slopes = np.nan_to_num(tail.values * np.exp(tail.logs - logs) / x, posinf=0)
-                allowed = _DENSITY_TOLERANCE * np.maximum(values, slopes)
-            elif kind == "density":
-                allowed = errors
-        if not (errors <= allowed).all():
+                good |= errors <= tolerance * np.nan_to_num(
+                    tail.values * np.exp(tail.logs - logs) / x, posinf=0
+                )
+            failed = ~good if kind == "cdf" or good.all() else ~good & (self.log_bound(x) > LOG_UNDERFLOW)
+        if failed.any():
             raise ConvergenceError(
-                f"The {kind} at {x[~(errors <= allowed)][0]:g} cannot be given to six digits: it is too small beside "
-                "the rest of the law, or its series needs too many terms. Ask for less deep a tail, or simulate."
+                f"The {kind} at {x[failed][0]:g} cannot be given to six digits: it is too small beside the rest of "
+                "the law, or its series needs too many terms. Ask for less deep a tail, or simulate."
             )
-        return values.clip(0), logs
+        return np.where(good & (values > errors), values, 0), np.where(good, logs, 0)
 
     def _tail(self, x: Array) -> Scaled:
         return self._certified(x, "tail")
@@ -73,18 +77,14 @@ class Delay(Law):
         return unscaled(self._certified(x, "density"))
 
     def _cdf(self, x: Array) -> Array:
+        """1 - the tail where that has its digits, and otherwise the inverse of its own transform."""
         with np.errstate(all="ignore"):
-            values, logs, errors = self.estimate(x, "tail")
-            cdf = 1 - values * np.exp(logs)
-            errors = np.fmin(errors * np.exp(logs), np.inf)
-            if not (errors <= TOLERANCE * cdf).all():
-                # Where the tail is negligible, its bound serves.
-                cdf, errors = (
-                    np.where((far := self.log_bound(x) < math.log(TARGET)), 1.0, cdf),
-                    np.where(far, 0, errors),
-                )
-        if (small := (cdf < _SMALL_CDF) | ~(errors <= TOLERANCE * cdf)).any():
-            cdf[small] = unscaled(self._certified(x[small], "cdf"))
+            cdf, near = np.ones(len(x)), self.log_bound(x) > math.log(EPS)
+            values, logs, errors = self.estimate(x[near], "tail")
+            cdf[near] -= values * np.exp(logs)
+            near[near] = ~(errors * np.exp(logs) + EPS <= TOLERANCE / _SAFETY * cdf[near])
+        if near.any():
+            cdf[near] = unscaled(self._certified(x[near], "cdf"))
         return cdf
 
     def _log_excess(self, x: float, target: float) -> float:
@@ -97,19 +97,15 @@ class Delay(Law):
         return super()._log_excess(x, target)
 
     def _least(self, excess: Callable[[float], float]) -> float:
-        x = least_solution(excess, self._typical, lambda: np.zeros(0), self._quantile_tolerance)
-        # There may be no end to the atoms, so the search is told of none, and its result is then moved onto one.
         with np.errstate(all="ignore"):
-            atoms = self.atoms_near(x) if x else np.zeros(0)
+            # There may be no end to the atoms. The search lists those near its result, which is then moved onto one.
+            x = super()._least(excess)
+            atoms = self._jumps()
         near = atoms[np.abs(atoms - x) <= 4 * self._quantile_tolerance * x]
         return float(near[0]) if len(near) else x
 
     def _typical(self) -> float:
         return self.mean() / (self.ccdf(0) or 1) if self.has_moment(1) else self._scale()
-
-    @abstractmethod
-    def _scale(self) -> float:
-        """The length of a service."""
 
 
 class TypeDelay(Delay):
@@ -128,7 +124,7 @@ class TypeDelay(Delay):
         return self._lines().transform.parts[self._served].shift
 
     def _scale(self) -> float:
-        return self._lines().unit
+        return self._lines().longest
 
     def has_moment(self, k: int) -> bool:
         return self._solved.has_moment(self._k, k)
@@ -167,13 +163,16 @@ class TypeDelay(Delay):
     def estimate(self, x: Array, kind: Kind) -> Estimate:
         inversion, shift = self._inversion, self._shift
         t = np.where(np.abs(x - shift) <= SAME_TIME * shift, 0, x - shift)
-        if kind == "density":
-            t[t == 0] = _NEAR_ZERO * min(work.series(1)[1] for work in self._lines().transform.works)
-        before, start = (1.0, inversion.beyond_zero) if kind == "tail" else (0.0, inversion.at_zero)
-        found = Estimate(np.where(t < 0, before, start), np.zeros(len(t)), np.zeros(len(t)))
-        if (t > 0).any():
-            for whole, part in zip(found, inversion.estimate(t[t > 0], kind), strict=True):
-                whole[t > 0] = part
+        start = inversion.beyond_zero if kind == "tail" else inversion.at_zero
+        if kind == "density" and not t.all():
+            start = inversion.density_at_zero()
+        early = t < inversion.lower_end * (1 - SAME_TIME)
+        if inversion.lower_end and not inversion.singularities.has_atoms and kind != "density":
+            early = t <= inversion.lower_end
+        found = Estimate(np.where(t == 0, start, early * (kind == "tail")), *np.zeros((2, len(t))))
+        if (sought := (t > 0) & ~early & (self.log_bound(x) > LOG_UNSOUGHT)).any():
+            for whole, part in zip(found, inversion.estimate(t[sought], kind), strict=True):
+                whole[sought] = part
         return found
 
     def log_bound(self, x: Array) -> Array:
@@ -183,8 +182,9 @@ class TypeDelay(Delay):
             axis=1, initial=0
         )
 
-    def atoms_near(self, x: float) -> Array:
-        return self._shift + self._inversion.singularities.known_atoms()
+    def _jumps(self) -> Array:
+        times = np.unique(self._shift + self._inversion.singularities.known_atoms())
+        return times[times > 0]
 
     def _decay_rate(self) -> float:
         with np.errstate(all="ignore"):
@@ -235,10 +235,8 @@ class Mixed(Delay):
     def log_bound(self, x: Array) -> Array:
         return np.max([_log_bound(law, x) for _, law in self._parts], axis=0)
 
-    def atoms_near(self, x: float) -> Array:
-        return np.concatenate(
-            [law.atoms_near(x) if isinstance(law, Delay) else law._jumps() for _, law in self._parts]
-        )
+    def _jumps(self) -> Array:
+        return np.unique(np.concatenate([law._jumps() for _, law in self._parts]))
 
     def _scale(self) -> float:
         return max(law._typical() for _, law in self._parts)

@@ -10,7 +10,7 @@ from solvers.methods.priority.count_transform import CountTransform
 from solvers.methods.priority.counts import Count
 from solvers.methods.priority.delay import Mixed, TypeDelay
 from solvers.methods.priority.form import PriorityQueue
-from solvers.methods.priority.inversion import Lines
+from solvers.methods.priority.lines import Lines
 from solvers.methods.priority.transform import TypeTransform
 from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.delay import delay_laws
@@ -44,10 +44,13 @@ def priority(form: PriorityQueue) -> Outcome:
 
     def count(types: Types, served: bool) -> Law:
         arriving = tuple(k for k in types if form.rates[k])
-        # One who is preempted waits again.
-        mean = sum(form.rates[k] * of_type(k, served or form.preemptive).mean() for k in arriving)
-        serving = form.loads[list(arriving)].sum() if form.preemptive and not served else 0
-        return Count(transforms(arriving), served, float(mean - serving))
+        times = [of_type(k, True).mean() if served else mean_unserved(k) for k in arriving]
+        return Count(transforms(arriving), served, float(form.rates[list(arriving)] @ times))
+
+    def mean_unserved(k: int) -> float:
+        """The mean time in the system but not in service. One who is preempted waits again."""
+        again = solved.mean_interruption(k) if form.preemptive else 0.0
+        return of_type(k, False).mean() + again
 
     def mean_backlog(k: int) -> float:
         if form.preemptive:

@@ -11,7 +11,6 @@ does at the real part. A step falls apart by columns in the eigenbasis, as in `t
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp
@@ -51,12 +50,8 @@ def pieces(count: int, order: int) -> Iterator[slice]:
 class Passage:
     """The chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors."""
 
-    def __init__(self, Q: Array, jobs: Jobs, u: Array) -> None:
-        self.Q, self.jobs, self.u = Q, jobs, u
-
-    @cached_property
-    def slowest(self) -> float:
-        return slowest_rate(self.Q)
+    def __init__(self, Q: Array, jobs: Jobs, u: Array, slowest: float | None = None) -> None:
+        self.Q, self.jobs, self.u, self.slowest = Q, jobs, u, slowest or slowest_rate(Q)
 
     def at(self, s: Array, transform: Transform = exact) -> Spectrum:
         """The spectrum of A + sI, at each s."""
@@ -98,10 +93,10 @@ class Passage:
         columns = sides / systems if n == 1 else np.linalg.solve(systems, sides)
         return V @ columns[..., 0].transpose(0, 2, 1) @ W
 
-    def eigenvalues(self, spectrum: Spectrum, s: Array, transform: Transform = exact) -> Array:
-        """Those of A. One near 0 is corrected by u · (A's equation) · its vector, in which Q has no part."""
+    def corrections(self, spectrum: Spectrum, s: Array, transform: Transform = exact) -> Array:
+        """What to add to the eigenvalues. One of A near 0 is found from u · (A's equation) · its vector, in which Q has no part."""
         values, size = spectrum.values - s[:, None], largest(self.Q)
-        overlaps = self.u @ spectrum.right
+        overlaps, steps = self.u @ spectrum.right, np.zeros_like(values)
         near = np.nonzero((np.abs(values) < _SMALL * size) & (np.abs(overlaps) > 1 / 2))
         if len(near[0]):
             z = values[near]
@@ -113,9 +108,8 @@ class Passage:
                     transform(work, z),
                 )
                 gap, slope = gap + rate * f, slope + rate * (transform(work, aside) - f) / (aside - z)
-            step = gap / slope
-            values[near] -= np.where(np.abs(gap) < _ROUNDINGS * EPS * size, step, 0)
-        return values
+            steps[near] = np.where(np.abs(gap) < _ROUNDINGS * EPS * size, -gap / slope, 0)
+        return steps
 
 
 def _aside(z: Array, work: Duration) -> Array:

@@ -1,28 +1,33 @@
-"""The atoms of a delay and the jumps of its density, near which a Fourier series converges slowly or not at all.
+"""The `breaks` of a delay, near which a Fourier series converges slowly or not at all.
 
-They arise where the work found has an atom or a jump of its density, at c say, and every service of an earlier type
-in the passage lasts one of its law's atoms. The chances of so many such services are the coefficients of exp(A c),
-when a variable z counts each atom and all other arrivals are left out. An FFT gives them. Derived here.
+They arise where the work to be drained has a break, at c say, and every service of an earlier type in the passage lasts
+one of its law's atoms. The chances of so many such services are the coefficients of exp(A c), when a variable z counts
+each atom and any other work ends the passage. An FFT gives them. U's own breaks follow from the balance of its density,
+
+    v'(x) = -v(x) (Q - Σ C_b) - Σ (v * B_b)(x) C_b - Σ (idle C_b + σ_b) B_b(dx).
+
+Derived here.
 """
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from solvers.distributions.atoms import common_unit
 from solvers.distributions.bounded import Deterministic
-from solvers.distributions.totals import Duration, Total, atoms_of
 from solvers.linalg.dense import Array
+from solvers.methods.priority import breaks
+from solvers.methods.priority.breaks import ORDERS, Breaks
 from solvers.methods.priority.decay import passage_decay
+from solvers.methods.priority.form import Jobs
 from solvers.methods.priority.passage import Passage, pieces
 from solvers.methods.priority.transform import Parts, TypeTransform
 
 # The FFT's grid is this much longer than the times that are listed, and damps what lies beyond it by exp(-_DAMPING).
-_PADDING, _DAMPING = 2, 22.0
-# The limits, each of a few seconds: starting points; entries of the list; and operations on the FFT's points.
-_MOST_STARTS, _MOST_ENTRIES, _MOST_WORK = 200_000, 3e6, 3e8
+_PADDING, _DAMPING = 2, 26.0
+# The limits, each of a few seconds: pairs of breaks; entries of a list; and operations on the FFT's points.
+_MOST_PAIRS, _MOST_ENTRIES, _MOST_WORK = 20_000, 3e6, 3e8
 # The least cost of a point, in operations.
 _OVERHEAD = 300
 # With more unrelated atoms than this, even a grid of two points for each is beyond those limits.
@@ -31,133 +36,91 @@ _MOST_GENERATORS = 32
 _MANY_ATOMS = 100
 
 
-class Singularities(NamedTuple):
-    """At the `times` the law has the `masses`, and its density rises by `rises`."""
-
-    times: Array
-    masses: Array
-    rises: Array
-
-
-NONE = Singularities(np.zeros(0), np.zeros(0), np.zeros(0))
-
-
-def of_time(work: Duration) -> Singularities:
-    """The atoms of a time and, if it is a single law, the jumps of its density at its two ends."""
-    atoms, law = atoms_of(work), (work if isinstance(work, Total) else Total(((work, 1),))).single_law()
-    ends, rises = np.zeros(0), np.zeros(0)
-    if law is not None and not len(atoms.values):
-        ends = np.array([end for end in (law._lower_end(), law._upper_end()) if end < math.inf])
-        rises = np.nan_to_num(law._density(ends) * [1, -1][: len(ends)], posinf=0, neginf=0)
-        ends, rises = ends[rises != 0], rises[rises != 0]
-    return Singularities(
-        np.append(atoms.values, ends), np.append(atoms.masses, 0 * ends), np.append(0 * atoms.masses, rises)
-    )
-
-
-def of_sum(a: Singularities, b: Singularities) -> Singularities:
-    """Those of the sum of two independent times. The masses and rises of `a` may be rows."""
-
-    def pairs(x: Array, y: Array) -> Array:
-        return np.multiply.outer(y, x).reshape(-1, *x.shape[1:])
-
-    rises = pairs(a.rises, b.masses) + pairs(a.masses, b.rises)
-    return _significant(
-        Singularities(np.add.outer(b.times, a.times).ravel(), pairs(a.masses, b.masses), rises)
-    )
-
-
-def _significant(found: Singularities) -> Singularities:
-    kept = (found.masses != 0) | (found.rises != 0)
-    return Singularities(*(part[kept if kept.ndim == 1 else kept.any(axis=1)] for part in found))
-
-
-class DelaySingularities:
-    """Those of one type's wait or sojourn, less its shift."""
+class Singularities:
+    """The breaks of one type's wait or sojourn, less its shift."""
 
     def __init__(self, transform: TypeTransform, parts: Parts) -> None:
-        self._transform, self._parts, self._after = transform, parts, of_time(parts.after)
-        self._added = [of_time(arrival.rest) for arrival in parts.arrivals]
-        self._known: dict[tuple[float, float], Singularities | None] = {}
+        self._transform, self._parts, self._after = transform, parts, breaks.of_time(parts.after)
+        self._added = [breaks.of_time(arrival.rest) for arrival in parts.arrivals]
+        self._known: dict[tuple[float, float], Breaks | None] = {}
 
     @cached_property
     def has_atoms(self) -> bool:
         """Whether the delay has atoms beyond 0."""
-        pairs = zip(self._parts.arrivals, self._added, strict=True)
-        starts = np.concatenate(
-            [arrival.constant + added.times[added.masses > 0] for arrival, added in pairs]
-        )
-        ends = self._after.times[self._after.masses > 0]
+        starts, ends = self._starts.times[self._starts.jumps[0].any(axis=1)], self._after.atoms()
         return bool(len(starts) and len(ends) and starts.max() + ends.max())
 
-    @cached_property
-    def _starts(self) -> Singularities:
-        """Those of U plus the added work, as rows. If they are too many, only U's atom counts."""
-        transform, idle = self._transform, self._transform.idle
-        # U leaves 0 by the jumps of these rates, and its density falls wherever one of them may end.
-        leaving = [(idle @ C, atoms_of(work)) for C, work in transform.jobs]
-        leaving += [(row, atoms_of(law)) for row, law in transform.blocking]
+    def _of_work(self) -> Breaks:
+        """U's breaks, as rows, up to the order at which they get too many."""
+        transform, idle, zero = self._transform, self._transform.idle, np.zeros(1)
+        jobs = [(C, breaks.of_time(work)) for C, work in transform.jobs]
+        leaving = [(idle @ C, own) for C, own in jobs]
+        leaving += [(row, breaks.of_time(law)) for row, law in transform.blocking]
         at_zero = sum((row for row, _ in leaving), -idle @ transform.solved.Q)
-        if sum(len(a.values) for _, a in leaving) * sum(len(a.times) for a in self._added) > _MOST_STARTS:
-            leaving = []
-        times = np.concatenate([[0], *(atoms.values for _, atoms in leaving)])
-        rises = np.vstack([at_zero, *(-np.outer(atoms.masses, row) for row, atoms in leaving)])
-        masses = np.outer(np.arange(len(times)) == 0, idle)
-        found = [
-            of_sum(Singularities(times + constant, masses @ D, rises @ D), added)
-            for (D, constant, _), added in zip(self._parts.arrivals, self._added, strict=True)
-        ]
-        return Singularities(*map(np.concatenate, zip(*found, strict=True)))
+        found = [breaks.of_order(0, zero, idle[None]), breaks.of_order(1, zero, at_zero[None])]
+        count, added = sum(len(own.times) for _, own in leaving), sum(len(own.times) for own in self._added)
+        if count * added <= _MOST_PAIRS:
+            found += [breaks.of_sum(breaks.of_order(1, zero, -row[None]), own) for row, own in leaving]
+        if count**2 * added <= _MOST_PAIRS:
+            times, (_, rises, _) = breaks.merged(found)
+            found.append(
+                breaks.of_order(2, times, sum((rises @ C for C, _ in jobs), -rises @ transform.solved.Q))
+            )
+            found += [breaks.of_sum(breaks.of_order(2, times, -rises @ C), own) for C, own in jobs]
+        return breaks.merged(found)
 
     @cached_property
-    def _atomic(self) -> tuple[Passage, Array]:
-        """The passage with a job for each atom, and its generator when all other work ends it."""
-        passage, Q, jobs = self._transform.passage, self._transform.passage.Q, list[tuple[Array, Duration]]()
+    def _starts(self) -> Breaks:
+        """Those of U plus the added work, by the passage's state."""
+        times, jumps = self._of_work()
+        pairs = zip(self._parts.arrivals, self._added, strict=True)
+        return breaks.merged(
+            [breaks.of_sum(Breaks(times + c, jumps @ D), added) for (D, c, _), added in pairs]
+        )
+
+    @cached_property
+    def _atomic(self) -> Passage:
+        """The passage with a job for each atom. Its rows leak the rates of all other work."""
+        passage = self._transform.passage
+        Q, jobs = passage.Q, Jobs()
         for (C, _), atoms in zip(passage.jobs, self._transform.earlier_atoms, strict=True):
             Q = Q - C * max(1 - atoms.masses.sum(), 0)
             jobs += [(C * p, Deterministic(x)) for x, p in zip(atoms.values, atoms.masses, strict=True) if x]
-        return Passage(passage.Q, jobs, passage.u), Q
+        return Passage(Q, jobs, passage.u, passage.slowest)
 
     @cached_property
     def _decay(self) -> tuple[float, float]:
-        passage, Q = self._atomic
-        if not passage.jobs:
-            return math.inf, math.inf
-        if sum(len(atoms.values) for atoms in self._transform.earlier_atoms) > _MANY_ATOMS:
-            return passage_decay(self._transform.passage, math.inf)
-        return passage_decay(Passage(Q, passage.jobs, passage.u), math.inf)
+        many = len(self._atomic.jobs) > _MANY_ATOMS
+        return passage_decay(self._transform.passage if many else self._atomic, math.inf)
 
     def log_bound(self, t: Array) -> Array:
-        """The logarithm of a bound, up to a modest factor, on the masses and the relative rises from t on."""
-        starts, (tilt, rate) = self._starts.times, self._decay
-        if not (len(starts) and len(self._after.times)) or not starts.max() + self._after.times.max():
+        """The logarithm of a bound, up to a modest factor, on the masses and the relative jumps near t."""
+        starts, ends = self._starts.times, self._after.times
+        if not (len(starts) and len(ends) and starts.max() + ends.max()):
             return np.full(len(t), -np.inf)
-        beyond = t + self._parts.passage_shift - self._after.times.max()
+        (tilt, rate), beyond = self._decay, t + self._parts.passage_shift - ends.max()
         if rate == math.inf:
-            # A series needs about as many terms for a kink a little before t as for one at t.
+            # A series needs about as many terms for a break a little before t as for one at t.
             return np.where(beyond - t / 2 > starts.max(), -np.inf, 0)
         return np.minimum(tilt * starts.max() - rate * beyond, 0)
 
-    def up_to(self, horizon: float, tilt: float) -> Singularities | None:
-        """Those up to a time, with masses and rises times exp(tilt · time); or None if they are too many."""
+    def up_to(self, horizon: float, tilt: float) -> Breaks | None:
+        """Those up to a time, with their jumps times exp(tilt · time); or None if they are too many."""
         if (horizon, tilt) not in self._known:
             self._known[horizon, tilt] = self._listed(horizon, tilt)
         return self._known[horizon, tilt]
 
     def known_atoms(self) -> Array:
         """The times of the atoms that have been listed so far."""
-        return np.concatenate(
-            [[0], *(found.times[found.masses > 0] for found in self._known.values() if found)]
-        )
+        return np.concatenate([[0], *(found.atoms() for found in self._known.values() if found)])
 
-    def _listed(self, horizon: float, tilt: float) -> Singularities | None:
-        shift = self._parts.passage_shift
-        starts = Singularities(*(part[self._starts.times - shift <= horizon] for part in self._starts))
-        after = Singularities(*(part[self._after.times <= horizon] for part in self._after))
+    def _listed(self, horizon: float, tilt: float) -> Breaks | None:
+        shift, n = self._parts.passage_shift, len(self._atomic.u)
+        starts = self._starts.where(self._starts.times - shift <= horizon)
+        after = self._after.where(self._after.times <= horizon)
         if not (len(starts.times) and len(after.times)):
-            return NONE
-        passage, n = self._atomic[0], len(self._transform.passage.u)
-        values = np.array([work.series(1)[1] for _, work in passage.jobs])
+            return breaks.NONE
+        values = np.array([work.series(1)[1] for _, work in self._atomic.jobs])
         units, steps = _generators(values, horizon)
         shape = [math.ceil(_PADDING * horizon / unit) + 1 for unit in units]
         size = math.prod(shape)
@@ -165,38 +128,31 @@ class DelaySingularities:
         if size * len(starts.times) * max(len(after.times), n) > _MOST_ENTRIES or work > _MOST_WORK:
             return None
         grid = np.indices(shape).reshape(len(shape), size).T
-        sums = grid @ units
-        both = self._coefficients(
-            starts, grid / shape, steps, shape, tilt * units - _DAMPING / np.array(shape), tilt
-        )
-        near = sums <= horizon
-        both = both[:, near] * np.exp(_DAMPING * (grid[near] / shape).sum(axis=1))[:, None]
-        passed = Singularities(np.add.outer(sums[near], starts.times - shift).ravel(), *both.reshape(2, -1))
-        factors = np.exp(tilt * after.times)
-        found = of_sum(passed, Singularities(after.times, after.masses * factors, after.rises * factors))
-        return Singularities(*(part[found.times <= horizon] for part in found))
+        logs = tilt * units + (2j * math.pi * grid - _DAMPING) / shape
+        sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *shape, -1)
+        sums = np.fft.fftn(sums, axes=range(1, len(shape) + 1)).real.reshape(ORDERS, size, -1) / size
+        near = grid @ units <= horizon
+        jumps = sums[:, near] * np.exp(_DAMPING * (grid[near] / shape).sum(axis=1))[:, None]
+        times = np.add.outer(grid[near] @ units, (starts.times - shift).clip(0))
+        passed = breaks.merged([Breaks(times.ravel(), jumps.reshape(ORDERS, -1))])
+        found = breaks.of_sum(passed, Breaks(after.times, after.jumps * np.exp(tilt * after.times)))
+        return found.where(found.times <= horizon)
 
-    def _coefficients(
-        self, starts: Singularities, turns: Array, steps: Array, shape: list[int], logs: Array, tilt: float
-    ) -> Array:
-        """[masses or rises, grid point, start], from the z of modulus exp(logs) that have made these `turns`."""
-        passage, Q = self._atomic
-        weights = np.exp((logs + 2j * math.pi * turns) @ steps.T)
-        values = np.empty((2, len(turns), len(starts.times)), dtype=complex)
+    def _generating(self, starts: Breaks, weights: Array, tilt: float) -> Array:
+        """The generating functions by order, point and start. At each point the atoms have these `weights`."""
+        passage = self._atomic
+        values = np.empty((ORDERS, len(weights), len(starts.times)), dtype=complex)
         tilted = tilt * (starts.times - self._parts.passage_shift)
-        for some in pieces(len(turns), len(Q)):
+        for some in pieces(len(weights), len(passage.u)):
             w = weights[some]
-            base = Q + sum(
-                (np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(passage.jobs)), 0 * Q
-            )
-            rates, right, left = passage.solve(np.broadcast_to(base, (len(w), *Q.shape)), w, np.zeros(len(w)))
-            columns = right @ (
-                np.exp(rates[..., None] * starts.times + tilted) * (left @ passage.u)[..., None]
-            )
-            values[:, some] = np.einsum("kci,pic->kpc", np.array(starts[1:]), columns)
-        axes = tuple(range(1, len(shape) + 1))
-        sums = np.fft.fftn(values.reshape(2, *shape, -1), axes=axes) if shape else values
-        return sums.real.reshape(values.shape) / len(turns)
+            base = np.zeros((len(w), 1, 1)) + passage.Q
+            base = sum((np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(passage.jobs)), base)
+            rates, right, left = passage.solve(base, w, np.zeros(len(w)))
+            terms = np.exp(rates[..., None] * starts.times + tilted) * (left @ passage.u)[..., None]
+            values[:, some] = np.einsum("kci,pic->kpc", starts.jumps, right @ terms)
+            # The chances change with the work, which bends a density that jumps.
+            values[2, some] += np.einsum("ci,pic->pc", starts.jumps[1], right @ (rates[..., None] * terms))
+        return values
 
 
 def _generators(values: Array, horizon: float) -> tuple[Array, Array]:

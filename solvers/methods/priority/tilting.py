@@ -5,12 +5,13 @@ Chernoff's bound F(-c) exp(-c t) is least at the saddle point (Choudhury and Whi
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from solvers.linalg.dense import Array
 
+Kind = Literal["tail", "density", "cdf"]
 # Shares of the decay rate. They crowd at both ends, where the bound changes fastest.
 _SHARES = np.concatenate(
     (2.0 ** np.arange(-10, -3, 2), np.arange(1, 8) / 8, 1 - 2.0 ** np.arange(-4, -7, -1))
@@ -20,7 +21,11 @@ _SLACK = 1.0
 # Within this distance of the saddle point, times t, the decay rate itself serves: the series' damping is as large.
 _DAMPED = 4.0
 # The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
-TARGET, TOLERANCE = 1e-8, 3e-7
+TARGET, TOLERANCE = 1e-8, 2e-7
+# A density is one derivative less smooth than a tail, and is allowed this many times their errors.
+DENSITY_SLACK = 20
+# Below exp of the first a probability is 0 in floating point; below exp of the second it is not even sought.
+LOG_UNDERFLOW, LOG_UNSOUGHT = -750.0, -1e6
 
 
 class Estimate(NamedTuple):
@@ -45,6 +50,7 @@ class Tilting:
 
     def __init__(self, f: Callable[[Array], Array], tilts: Array, end: float) -> None:
         values = f(-tilts + 0j).real if len(tilts) else tilts
+        self._last = tilts.max(initial=-np.inf)
         kept = (values > 0) & (values < np.inf)
         self.tilts, self.logs, self._end = tilts[kept], np.log(values[kept]), end
 
@@ -56,7 +62,7 @@ class Tilting:
             return np.full(len(t), self._end)
         bounds = self.logs - np.outer(t, self.tilts)
         tilts = np.where(bounds <= bounds.min(axis=1)[:, None] + _SLACK, self.tilts, -np.inf).max(axis=1)
-        at_end = (tilts >= _SHARES[-1] * self._end) | ((self._end - tilts) * t <= _DAMPED)
+        at_end = (tilts == self._last) | ((self._end - tilts) * t <= _DAMPED)
         return np.where(at_end, self._end, tilts)
 
 

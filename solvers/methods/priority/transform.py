@@ -22,6 +22,7 @@ import numpy as np
 
 from solvers.distributions.atoms import Atoms, common_unit
 from solvers.distributions.bounded import Deterministic
+from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration, Total, atoms_of
 from solvers.linalg.dense import Array, identity
 from solvers.methods.priority.decay import passage_decay
@@ -130,17 +131,18 @@ class TypeTransform:
         return values
 
     def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform) -> Array:
-        rates = self.passage.eigenvalues(spectrum, s, transform)
+        steps = self.passage.corrections(spectrum, s, transform)
+        rates = spectrum.values - s[:, None] + steps
         tails, whole = self._work_at(rates, transform)
         weights, values = spectrum.left @ self.passage.u, []
         for arrivals, after, _, shift in self.parts:
             tail = law = 0 * s
             for D, constant, rest in arrivals:
                 columns = (D @ spectrum.right * weights[:, None]).transpose(0, 2, 1)
-                fixed = rates * (constant - shift) + (rates + s[:, None]) * shift
+                fixed = rates * (constant - shift) + (spectrum.values + steps) * shift
                 f = transform(rest, rates) if rest.parts else 0
                 less_one = f + (1 + f) * np.expm1(fixed)
-                factor = (1 + f) * np.exp(fixed)
+                factor = _whole(rest, rates, f) * np.exp(fixed)
                 tail = (
                     tail
                     - (rates * (tails * columns).sum(2) * factor + columns @ self.u * less_one).sum(1) / s
@@ -148,7 +150,7 @@ class TypeTransform:
                 law = law + ((whole * columns).sum(2) * factor).sum(1)
             if after.parts:
                 f = transform(after, -s)
-                tail, law = tail * (1 + f) - f / s, law * (1 + f)
+                tail, law = tail * (1 + f) - f / s, law * _whole(after, -s, f)
             values.append((tail, law))
         return np.array(values)
 
@@ -169,6 +171,14 @@ class TypeTransform:
         M[..., likeliest], sides[..., likeliest, :] = sums, u @ sides
         rows = sides / M if len(u) == 1 else np.linalg.solve(M.swapaxes(-1, -2), sides)
         return rows[..., 0], rows[..., 1]
+
+
+def _whole(time: Total, z: Array, less_one: Array | int) -> Array | int:
+    """E[exp(z B)]. An Erlang law's is so often below rounding that small cdfs need it in closed form."""
+    law = time.single_law()
+    if not isinstance(law, Gamma):
+        return 1 + less_one
+    return np.where(np.abs(less_one) < 1 / 2, 1 + less_one, (1 - z * law.mean() / law.shape) ** -law.shape)
 
 
 def _split(parts: tuple[tuple[Duration, int], ...]) -> tuple[float, Total]:

@@ -127,6 +127,15 @@ class Workloads:
             return None
         return float(total / spare / form.rates[k]) + (law.mean() if served and not form.preemptive else 0)
 
+    def mean_interruption(self, k: int) -> float:
+        """The mean time for which one service is preempted, summed for itself so that it keeps a light load's digits."""
+        form, law = self.form, self.form.laws[k]
+        if not (form.loads[k] and (load := float(form.loads[:k].sum()))):
+            return 0.0
+        X = self.levels[k].X
+        change = self.starts[k][0] @ law.matrix_transform(X, 1)[1] @ X @ self._excess_work(k) / form.rates[k]
+        return (load * law.mean() - float(change)) / (1 - load)
+
     def _excess_work(self, k: int) -> Array:
         """The column g: how much more work than on average the types before k bring, from each state on."""
         u = self.u

@@ -1,0 +1,157 @@
+"""Fourier series for a delay's tail, density or distribution function under a tilt, with its breaks taken out.
+
+For each break at a time τ, a polynomial in t - τ times exp(-γ (t - τ)), from τ on, that has the same jumps is taken out
+of the transform and added to the sum. What is left of a tail has two continuous derivatives.
+
+If the earlier types' service is a constant b, the tail may ripple with that period for ever, and a plain series needs
+several terms for each period up to t. But the values at t, t ± b, t ± 2b, ... vary smoothly, and by Poisson's summation
+formula their transform is Σ_h F(s + 2πih / b) exp(2πih t / b). A short series inverts that. Derived here.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from scipy.special import erfc
+
+from solvers.core.tolerances import SAME_TIME
+from solvers.linalg.dense import Array
+from solvers.linalg.inversion import Effort, Line, invert
+from solvers.linalg.series import factorials
+from solvers.methods.priority.breaks import Breaks
+from solvers.methods.priority.lines import Lines
+from solvers.methods.priority.tilting import TARGET, TOLERANCE, Kind
+
+# The damping and the extra octaves of each attempt. The second magnifies rounding less, and needs more terms.
+_EFFORTS = ((12.0, 0), (14.0, 2))
+# The polynomials have so many terms, so that the factor exp(-γ (t - τ)) adds no jump below this derivative.
+_TERMS = 6
+# The sum over the harmonics starts with so many, and doubles them. Each needs about so many points.
+_FIRST_HARMONICS, _POINTS_PER_HARMONIC = 2, 100
+# The harmonics are tapered by erfc, over a range at whose ends it is this far from its middle.
+_TAPER_REACH = 3.5
+# Two sums over harmonics differ by as little as half the error, which on a kink falls only with their number.
+_HARMONIC_SAFETY = 2
+
+
+class BreakTerms:
+    """The terms that have the jumps of the `found` breaks, under the tilt."""
+
+    def __init__(
+        self, found: Breaks, kind: Kind, tilt: float, horizon: float, lines: Lines, shift: float
+    ) -> None:
+        self._times, jumps = found.where(found.times > 0)
+        # Any rate would do. With this one the terms neither pile up nor bend sharply.
+        self._fading = max(4 / horizon, 1 / math.sqrt(horizon * lines.longest), abs(tilt))
+        self._rate, self._unit, self._shift = self._fading + tilt, lines.unit, shift
+        self._masses = jumps[0] * (kind == "density")
+        jumps = jumps[1:] if kind == "density" else jumps * (-1 if kind == "tail" else 1)
+        leibniz = [
+            [math.comb(k, j) * self._rate ** max(k - j, 0) for j in range(len(jumps))] for k in range(_TERMS)
+        ]
+        self._derivatives = np.array(leibniz) @ jumps
+
+    def transform(self, line: Line, harmonics: range, s: Array) -> Array:
+        total, x = np.zeros_like(s), self._times / self._unit
+        for power, weights in enumerate([self._masses, *self._derivatives]):
+            if weights.any():
+                total += (
+                    np.array([_of_atoms(line, x, weights, h) for h in harmonics]) / (s + self._rate) ** power
+                )
+        return total
+
+    def at(self, t: float) -> float:
+        since = t - self._times[self._times <= t + SAME_TIME * (t + self._shift)]
+        powers = np.vander(since, _TERMS, increasing=True) / factorials(_TERMS - 1)
+        return float((self._derivatives.T[: len(since)] * powers).sum(axis=1) @ np.exp(-self._fading * since))
+
+
+def _of_atoms(line: Line, x: Array, weights: Array, harmonic: int) -> Array:
+    if not harmonic:
+        return line.of_atoms(x, weights, 0.0)
+    turned = weights * np.exp(-2j * math.pi * harmonic * (x % 1))
+    return line.of_atoms(x, turned.real, 0.0) + 1j * line.of_atoms(x, turned.imag, 0.0)
+
+
+class Series:
+    """For the times of one octave. Errors may be `slack` times as large as usual. `far`: sum over harmonics."""
+
+    def __init__(
+        self,
+        lines: Lines,
+        transform: Callable[[Line, range], tuple[Array, Array]],
+        terms: BreakTerms,
+        slack: float,
+        far: bool,
+    ) -> None:
+        self._lines, self._terms, self._slack, self._far = lines, terms, slack, far
+
+        @cache
+        def remainder(line: Line, harmonics: range) -> Array:
+            s, F = transform(line, harmonics)
+            return (F - terms.transform(line, harmonics, s)) / lines.unit
+
+        self._remainder = remainder
+
+    def at(self, t: Array, floor: Array) -> tuple[Array, Array]:
+        """The tilted values and their errors, which are weighed against the larger of the value and `floor`."""
+        known, x = np.array([self._terms.at(time) for time in t]), t / self._lines.unit
+        if self._far:
+            found = [
+                self._over_harmonics(*(part[i : i + 1] for part in (x, known, floor))) for i in range(len(t))
+            ]
+            values, errors = np.concatenate(found, axis=1)
+        else:
+            plain = lambda line: self._remainder(line, range(1))[0]  # noqa: E731
+            values, errors = self._inverted(
+                plain, x, known, floor, self._lines.most_terms, self._lines.frequency
+            )
+        return values, np.where(np.isfinite(errors), errors * np.maximum(np.abs(values), floor), np.inf)
+
+    def _over_harmonics(self, x: Array, known: Array, floor: Array) -> tuple[Array, Array]:
+        count, last = _FIRST_HARMONICS, np.full(1, np.inf)
+        while True:
+            # With more terms than its half-period has periods, a series would see the values as spikes.
+            terms = int(min(2 ** math.ceil(math.log2(2 * x[0])), self._lines.most_terms))
+            sampled = partial(self._sampled, x[0], count)
+            values, errors = self._inverted(sampled, x, known, floor, terms, lambda t: 0.0)
+            change = _HARMONIC_SAFETY * np.abs(values - last) / np.maximum(np.abs(values), floor)
+            enough = change[0] < max(TOLERANCE * self._slack / 3, errors[0])
+            if enough or count * _POINTS_PER_HARMONIC > self._lines.most_terms:
+                return values, np.fmin(errors + change, np.inf)
+            count, last = 2 * count, values
+
+    def _sampled(self, x: float, count: int, line: Line) -> Array:
+        """The transform of the values at x, x ± 1, x ± 2, ..., from so many harmonics on each side."""
+        harmonics = range(-count, count + 1)
+        h = np.array(harmonics)
+        taper = np.where(h == 0, 1, erfc(_TAPER_REACH * (2 * np.abs(h) / (count + 1) - 1)) / 2)
+        return (taper * np.exp(2j * math.pi * h * (x % 1))) @ self._remainder(line, harmonics)
+
+    def _inverted(
+        self,
+        transform: Callable[[Line], Array],
+        x: Array,
+        known: Array,
+        floor: Array,
+        most_terms: int,
+        frequency: Callable[[float], float],
+    ) -> tuple[Array, Array]:
+        """The values and their relative errors."""
+        values, errors, pending = np.zeros(len(x)), np.full(len(x), np.inf), np.arange(len(x))
+        for damping, wider in _EFFORTS:
+            sums, relative = invert(
+                transform,
+                x[pending],
+                Effort(damping, wider, most_terms),
+                target=TARGET * self._slack,
+                frequency=frequency,
+                known=known[pending],
+                floor=floor[pending],
+            )
+            better = relative < errors[pending]
+            values[pending[better]], errors[pending[better]] = sums[better], relative[better]
+            if not len(pending := pending[errors[pending] > TOLERANCE * self._slack / 3]):
+                break
+        return values, errors
