@@ -1,7 +1,6 @@
 """Matching methods to a model's forms, and turning from one method to the next."""
 
 from collections.abc import Container, Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -81,21 +80,17 @@ class Attempts:
             features = ", ".join(self.model.features().values())
             has = f", which has {features}" if features else ""
             reasons = {str(error): name for name, error in reversed(self._errors.items())}
-            text = " ".join(
-                [
-                    f"No exact method solves this model{has}.",
-                    *(f"{n}: {r}" for r, n in reversed(reasons.items())),
-                    *([] if unconverged else islice(_nearest(self.model), 1)),
-                ]
-            )
+            nearest = "" if unconverged else next(_nearest(self.model), "")
+            lines = [f"  {name}: {reason}" for reason, name in reversed(reasons.items())]
+            text = "\n".join([f"No exact method solves this model{has}. {nearest}".strip(), *lines, ""])
         else:
             time = "discrete" if self.model.discrete else "continuous"
             reason = self._errors.get(self.name, f"It takes no {type(self.model).__name__} in {time} time.")
-            text = f"Method {self.name!r} cannot solve this model. {reason}"
+            text = f"Method {self.name!r} cannot solve this model. {reason} "
         names = dict.fromkeys(method.name for method in _applicable(self._forms, skipped=self._errors))
         serving = ", ".join(names) or "none"
         return (ConvergenceError if unconverged else UnsupportedError)(
-            f"{text} Methods that would serve: {serving}."
+            f"{text}Methods that would serve: {serving}."
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

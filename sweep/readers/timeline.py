@@ -93,7 +93,9 @@ def read_timeline(
             return line
     ticks = dates.finish(notes) if is_dated else numbers.ticks()
     if not is_dated:
-        line.unit = unit or _epoch_unit(values[0]) or _spreadsheet_unit(values, ticks.digits, column, notes)
+        line.unit = _unit(unit, values[0], column, notes) or _spreadsheet_unit(
+            values, ticks.digits, column, notes
+        )
     _put_in_order(line, ticks, records, chosen, rows, sort, notes)
     return line
 
@@ -155,6 +157,21 @@ def _likely_kind(values: Array, named: str | None, records: Records, is_own: boo
         return "intervals"
     is_mixed = min(rises, falls) >= _RARER_SHARE * (rises + falls)
     return "intervals" if is_mixed and abs(drift(values)) < STEADY_DRIFT else "timestamps"
+
+
+def _unit(stated: str | None, first: float, column: Column, notes: list[str]) -> str | None:
+    """Weigh the unit that a name states against the one in which the first time would be an epoch time."""
+    epoch = _epoch_unit(first)
+    if not (stated and epoch) or stated == epoch:
+        return stated or epoch
+    # nginx's `msec` is the epoch time in seconds, to the millisecond.
+    if epoch == "s" and "msec" in map(names.words, column.labels):
+        return epoch
+    notes.append(
+        f"the times are taken to be in {stated}, as the column's name says, but {first:.0f} looks like an epoch "
+        f"time in {epoch}. If it is one, take the unit out of the name."
+    )
+    return stated
 
 
 def _epoch_unit(first: float) -> str | None:

@@ -83,6 +83,12 @@ def test_epoch_times_have_their_unit(saved, zeros, unit):
     assert (reading.unit, reading.intervals[0]) == (unit, 10 ** len(zeros))
 
 
+@pytest.mark.parametrize(("name", "unit", "doubts"), [("msec", "s", 0), ("time_ms", "ms", 1)])
+def test_a_name_in_milliseconds_over_epoch_seconds_is_nginxs_or_is_doubted(saved, name, unit, doubts):
+    reading = examine_trace(saved("".join(f'{{"{name}":"{1741082400.123 + k * k}"}}\n' for k in range(5))))
+    assert (reading.unit, sum("epoch time in s" in note for note in reading.notes)) == (unit, doubts)
+
+
 def test_a_spreadsheets_days_are_told_from_seconds_since_midnight(saved):
     days = examine_trace(saved("time\n45355.37500000\n45355.37638889\n"))
     seconds = examine_trace(saved("time\n45355.375123\n45357.376388\n"))
