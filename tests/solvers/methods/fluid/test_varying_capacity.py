@@ -30,7 +30,9 @@ def test_a_large_buffer_gives_the_phase_type_wait_of_the_unlimited_queue(capacit
     )
     t = np.array([0, 1e-6, 0.01, 0.1, 1]) * unlimited.iccdf(depth)
     assert_allclose(limited.ccdf(t), unlimited.ccdf(t), rtol=1e-8)
-    assert_allclose(limited.cdf(t), unlimited.cdf(t), rtol=1e-8)
+    assert_allclose(limited.cdf(0), unlimited.cdf(0), rtol=1e-8)
+    # Past 0 the cdf is 1 less the tail.
+    assert_allclose(limited.cdf(t), unlimited.cdf(t), rtol=0, atol=1e-11)
     assert_allclose(limited.moment([1, 2, 5]), unlimited.moment([1, 2, 5]), rtol=1e-8)
 
 
