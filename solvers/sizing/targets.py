@@ -47,6 +47,11 @@ class Target:
         if unserved >= 1 or not customers.throughput:
             return 0.0
         law = getattr(customers, self.quantity)
+        if solution.exact and not (unserved or law.discrete or law.signed):
+            # Far from the bound its side is enough, and the digits of so small a tail can cost minutes.
+            with suppress(ConvergenceError):
+                if math.isfinite(excess := law._log_excess(delay, math.log(self.bound))):
+                    return excess + math.log(self.bound)
         try:
             tail = _log_tail(law, delay, self.bound)
         except UnsupportedError:
