@@ -79,6 +79,9 @@ class FallbackLaw(Law):
         except (UnsupportedError, ConvergenceError):
             return super()._lower_quantile(p)
 
+    def _log_excess(self, x: float, target: float) -> float:
+        return self._ask(lambda law: law._log_excess(x, target))
+
     def _upper_quantile(self, p: float) -> float:
         try:
             return self._first_law._upper_quantile(p)

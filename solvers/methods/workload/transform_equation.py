@@ -30,8 +30,6 @@ _DIVERGED = 1e12
 _MOST_STEPS, _MOST_START_STEPS = 40, 60
 # The starts stop at these errors: Newton's method does the rest.
 _START_ERROR, _MONOTONE_START_ERROR = 1e-2, 1e-3
-# The start takes E[L²] / 2 E[L]² for at most this.
-_MOST_SPREAD = 10
 # A row with less of u than this has a sum that is all noise, once it is divided by u.
 _RARE = 1e-7
 
@@ -77,9 +75,10 @@ def _start(equation: TransformEquation) -> Array:
     A, terms, u = equation
     n, Q, H, second = len(u), A, 0.0 * A, 0.0
     for C, L in terms:
-        _, mean, half_square = L.series(2).tolist() if L.has_moment(2) else (*L.series(1).tolist(), math.inf)
-        # The rare, long times that make a second moment huge have little to do with X.
-        half_square = min(half_square, _MOST_SPREAD * mean * mean)
+        mean, half_square = L.series(2).tolist()[1:] if L.has_moment(2) else (L.series(1).item(1), math.inf)
+        # No law counts as more spread than the exponential. Its rare, long times have little to do with X, and a
+        # start that follows them sends Newton's first step to a matrix that is not stable.
+        half_square = min(half_square, mean * mean)
         Q, H, second = Q + C, H + mean * C, second + half_square * u.dot(C).dot(u)
     a = second / u.dot(H).dot(u)
     # Cyclic reduction on I + (aQ - H - I) G + H G² = 0, with G's eigenvalue 1 shifted to 0.

@@ -22,10 +22,14 @@ from solvers.methods.workload.tail.series import FourierSeries
 _TARGET, _TOLERANCE = 3e-9, 2e-7
 # The load is known to so many roundings, and 1 - load no better, which bounds both.
 _LOAD_ROUNDINGS = 30
-# With a pole of the service nearer than this, relative to the decay rate, the residue has lost four digits.
-_NEAR_POLE = 1e-4
+# With a pole of the service nearer than this, relative to the decay rate, the residue may lose its seventh digit: its
+# error is that of the rate, over the gap.
+_NEAR_POLE, _RATE_ERROR = 1e-6, 1e-12
 # And with one of the added time nearer than this, the exact form cannot tell the two apart.
 _SAME_POLE = 1e-6
+_HIDDEN_WEIGHT = (
+    "The tail decays so nearly at the service's own rate that rounding hides its weight. Use ccdf."
+)
 
 
 class WorkloadTail:
@@ -85,10 +89,18 @@ class WorkloadTail:
                 raise UnsupportedError("The added time's own pole is as close.")
             weight = self.rational._tail_weight()
         except UnsupportedError:
-            raise ConvergenceError(
-                "The tail decays so nearly at the service's own rate that rounding hides its weight. Use ccdf."
-            ) from None
-        return None if weight is None else weight * self.mass
+            raise ConvergenceError(_HIDDEN_WEIGHT) from None
+        if weight is None:
+            return None
+        # Nearly equal eigenvalues may spoil the exact form more than the residue.
+        spoilt = (
+            not signed
+            and self.residue
+            and abs(weight * self.mass / self.residue - 1) * cache.pole.gap > _RATE_ERROR
+        )
+        if spoilt:
+            raise ConvergenceError(_HIDDEN_WEIGHT)
+        return weight * self.mass
 
     @cached_property
     def rational(self) -> MatrixExponential:
