@@ -68,16 +68,11 @@ class Count(Law):
         with np.errstate(all="ignore"):
             radius, replaced = min(self._rate * (k + 1) / (k + 5), k), exact
             if not radius:
-                within = (
-                    min(slowest_rate(level.X) for level in transform.solved.levels[: transform.last + 1]) / 2
-                )
-                works = [law for law, load in zip(form.laws, form.loads, strict=True) if load]
-                reach = (
-                    min(within, taylor.polynomial_reach([*works], k + 1))
-                    / form.rates[list(transform.types)].sum()
-                )
-                radius = min(reach * (1 - form.loads[: transform.last].sum()) / 2, 1)
-                replaced = taylor.polynomial_near_zero(k + 1, within)
+                slowest = min(slowest_rate(level.X) for level in transform.solved.levels)
+                works = [work for _, work in form.jobs(len(form.laws))]
+                replaced, within = taylor.polynomial_near_zero(works, k + 1, slowest)
+                rate, spare = form.rates[list(transform.types)].sum(), 1 - form.loads[: transform.last].sum()
+                radius = min(within * spare / rate / 2, 1)
             value = taylor.coefficient(lambda s: transform.at(s, replaced)[self._served], k, radius)
         return value * factorials(k)[k]
 

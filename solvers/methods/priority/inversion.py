@@ -96,9 +96,7 @@ class Inversion:
         groups = np.column_stack([octaves, tilts, singular])
         for group in np.unique(groups, axis=0):
             (octave, tilt, listed), chosen = group.tolist(), (groups == group).all(axis=1)
-            if series := self._series(kind, octave, tilt, listed):
-                floor = self._floor(t[chosen], kind, octave, tilt, listed)
-                values[chosen], errors[chosen] = series.at(t[chosen], floor)
+            values[chosen], errors[chosen] = self._summed(t[chosen], kind, octave, tilt, bool(listed))
         if kind == "tail":
             errors += self._absolute_error
         if kind == "cdf":
@@ -111,19 +109,27 @@ class Inversion:
         load = float(self._lines.transform.busy @ self._lines.transform.u)
         return 0.0 if self._lines.rate else _LOAD_ROUNDINGS * EPS * load / (1 - load)
 
-    def _floor(self, t: Array, kind: Kind, *group: float) -> Array:
-        """What an error is weighed against, where the value is smaller. A density may vanish before the tail does."""
-        if kind == "density" and (tail := self._series("tail", *group)):
-            return tail.at(t, self._floor(t, "tail"))[0] / t
-        return np.full(len(t), self._absolute_error / TARGET if kind == "tail" else 0.0)
+    def _summed(
+        self, t: Array, kind: Kind, octave: float, tilt: float, singular: bool
+    ) -> tuple[Array, Array]:
+        """The tilted values and their errors."""
+        # An error is weighed against the larger of this and the value. A density may vanish before the tail does.
+        floor = np.full(len(t), self._absolute_error / TARGET if kind == "tail" else 0.0)
+        if kind == "density":
+            floor = self._summed(t, "tail", octave, tilt, singular)[0] / t
+        # Far out a list of kinks is costly, and is made only if the harmonics do not converge without it.
+        optional = singular and self._lines.only_lattice(2**octave) and not self.singularities.has_atoms
+        values, errors, pending = np.zeros(len(t)), np.full(len(t), np.inf), np.ones(len(t), dtype=bool)
+        for listed in (False, True) if optional else (singular,):
+            if pending.any() and (series := self._series(kind, octave, tilt, listed)):
+                values[pending], errors[pending] = series.at(t[pending], floor[pending])
+                pending = ~(errors <= TOLERANCE * series.slack * np.maximum(values, floor))
+        return values, errors
 
-    def _new_series(self, kind: Kind, octave: float, tilt: float, singular: float) -> Series | None:
+    def _new_series(self, kind: Kind, octave: float, tilt: float, listed: bool) -> Series | None:
         lines, has_atoms = self._lines, self.singularities.has_atoms
         far, horizon = lines.only_lattice(2**octave), _HORIZON * 2**octave * lines.unit
-        # Far out a list costs more than the harmonics that it saves, unless it has atoms.
-        found = (
-            self.singularities.up_to(horizon, tilt) if singular and (has_atoms or not far) else breaks.NONE
-        )
+        found = self.singularities.up_to(horizon, tilt) if listed else breaks.NONE
         if not found and has_atoms:
             # On an atom that is not listed a series would converge, but to the middle of the jump.
             return None

@@ -8,10 +8,11 @@ from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.methods.priority.count_transform import CountTransform
 from solvers.methods.priority.counts import Count
-from solvers.methods.priority.delay import Mixed, TypeDelay
 from solvers.methods.priority.form import PriorityQueue
 from solvers.methods.priority.lines import Lines
+from solvers.methods.priority.mixed import Mixed
 from solvers.methods.priority.transform import TypeTransform
+from solvers.methods.priority.type_delay import TypeDelay
 from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.tail.cache import WorkloadCache

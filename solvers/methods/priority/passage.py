@@ -94,8 +94,11 @@ class Passage:
         return V @ columns[..., 0].transpose(0, 2, 1) @ W
 
     def corrections(self, spectrum: Spectrum, s: Array, transform: Transform = exact) -> Array:
-        """What to add to the eigenvalues. One of A near 0 is found from u · (A's equation) · its vector, in which Q has no part."""
-        values, size = spectrum.values - s[:, None], largest(self.Q)
+        """What to add to the eigenvalues.
+
+        One of A near 0 is found from u · (A's equation) · its vector, in which Q and its rounding have no part.
+        """
+        values, size = spectrum.values - s[:, None], sum(map(largest, [self.Q, *(C for C, _ in self.jobs)]))
         overlaps, steps = self.u @ spectrum.right, np.zeros_like(values)
         near = np.nonzero((np.abs(values) < _SMALL * size) & (np.abs(overlaps) > 1 / 2))
         if len(near[0]):
@@ -115,7 +118,8 @@ class Passage:
 def _aside(z: Array, work: Duration) -> Array:
     """Points a little left of z, where a transform surely exists."""
     reach = 1 / work.series(1)[1]
-    return z - _ASIDE * np.abs(z).clip(_ASIDE * reach, reach)
+    size = np.abs(z)
+    return z - _ASIDE * np.maximum(size.clip(_ASIDE * reach, reach), np.maximum(-z.real, _ASIDE * size))
 
 
 def lumped(Q: Array, jobs: Jobs, log_phases: Array) -> tuple[Passage, Array]:

@@ -27,8 +27,8 @@ from solvers.methods.priority.tilting import TARGET, TOLERANCE, Kind
 _EFFORTS = ((12.0, 0), (14.0, 2))
 # The polynomials have so many terms, so that the factor exp(-γ (t - τ)) adds no jump below this derivative.
 _TERMS = 6
-# The sum over the harmonics starts with so many, and doubles them. Each needs about so many points.
-_FIRST_HARMONICS, _POINTS_PER_HARMONIC = 2, 100
+# The sum over the harmonics starts with so many, and doubles them up to so many. Each needs about so many points.
+_FIRST_HARMONICS, _MOST_HARMONICS, _POINTS_PER_HARMONIC = 2, 64, 100
 # The harmonics are tapered by erfc, over a range at whose ends it is this far from its middle.
 _TAPER_REACH = 3.5
 # Two sums over harmonics differ by as little as half the error, which on a kink falls only with their number.
@@ -85,7 +85,7 @@ class Series:
         slack: float,
         far: bool,
     ) -> None:
-        self._lines, self._terms, self._slack, self._far = lines, terms, slack, far
+        self._lines, self._terms, self.slack, self._far = lines, terms, slack, far
 
         @cache
         def remainder(line: Line, harmonics: range) -> Array:
@@ -117,8 +117,8 @@ class Series:
             sampled = partial(self._sampled, x[0], count)
             values, errors = self._inverted(sampled, x, known, floor, terms, lambda t: 0.0)
             change = _HARMONIC_SAFETY * np.abs(values - last) / np.maximum(np.abs(values), floor)
-            enough = change[0] < max(TOLERANCE * self._slack / 3, errors[0])
-            if enough or count * _POINTS_PER_HARMONIC > self._lines.most_terms:
+            enough = change[0] < max(TOLERANCE * self.slack / 3, errors[0])
+            if enough or count >= min(self._lines.most_terms / _POINTS_PER_HARMONIC, _MOST_HARMONICS):
                 return values, np.fmin(errors + change, np.inf)
             count, last = 2 * count, values
 
@@ -145,13 +145,13 @@ class Series:
                 transform,
                 x[pending],
                 Effort(damping, wider, most_terms),
-                target=TARGET * self._slack,
+                target=TARGET * self.slack,
                 frequency=frequency,
                 known=known[pending],
                 floor=floor[pending],
             )
             better = relative < errors[pending]
             values[pending[better]], errors[pending[better]] = sums[better], relative[better]
-            if not len(pending := pending[errors[pending] > TOLERANCE * self._slack / 3]):
+            if not len(pending := pending[errors[pending] > TOLERANCE * self.slack / 3]):
                 break
         return values, errors

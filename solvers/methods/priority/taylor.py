@@ -67,24 +67,21 @@ def residue(f: Callable[[Array], Array], rate: float) -> float | None:
     return None
 
 
-def polynomial_near_zero(degree: int, within: float) -> Transform:
-    """The transform, but `within` a distance of 0 its Taylor polynomial, as far as the moments exist."""
+def polynomial_near_zero(works: list[Duration], degree: int, slowest: float) -> tuple[Transform, float]:
+    """The transform, but within some distance of 0 its Taylor polynomial; and that distance.
+
+    Within it the terms of all the polynomials fall, and lies no eigenvalue of a chain with this `slowest` rate but 0.
+    """
+
+    def terms(work: Duration) -> Array:
+        return work.series(max(k for k in range(1, degree + 1) if work.has_moment(k)))
+
+    within = min(slowest / 2, *(float((c[:-1] / c[1:]).min()) for c in map(terms, works)))
 
     def transform(work: Duration, z: Array) -> Array:
-        near = np.abs(z) < within
-        terms = work.series(max(k for k in range(1, degree + 1) if work.has_moment(k)))
-        values = z * np.polyval(terms[:0:-1], z)
+        near, values = np.abs(z) < within, z * np.polyval(terms(work)[:0:-1], z)
         if not near.all():
             values[~near] = work.transform(z[~near])
         return values
 
-    return transform
-
-
-def polynomial_reach(works: list[Duration], degree: int) -> float:
-    """A distance from 0 within which the terms of all those polynomials fall."""
-    reach = math.inf
-    for work in works:
-        terms = work.series(max(k for k in range(1, degree + 1) if work.has_moment(k)))
-        reach = min(reach, float((terms[:-1] / terms[1:]).min()))
-    return reach
+    return transform, within

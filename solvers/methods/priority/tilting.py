@@ -20,6 +20,8 @@ _SHARES = np.concatenate(
 _SLACK = 1.0
 # Within this distance of the saddle point, times t, the decay rate itself serves: the series' damping is as large.
 _DAMPED = 4.0
+# Fixed-point steps toward a guess, which each gain a digit in a far tail.
+_GUESS_STEPS = 2
 # The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
 TARGET, TOLERANCE = 1e-8, 2e-7
 # A density is one derivative less smooth than a tail, and is allowed this many times their errors.
@@ -56,6 +58,15 @@ class Tilting:
 
     def log_bound(self, t: Array) -> Array:
         return (self.logs - np.outer(t, self.tilts)).min(axis=1, initial=np.inf)
+
+    def reaching(self, log: float) -> float:
+        """About where the function falls to exp(log), or 0. An exponential's bound is e·t times too high."""
+        t = 0.0
+        if len(self.tilts) and log < 0:
+            t = float(((np.logaddexp(0, self.logs + np.log(self.tilts)) - log) / self.tilts).min())
+            for _ in range(_GUESS_STEPS):
+                t = max(float(((self.logs - 1 - np.log(t) - log) / self.tilts).min()), t / 2)
+        return t
 
     def best(self, t: Array) -> Array:
         if not len(self.tilts):

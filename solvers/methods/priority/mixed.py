@@ -1,0 +1,84 @@
+"""The wait or the sojourn of several types together."""
+
+import math
+
+import numpy as np
+
+from solvers.core.law import Law
+from solvers.linalg.dense import Array
+from solvers.methods.priority.delay import SAME_RATE, Delay
+from solvers.methods.priority.tilting import (
+    TARGET,
+    Estimate,
+    Kind,
+    combined,
+)
+
+
+class Mixed(Delay):
+    """The delay of a customer who is of each of several types with the given probability."""
+
+    def __init__(self, parts: list[tuple[float, Law]]) -> None:
+        self._parts = parts
+
+    def has_moment(self, k: int) -> bool:
+        return all(law.has_moment(k) for _, law in self._parts)
+
+    def _moment(self, k: int) -> float:
+        return sum(share * law.moment(k) for share, law in self._parts)
+
+    def variance(self) -> float:
+        if not self.has_moment(2):
+            return math.inf
+        mean = self.mean()
+        return sum(share * (law.variance() + (law.mean() - mean) ** 2) for share, law in self._parts)
+
+    def estimate(self, x: Array, kind: Kind) -> Estimate:
+        """The last type has the longest tail. Beside it, an earlier type's bound is often enough."""
+        terms: list[tuple[float, Estimate]] = []
+        for share, law in reversed(self._parts):
+            found, needed = Estimate(*np.zeros((3, len(x)))), np.ones(len(x), dtype=bool)
+            if terms and kind != "cdf":
+                values, logs, _ = combined(terms)
+                level = np.log(TARGET**1.5 * values * (x if kind == "density" else 1) / share) + logs
+                needed = ~(_log_bound(law, x) < level)
+            if needed.any():
+                for whole, part in zip(found, _estimate(law, x[needed], kind), strict=True):
+                    whole[needed] = part
+            terms.append((share, found))
+        return combined(terms)
+
+    def log_bound(self, x: Array) -> Array:
+        return np.max([_log_bound(law, x) for _, law in self._parts], axis=0)
+
+    def guess(self, log: float) -> float:
+        own = [law.guess(log - math.log(share)) for share, law in self._parts if isinstance(law, Delay)]
+        return max(own, default=0.0)
+
+    def _jumps(self) -> Array:
+        return np.unique(np.concatenate([law._jumps() for _, law in self._parts]))
+
+    def _scale(self) -> float:
+        return max(law._typical() for _, law in self._parts)
+
+    def _decay_rate(self) -> float:
+        return min(law.decay_rate() for _, law in self._parts)
+
+    def _tail_weight(self) -> float | None:
+        limit = self._decay_rate() * (1 + SAME_RATE)
+        weights = [(share, law._tail_weight()) for share, law in self._parts if law.decay_rate() <= limit]
+        return None if any(C is None for _, C in weights) else sum(share * (C or 0) for share, C in weights)
+
+
+def _estimate(law: Law, x: Array, kind: Kind) -> Estimate:
+    """Any other law certifies its values itself."""
+    if isinstance(law, Delay):
+        return law.estimate(x, kind)
+    zeros = np.zeros(len(x))
+    if kind == "tail":
+        return Estimate(*law._tail(x), zeros)
+    return Estimate(law._cdf(x) if kind == "cdf" else law._density(x), zeros, zeros)
+
+
+def _log_bound(law: Law, x: Array) -> Array:
+    return law.log_bound(x) if isinstance(law, Delay) else np.zeros(len(x))
