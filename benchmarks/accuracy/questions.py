@@ -60,7 +60,9 @@ class Case:
     def allowed(self, ask: str, truth: float) -> float:
         """The error allowed to a share, a moment, a `cdf` or a `ccdf`."""
         if ask == "moment":
-            return (MOMENT + self.conditioning) * truth + 1e-300
+            # A moment may leave out what is rarer than any probability that is promised.
+            service = self.model.utilization / self.model.rates.sum()
+            return (MOMENT + self.conditioning) * truth + 1e-110 * max(service, 1) ** 2
         size = max(truth, self.depth)
         if ask == "cdf":
             return (PROBABILITY + self.conditioning) * size + SMALL_CDF

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.core.tolerances import NEGLIGIBLE, SAME_VALUE
+from solvers.core.tolerances import NEGLIGIBLE, SAME_VALUE, UNDERFLOW
 from solvers.distributions import legendre
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError
@@ -27,6 +27,8 @@ _TERMS = 18
 _DRIFT = 64 * EPS
 # The limit of exp(X t) is a projection, so one with smaller entries than this is zero.
 _NO_LIMIT = 1e-8
+# The probability of the part of a heavy tail over which a growing exp(X t) is held constant, at most.
+_FAR_TAIL = 1e-4
 _MOST_ENTRIES, _MOST_PIECES = 100_000_000, 4096
 
 
@@ -60,15 +62,31 @@ class QuadratureLaw(Distribution):
         F = octave.taylor(self._kept(self._head, T, count))
         while not self._kept(self._ends_before, octave.T, count):
             weights = self._kept(self._weights, octave.T, octave.pieces)
-            # A divided difference of order j weighs an octave by T^j.
-            share = min(weights.sum() * max(octave.T / self._size, 1) ** count, 1)
-            if not share * octave.interpolation_error() <= SAME_VALUE:
+            part = np.tensordot(weights, octave.stacks[:-1], 1)
+            masses = weights.reshape(octave.pieces, -1).sum(axis=1)
+            # A divided difference of order j weighs an octave by T^j. A tiny transform keeps its own digits.
+            weight = max(max(octave.T / self._size, 1) ** count, 1 / (largest(F[0] + part[0]) + UNDERFLOW))
+            errors = octave.interpolation_errors()
+            if not (masses @ errors * weight <= SAME_VALUE or errors.max() <= SAME_VALUE * octave.least()):
+                if self._ends_by_rounding(X, octave.T):
+                    break
                 octave.refine()
                 continue
-            F += np.tensordot(weights, octave.stacks[:-1], 1)
+            F += part
             if octave.double():
                 break
         return _with_rest(F, octave.stacks[-1], self._kept(self._excess_series, octave.T, count))
+
+    def _ends_by_rounding(self, X: Array, T: float) -> bool:
+        """Whether exp(X t) grows from T on, which a heavy tail has no transform for.
+
+        An iterate that should have the eigenvalue 0 may have one just above it. Only the far tail sees that.
+        """
+        if self._decay_rate() or np.linalg.eigvals(X).real.max() * T < 1:
+            return False
+        if self._kept(self._excess_series, T, 0)[0] > _FAR_TAIL:
+            raise ConvergenceError("The iteration reached a matrix for which a heavy tail has no transform.")
+        return True
 
     @cached_property
     def _size(self) -> float:
@@ -150,16 +168,21 @@ class _Octave:
         self.stacks, self.T = F[:, :1] @ F, 2 * self.T
         for lag in range(self._count):
             self.stacks[:, 1 + lag :] += times**lag / math.factorial(lag) * F[:, 1 : self._count + 1 - lag]
-        return not largest(self.stacks[-1, 0] - F[-1, 0]) > self._noise()
+        return not largest(self.stacks[-1, 0] - F[-1, 0]) > self._noise() * largest(self.stacks[-1, 0])
 
-    def interpolation_error(self) -> float:
-        """The last Legendre coefficients of exp(X t), beyond what rounding explains."""
+    def interpolation_errors(self) -> Array:
+        """For each piece, the last Legendre coefficients of exp(X t), beyond what rounding explains."""
         values = self.stacks[:-1, 0].reshape(self.pieces, legendre.ORDER, -1)
-        error = largest(legendre.TO_COEFFICIENTS.T[-2:] @ values) - legendre.ORDER * self._noise()
-        return error / max(largest(self.stacks[-1, 0]), 1)
+        errors = np.abs(legendre.TO_COEFFICIENTS.T[-2:] @ values).max(axis=(1, 2))
+        noise = legendre.ORDER * self._noise() * np.abs(values).max(axis=(1, 2)) + UNDERFLOW
+        return (errors - noise).clip(0) / max(largest(self.stacks[-1, 0]), 1)
+
+    def least(self) -> float:
+        """The size of exp(X t) at the octave's end, if that is below 1."""
+        return min(largest(self.stacks[-2, 0]), 1.0)
 
     def _noise(self) -> float:
-        return _DRIFT * self._size * self.T * max(largest(self.stacks[-1, 0]), 1)
+        return _DRIFT * self._size * self.T
 
 
 def _with_rest(F: Array, at_end: Array, excess: Array) -> Array:

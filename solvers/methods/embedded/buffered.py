@@ -26,6 +26,7 @@ from solvers.methods.embedded.counts import Table, finite_count, floor_of
 from solvers.methods.embedded.elimination import capped, convolved, stationary_levels
 from solvers.methods.embedded.form import BufferedQueue, constant
 from solvers.methods.embedded.poisson import CUTOFF, poisson, suffix_sums
+from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised
 
 # The flow through the server and the law of the arrivals' state must both come out right to this.
@@ -127,7 +128,7 @@ class BufferedChain:
 
     def count(self, types: Types, serving: int) -> Law:
         table = Table(self.levels.sum(axis=1), floor=self.floor).less(serving)
-        return finite_count(table).thinned(self._form.arrivals.types.share(types))
+        return thinned(finite_count(table), self._form.arrivals.types.share(types))
 
     def seen(self, types: Types) -> Array:
         """The law of the number that an arrival finds. It is lost if that is the capacity."""

@@ -9,14 +9,12 @@ import numpy as np
 
 from solvers.core.law import Law, Scaled, unscaled
 from solvers.core.tolerances import UNDERFLOW
-from solvers.errors import UnsupportedError
+from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.embedded.poisson import CUTOFF, suffix_sums
 
 # Of a probability that is this far above the events that are left out, no digit is missing.
 TRUSTED = 1e17 * CUTOFF
-# Thinning costs the square of the table's length.
-_LONGEST_THINNED = 50_000
 
 
 class Table(NamedTuple):
@@ -43,13 +41,26 @@ def floor_of(masses: Array, band: int) -> float:
     return TRUSTED if ((masses < TRUSTED * earlier) & (earlier > UNDERFLOW / TRUSTED)).any() else UNDERFLOW
 
 
-class Count(Law):
+class FlooredCount(Law):
+    """A count whose least probabilities are given as 0, so that their logarithms must be refused."""
+
+    discrete = True
+
+    def _log_tail(self, x: Array) -> Array:
+        logs = super()._log_tail(x)
+        if ((logs == -math.inf) & (x < self._upper_end())).any():
+            raise ConvergenceError("The tail is too small here: the chain is not solved so far.")
+        return logs
+
+    def _typical(self) -> float:
+        return 1 + self.mean() if self.has_moment(1) else 1.0
+
+
+class Count(FlooredCount):
     """A count of which `table(n)` gives a table that reaches n, or ends earlier with its asymptote.
 
     `moment` and `decay_rate` are needed only if the table does not hold the whole law.
     """
-
-    discrete = True
 
     def __init__(
         self,
@@ -106,9 +117,6 @@ class Count(Law):
             total += float(masses[-table.period :] @ geometric_sum(last, table.period, table.decay, k))
         return total
 
-    def _typical(self) -> float:
-        return 1 + self.mean() if self.has_moment(1) else 1.0
-
     def _upper_end(self) -> float:
         return float(len(self._reaching(0)[0].masses) - 1) if self._bounded else math.inf
 
@@ -128,40 +136,6 @@ class Count(Law):
         last = np.arange(len(tails) - table.period, len(tails))
         weights = np.exp(np.log(tails[last]) + table.decay * last)
         return float(weights[0]) if np.allclose(weights, weights[0], rtol=1e-7, atol=0) else None
-
-    def thinned(self, share: float) -> "Count":
-        """The count of those who are kept, each with probability `share`."""
-        if share == 1:
-            return self
-
-        def moment(k: int) -> float:
-            # Thinning multiplies the factorial moment of order j by share^j.
-            raw = np.array([self.moment(j) for j in range(k + 1)])
-            falling = np.array(
-                [np.pad(np.atleast_1d(np.poly(range(j)))[::-1], (0, k - j)) for j in range(k + 1)]
-            )
-            return float(np.linalg.solve(falling, share ** np.arange(k + 1) * (falling @ raw))[k])
-
-        def decay_rate() -> float:
-            return math.log1p(math.expm1(self._rate) / share)
-
-        return Count(lambda n: self._thinned_table(share), moment, decay_rate, self._has, self._bounded)
-
-    def _thinned_table(self, share: float) -> Table:
-        """Σ P(X = n) (1 - share + share · z)^n by Horner's rule."""
-        bounded = self._bounded
-        size = self._upper_end() if bounded else self._upper_quantile(CUTOFF) if self._rate else math.inf
-        if size > _LONGEST_THINNED:
-            raise UnsupportedError(
-                f"The count by type is summed over at most {_LONGEST_THINNED:,} customers in all."
-            )
-        thinned = np.zeros(int(size) + 1)
-        for done, mass in enumerate(self._density(np.arange(size, -1, -1))):
-            kept = share * thinned[:done]
-            thinned[:done] *= 1 - share
-            thinned[1 : done + 1] += kept
-            thinned[0] += mass
-        return Table(thinned, floor=self._reaching(0)[0].floor if bounded else TRUSTED)
 
 
 def finite_count(table: Table) -> Count:

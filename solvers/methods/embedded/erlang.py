@@ -14,6 +14,7 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
 from solvers.methods.embedded.counts import Table, finite_count
 from solvers.methods.embedded.form import LossSystem
+from solvers.methods.embedded.thinned import thinned
 
 # The work that is let in and the work that is done must agree to this.
 _BALANCE = 1e-9
@@ -34,7 +35,7 @@ def erlang_loss(form: LossSystem) -> Outcome:
         raise ConvergenceError(f"The flows in and out of the system differ by {residual:.1e}.")
 
     def queue_length(types: Types) -> Law:
-        return busy.thinned(form.types._replace(rates=loads).share(types))
+        return thinned(busy, form.types._replace(rates=loads).share(types))
 
     laws: dict[str, Callable[[Types], Law]] = {
         "waiting": lambda types: Deterministic(0),

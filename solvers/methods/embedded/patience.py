@@ -5,6 +5,7 @@ from solvers.core.outcome import Outcome, Types
 from solvers.methods.embedded.form import ImpatientQueue
 from solvers.methods.embedded.impatient_chain import ImpatientChain
 from solvers.methods.embedded.served import ServedSojourn, ServedWait
+from solvers.methods.embedded.thinned import thinned
 
 
 def any_patience(form: ImpatientQueue) -> Outcome:
@@ -15,7 +16,7 @@ def any_patience(form: ImpatientQueue) -> Outcome:
     queue = ImpatientChain(form)
 
     def count(types: Types, serving: int) -> Law:
-        return queue.count(serving).thinned(form.types.share(types))
+        return thinned(queue.count(serving), form.types.share(types))
 
     laws = {
         "waiting": lambda types: ServedWait(queue),

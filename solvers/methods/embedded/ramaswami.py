@@ -24,7 +24,7 @@ from solvers.methods.embedded.uniformisation import Lump, Uniformised
 # The levels must add up to the law of the arrivals' state to this.
 _BALANCE = 1e-9
 # Their sum, which is ill-conditioned at a high load, is made 1 if it is within this of it.
-_NORMALISED = 1e-4
+_NORMALISED = 1e-2
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.

@@ -20,6 +20,7 @@ from solvers.linalg.roots import crossing
 from solvers.methods.embedded.counts import TRUSTED, Count, Table
 from solvers.methods.embedded.form import RenewalQueue
 from solvers.methods.embedded.poisson import CUTOFF, MixedPoisson, suffix_sums
+from solvers.methods.embedded.thinned import thinned
 
 # The probabilities at a random time must sum to 1 to this, beyond the rounding of the load.
 _BALANCE = 1e-9
@@ -55,7 +56,7 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
         return Count(lambda n: table, decay_rate=lambda: decay)
 
     def count(types: Types, less: int) -> Law:
-        return geometric(present, less).thinned(form.types.share(types))
+        return thinned(geometric(present, less), form.types.share(types))
 
     rate = np.array([c * leak / mean])
     wait = Phases(np.array([delayed]), -rate[None], rate, float(seen.sum()))

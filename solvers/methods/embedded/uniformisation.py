@@ -181,8 +181,11 @@ class Uniformised:
         for step, tail in enumerate(tails):
             size, flat = apart.shape[1], apart.reshape(n, -1)
             after = np.zeros((n, size + len(self.D) - 1, n))
-            for k, P in self._sizes if size else ():
-                after[:, k : k + size] += (P @ flat).reshape(n, size, n)
+            if size and n == 1:
+                after[0, :, 0] = np.convolve(flat[0], self._P.ravel())
+            elif size:
+                for k, P in self._sizes:
+                    after[:, k : k + size] += (P @ flat).reshape(n, size, n)
             # Subnormal numbers are slow.
             if step % 16 == 15:
                 after[after < CUTOFF**1.5] = 0

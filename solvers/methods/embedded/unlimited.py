@@ -27,6 +27,7 @@ from solvers.methods.embedded.counts import Count, Table, geometric_sum
 from solvers.methods.embedded.form import UnlimitedQueue, constant
 from solvers.methods.embedded.poisson import poisson, suffix_sums
 from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, is_banded
+from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised
 
 # The limit on the three stacks of matrices that Ramaswami's recursion holds: 1.2 GB.
@@ -78,7 +79,7 @@ class UnlimitedChain:
 
     def count(self, types: Types, serving: int) -> Law:
         everyone = np.ones((1, self.levels.chain.order))
-        return self.found(everyone, serving).thinned(self._form.arrivals.types.share(types))
+        return thinned(self.found(everyone, serving), self._form.arrivals.types.share(types))
 
     def found(self, columns: Array, less: int) -> Count:
         """The law of max(N + i - less, 0), where columns[i] weighs the states."""

@@ -70,9 +70,64 @@ def test_a_phase_type_law_of_many_phases_keeps_the_digits_of_a_tiny_cdf_and_dens
     np.testing.assert_allclose([law.cdf(x), law.pdf(x)], [erlang.cdf(x), erlang.pdf(x)], 1e-11)
 
 
+@pytest.mark.parametrize("law", [sv.Pareto(2.5, 1), sv.LogNormal(1, 0.1), sv.Empirical([0.3, 1, 1.7])])
+@pytest.mark.parametrize("load", [0.01, 0.001])
+def test_a_tiny_probability_of_waiting_keeps_its_digits_with_any_intervals(law, load):
+    # In GI/M/1 it is σ = E[exp(-μ (1 - σ) A)], and here 1 - σ is 1 to rounding.
+    x, weights = law.quadrature(np.arange(1, 900, 2) * load)
+    waiting = sv.solve(sv.Queue(law, sv.Exponential(load * law.mean())), "sengupta").waiting
+    assert waiting.ccdf(0) == pytest.approx(weights @ np.exp(-x / load / law.mean()), rel=1e-7, abs=0)
+
+
+def test_a_heavy_tail_takes_an_iterate_with_an_eigenvalue_just_above_zero():
+    X, law = np.array([[-1e-4, 1e-4], [2e-4, -2e-4]]), sv.Pareto(2.5, 1)
+    np.testing.assert_allclose(
+        law.matrix_transform(X + 1e-11 * np.eye(2), 0), law.matrix_transform(X, 0), rtol=1e-7
+    )
+    with pytest.raises(sv.ConvergenceError, match="no transform"):
+        law.matrix_transform(np.array([[30.0]]), 0)
+
+
+@pytest.mark.parametrize("load", [1e-3, 0.5, 0.999, 1 - 1e-7])
+@pytest.mark.parametrize("share", [1e-9, 0.01, 0.7])
+def test_the_count_of_one_type_in_mm1_is_geometric(load, share):
+    queue = sv.Queue(sv.with_types(sv.Poisson(load), [share, 1 - share]), sv.Exponential(1))
+    law, rate = sv.solve(queue, "embedded").by_type[0].queue_length, np.log1p((1 - load) / load / share)
+    if load * share < 1e-4 and load > 0.9999:
+        assert law.mean() == pytest.approx(1 / np.expm1(rate), rel=1e-7)
+        with pytest.raises(sv.UnsupportedError, match="summed over"):
+            law.ccdf(0)
+        return
+    n = np.floor(np.array([0, 1e-3, 1, 30, 200]) / rate)
+    tails = np.exp(-rate * (n + 1))
+    np.testing.assert_allclose(
+        [law.ccdf(n), law.cdf(n), law.pmf(n)],
+        [tails, -np.expm1(-rate * (n + 1)), tails * np.expm1(rate)],
+        1e-6,
+    )
+    assert [law.decay_rate(), law.tail_weight()] == pytest.approx([rate, np.exp(-rate)], rel=1e-6, abs=0)
+
+
+def test_the_counts_of_a_stiff_chain_near_full_load_obey_littles_law():
+    queue = case_of("any_service", 5580).model
+    length, sojourn = sv.solve(queue, "embedded").queue_length, sv.solve(queue, "reduced").sojourn
+    assert length.mean() == pytest.approx(queue.rates.sum() * sojourn.mean(), rel=4e-14 / 1e-8)
+
+
+def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():
+    queue = sv.Queue(sv.Poisson(1), sv.Exponential(1), 2, patience=sv.Uniform(0, 2))
+    with pytest.raises(sv.ConvergenceError, match="not solved so far"):
+        sv.solve(queue).queue_length.logccdf(400)
+
+
 # What the benchmark found, by family and seed.
 FOUND = {
     "a heavy tail at a light load": ("any_service", 100),
+    "a tiny transform of measured intervals": ("any_intervals", 5124),
+    "long-tailed intervals near full load": ("any_intervals", 51),
+    "a count by type of hundreds of millions": ("constant_servers", 92),
+    "the counts of a stiff chain near full load": ("any_service", 5814),
+    "geometric batches at a small buffer": ("any_service_buffer", 5572),
 }
 
 
