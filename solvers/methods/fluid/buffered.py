@@ -38,6 +38,13 @@ class Buffered:
         flows = np.exp(flow.log_flows - flow.log_flows.max())
         self.effort = certified(flows @ two_by_two(A, E, L, D) / flows, flow.log_flows), self.strip.doublings
 
+    def room_moments(self, weights: Array) -> tuple[float, float]:
+        """The first two moments of b - X, for a cdf with these weights. They come from the strip upside down."""
+        up, T = self._flow.rising, self._flow.backward.T
+        strip = Strip(np.roll(T, -up, (0, 1)), len(T) - up, self.strip.thickness)
+        rolled = np.roll(weights, -up), np.roll(self.cdf_ends, -up)
+        return strip.integral(*rolled, 0), 2 * strip.integral(*rolled, 1)
+
     def backlog(self) -> Law:
         weights = self._flow.phases @ self._flow.backward.entry
         return BoundedBacklog(self, weights, weights)
@@ -77,6 +84,13 @@ class BoundedBacklog(Law):
         values, below = np.full(len(x), beyond), self._is_below_buffer(x)
         values[below] = self._queue.strip.inside(ends, x[below]) @ weights
         return values
+
+    def variance(self) -> float:
+        """Measured from the nearer barrier, so that a large buffer that is nearly full costs no digits."""
+        if self.mean() <= self._buffer / 2:
+            return super().variance()
+        first, second = self._queue.room_moments(self._at_most)
+        return max(second - first**2, 0.0)
 
     def _moment(self, k: int) -> float:
         return k * self._queue.strip.integral(self._above, self._queue.tail_ends, k - 1)

@@ -1,4 +1,4 @@
-"""How a fluid process leaves a strip of levels, by doubling. It is derived here, as the adding method of optics is.
+"""How a fluid process leaves a strip of levels, by doubling. It is derived here.
 
 Let f(x) hold, for each state, the expected reward on leaving the strip from the depth x below its top. It is fixed by
 its `ends`: the rewards of the rising states at the top, followed by those of the falling states at the bottom. Inside,
@@ -84,7 +84,7 @@ class Strip:
             lower = np.tril(h**gaps / factorials[gaps]) @ rows
             kept = np.hstack((rows[:, :up], lower[:, up:]))
             rows, h = kept + np.hstack((lower[:, :up], rows[:, up:])) @ middle, 2 * h
-        return float(rows[-1] @ ends) * factorials[-1]
+        return float(rows[-1] @ ends * factorials[-1])
 
     @cached_property
     def _middles(self) -> list[Array]:

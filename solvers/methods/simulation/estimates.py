@@ -130,9 +130,9 @@ class SampledLaw(Law):
                 f"A run of {self._count:,} of these customers shows no quantile rarer than "
                 f"{min(needed / self._count, 1):.2g}, and {p:.2g} was asked for. {_MEND}"
             )
-        return self._least(reached)
+        return self._least_reaching(reached)
 
-    def _least(self, reached: Callable[[Array], Array]) -> float:
+    def _least_reaching(self, reached: Callable[[Array], Array]) -> float:
         low, best = -1.0, self._largest
         for values in (batch.ordered for batch in self._batches):
             left, right = values.searchsorted(low, side="right"), values.searchsorted(best)
@@ -179,7 +179,7 @@ class SampledLaw(Law):
 class SampledWork(SampledLaw):
     """The law over time of the unfinished work, whose batches are `Ramps`: it takes every value that it passes."""
 
-    def _least(self, reached: Callable[[Array], Array]) -> float:
+    def _least_reaching(self, reached: Callable[[Array], Array]) -> float:
         low, high = 0.0, 0.0 if reached(np.zeros(1))[0] else self._largest
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

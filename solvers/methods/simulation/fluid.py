@@ -47,7 +47,8 @@ class FluidPath:
             shares={"loss": lambda _: self.lost.mean(), "served": lambda _: self.lost.cdf(0)},
             utilization=lambda: min(self.form.load * self.lost.cdf(0), 1.0),
             halfwidths={
-                **dict.fromkeys(("loss", "served"), lambda _: self.lost.cdf_halfwidth(0)),
+                "loss": lambda _: self.lost.cdf_halfwidth(0),
+                "served": lambda _: self.lost.cdf_halfwidth(0),
                 "served_within": lambda _, t: self.served_within_halfwidth(t),
             },
         )

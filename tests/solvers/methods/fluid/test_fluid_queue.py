@@ -125,6 +125,14 @@ def test_a_vast_buffer_is_as_good_as_none():
         vast.backlog.logccdf(1e9)
 
 
+def test_a_vast_buffer_that_is_nearly_full_keeps_its_variance():
+    full = sv.solve(sv.FluidQueue(THREE, [0, 9, 2], 2, buffer=1e12))
+    room = sv.solve(sv.FluidQueue(THREE, 2, [0, 9, 2])).backlog
+    assert_allclose(full.backlog.variance(), room.variance(), rtol=1e-10)
+    small = sv.solve(sv.FluidQueue(THREE, [0, 9, 2], 2, buffer=3)).waiting
+    assert_allclose(small.variance(), small.moment(2) - small.mean() ** 2, rtol=1e-10)
+
+
 @pytest.mark.parametrize("buffer", [None, 0, 5])
 @pytest.mark.parametrize("rates", [[0, 0.2, 0.1], [0, 3 * 0.1, 0.3], 0.3])
 def test_a_queue_that_never_fills_is_empty(rates, buffer):
