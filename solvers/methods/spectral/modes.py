@@ -45,7 +45,7 @@ class Modes:
     def restricted(self, x: Array, shape: tuple[int, ...]) -> Array:
         """The rows x, in the modes of degrees below a smaller `shape`."""
         rows = x.shape[:-1]
-        return x.reshape(*rows, *self.shape)[(..., *map(slice, shape))].reshape(*rows, -1)
+        return x.reshape(*rows, *self.shape)[tuple(map(slice, rows + shape))].reshape(*rows, -1)
 
     def counted(self, x: Array) -> Array:
         """x n for the count n of each group, along a new last axis but one."""

@@ -2,10 +2,11 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.totals import Total, atoms_of
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
@@ -29,10 +30,13 @@ _BANDED_COST = 30
 
 
 class SpectralCache(WorkloadCache):
+    """There is no matrix X here, so no lattice and no phases. `modes` are the slight poles, summed by hand."""
+
+    solved: SpectralWorkload  # type: ignore[assignment]
     lattice = None
 
     def __init__(self, workload: SpectralWorkload) -> None:
-        self.solved = self.workload = workload
+        self.solved = self.workload = workload  # type: ignore[assignment]
 
     @cached_property
     def pole(self) -> Pole:
@@ -56,19 +60,21 @@ class SpectralCache(WorkloadCache):
 
     @cached_property
     def transform(self) -> "_Lines":
-        return _Lines(self.solved, self.pole, self.atoms)
+        return _Lines(self.workload, self.pole, self.atoms)
 
     @cached_property
-    def modes(self) -> "_SlightPoles | None":
+    def modes(self) -> "_SlightPoles | None":  # type: ignore[override]
         return _SlightPoles(self) if len(self.solved.slight_poles[0].rates) else None
 
-    @property
-    def phases(self):
+    @cached_property
+    def phases(self) -> NoReturn:
         raise UnsupportedError("Try method='auto'.")
 
 
 class _Lines(WorkloadTransform):
     """The transforms on the lines that the inversion uses."""
+
+    _workload: SpectralWorkload  # type: ignore[assignment]
 
     def _set_up(self) -> tuple[int, int]:
         workload = self._workload
@@ -115,7 +121,9 @@ class DeflatedSeries(FourierSeries):
             effort = Effort(_DAMPING, 0, self._cache.transform.most_terms)
             tilted, errors[near] = self.invert(t[near], "density" if density else "tail", effort, _TARGET)
             values[near] = tilted * np.exp(-steeper[near])
-        return values, np.fmin(errors + terms.dot(self._errors) / np.abs(values), np.inf)
+        # A value that has underflowed has no digits, but is still known to be tiny.
+        values[np.abs(values) < UNDERFLOW] = UNDERFLOW
+        return values, np.fmin(errors + (terms.dot(self._errors) + UNDERFLOW) / np.abs(values), np.inf)
 
     def quantile(self, log_p: float, tolerance: float) -> None:
         """There is no shorter way to it than the search."""

@@ -37,6 +37,7 @@ class SpectralWorkload:
 
     @property
     def D0(self) -> Array:
+        """No state is held here, so the strategy that works on states is left to another method."""
         raise UnsupportedError("Try method='auto'.")
 
     @cached_property
