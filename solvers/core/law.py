@@ -15,8 +15,8 @@ from solvers.linalg.dense import EPS, Array, smallest
 
 # value · exp(log), so that a tail goes on past underflow.
 Scaled = tuple[Array, Array]
-# A probability further outside [0, 1] than this is not rounding's doing, and is refused.
-_ROUNDING = 1e-7
+# A probability further below 0 than the first, or above 1 than its six digits allow, is refused.
+_ROUNDING, _SIX_DIGITS = 1e-7, 1e-6
 # Higher moments of even the exponential law overflow in most units of time.
 _HIGHEST_MOMENT = 100
 
@@ -234,7 +234,7 @@ class Law(ABC):
         if self.signed and np.isfinite(p).all():
             return p
         slack = _ROUNDING * (1 if most == 1 else max(high, 1 / (self.mean() or 1)))
-        if not (low >= -slack and high <= most + slack):
+        if not (low >= -slack and high <= most + _SIX_DIGITS):
             raise ConvergenceError(
                 f"A probability came out as {low if low < 0 else high:g}. If the model has matrix-exponential "
                 "parts, check that they are true distributions; otherwise try another method."

@@ -18,7 +18,7 @@ from solvers.methods.workload.tail.law import WorkloadTail
 _UNDERFLOW = 700
 # Without a tilt, or among countless small kinks, the error is an absolute one. Below the first probability, the
 # second number is then the estimated relative error that is accepted: it leaves a margin to four digits.
-_FAINT, _FAINT_TOLERANCE = 5e-7, 4e-5
+_FAINT, _FAINT_TOLERANCE = 5e-7, 1.5e-5
 
 
 class Estimate(NamedTuple):

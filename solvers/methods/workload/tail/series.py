@@ -68,7 +68,8 @@ class FourierSeries:
                 known=self._known(t, kind),
                 floor=floor,
                 guess=self._residue if kind == "tail" else math.inf,
-                irregular=self._ramps is not None and self._ramps.count > _MANY_KINKS,
+                irregular=(self._ramps.count > _MANY_KINKS if self._ramps else False)
+                or (effort.wider > 0 and not self._rate),
             )
             errors += self._cache.pole.error * tilt * t
             if kind != "density" and (unseen := shared.absolute_error(t) + self._unlisted(t)).any():

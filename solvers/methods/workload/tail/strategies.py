@@ -21,8 +21,11 @@ _BRIEF, _MODERATE = 2e6, 3e7
 # By the first θ t the asymptote has been reached, or the short series is of no use. By the second, θ t itself has too
 # few digits for any series.
 _FAR, _TOO_FAR = 2000, 1e12
+# Where rounding rules a heavy tail's series, two of them may agree this much too well by chance. A longer period
+# has far less rounding, and so is tried first.
+_CHANCE = 30
 # A longer series gains a factor of some hundred against rounding, which is no help with a larger error than this.
-_HOPELESS = 0.02
+_HOPELESS = 0.02 * _CHANCE
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
 
@@ -53,6 +56,8 @@ def early_embedded_chain(
 
 def fourier_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
     values, errors = part.series.invert(t, "density" if density else "tail", effort, aim(part))
+    if not (part.cache.pole.rate or effort.wider):
+        errors = np.where(errors > part.tolerance, errors * _CHANCE, errors)
     return Estimate(values, -part.cache.pole.rate * t, errors)
 
 
