@@ -11,6 +11,7 @@ NARROWED = {
     "admission": ["grid.link_kbps=[256,512]", "grid.delay=[0.02,0.05]"],
     "batch_timing": ["grid.load=0.999"],
     "cpu_scaling": ["grid.sources=[8,12,16]", "grid.erlang_order=[2,20]"],
+    "large_mux": ["grid.sources=[10,100,300]", "grid.delay=[0.02]"],
     "traffic_mix": ["grid.load=[0.3,0.9]", "grid.erlang_order=[1,4]", "grid.correlation=[0,0.9]"],
     "video": ["grid.load=[0.6,0.8]", "options.customers=200000"],
 }
