@@ -96,8 +96,12 @@ class FluidQueue(Model):
         return mean
 
     def _set_load(self, utilization: float) -> None:
-        fills = (self.drifts[self.log_phases > -math.inf] > 0).any()
-        if self.buffer is None and fills and not utilization < HIGHEST_STABLE_LOAD:
+        # By the drifts, since a long stay where the rate equals the capacity rounds the load to 1.
+        filling, draining = (
+            np.logaddexp.reduce(self.log_phases[drifts > 0] + np.log(drifts[drifts > 0]))
+            for drifts in (self.drifts, -self.drifts)
+        )
+        if self.buffer is None and filling > draining + math.log(HIGHEST_STABLE_LOAD):
             raise UnstableQueueError(
                 f"The load is {utilization:.6g}, but a queue with no buffer is stable only at a load below 1. "
                 "Lower the rates, raise the capacity, or give a buffer."

@@ -13,6 +13,7 @@ from support import law_interface
 from support.fluid_references import Spectral, anick_mitra_sondhi, random_fluid
 
 import solvers as sv
+from solvers.linalg.stationary import stationary
 from solvers.methods.fluid import strip, unlimited
 
 TURNING_ON = 0.353 / 0.650
@@ -79,7 +80,7 @@ def check_against_many_digits(seed):
     time, amount = 10.0 ** rng.integers(-12, 12, 2)
     Q, rates, capacity = random_fluid(rng, decades=[2, 8, 16][seed % 3], varying=seed % 2)
     Q, rates, capacity = Q * time, rates * time * amount, capacity * time * amount
-    stable = sv.FluidQueue(Q, rates, capacity, 0).utilization < 1
+    stable = bool(stationary(Q) @ (rates - capacity) < 0)
     scale = 1 / sv.solve(sv.FluidQueue(Q, *(rates, capacity)[:: 1 if stable else -1])).backlog.decay_rate()
     for buffer in [None] * stable + [scale * 10 ** rng.uniform(-6, 1), scale * 230]:
         model = sv.FluidQueue(Q, rates, capacity, buffer)
@@ -140,6 +141,12 @@ def test_a_queue_that_never_fills_is_empty(rates, buffer):
     solution = sv.solve(model)
     assert (solution.backlog.ccdf(0), solution.waiting.iccdf(1e-9), solution.loss) == (0, 0, 0)
     assert_allclose([solution.served_within(0), solution.utilization], [1, model.utilization])
+
+
+def test_a_long_stay_where_the_rate_equals_the_capacity_does_not_make_a_queue_unstable():
+    model = sv.FluidQueue([[-2, 1, 1], [2, -2, 0], [1e-20, 0, -1e-20]], [0, 2, 1], 1)
+    assert model.utilization == 1
+    assert_allclose(sv.solve(model).backlog.ccdf(50), Spectral(model).backlog(50)[1], rtol=1e-10)
 
 
 def test_a_queue_that_never_drains_is_full():
