@@ -130,6 +130,9 @@ class ScaledLaw(Law):
     def _tail(self, x: Array) -> Scaled:
         return self._law._tail(x / self._factor)
 
+    def _log_tail(self, x: Array) -> Array:
+        return self._law._log_tail(x / self._factor)
+
     def _cdf(self, x: Array) -> Array:
         return self._law._cdf(x / self._factor)
 
