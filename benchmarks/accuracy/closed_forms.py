@@ -44,6 +44,8 @@ def erlang_b(queue: Any) -> Referee | None:
                 "abandonment": 0.0,
                 "throughput": rates.sum() * busy.cdf(c - 1),
             }[name]
+        if name == "backlog":
+            return None
         if name == "sojourn":
             return (
                 sum(r * getattr(law, ask)(at) for r, law in zip(rates, laws, strict=True) if r) / rates.sum()

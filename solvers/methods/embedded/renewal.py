@@ -48,12 +48,17 @@ def renewal_arrivals(form: RenewalQueue) -> Outcome:
     if not residual < _BALANCE + 1e3 * EPS / (1 - form.load):
         raise ConvergenceError(f"The levels' probabilities are off by {residual:.1e} in their sum.")
 
+    def decay_rate() -> float:
+        if sigma < TRUSTED:
+            raise ConvergenceError("Waiting is too rare for floating point, so the tail cannot be followed.")
+        return decay
+
     def geometric(masses: Array, less: int) -> Count:
         # One level more, so that the last is geometric also after the shift.
         table = Table(
             np.append(masses, masses[-1] * sigma), masses[-1] * sigma**2 / leak, decay, floor=floor
         ).less(less)
-        return Count(lambda n: table, decay_rate=lambda: decay)
+        return Count(lambda n: table, decay_rate=decay_rate)
 
     def count(types: Types, less: int) -> Law:
         return thinned(geometric(present, less), form.types.share(types))

@@ -24,6 +24,7 @@ from solvers.methods.embedded.constant_wait import (
     time_rule,
 )
 from solvers.methods.embedded.counts import Count, Table, geometric_sum
+from solvers.methods.embedded.far_count import FarCount
 from solvers.methods.embedded.form import UnlimitedQueue, constant
 from solvers.methods.embedded.poisson import poisson, suffix_sums
 from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, is_banded
@@ -43,13 +44,14 @@ def embedded_unlimited(form: UnlimitedQueue) -> Outcome:
 
     It gives the counts, and with a constant service the wait and the sojourn. With n states and c servers it works
     on matrices of order n c. Each further level costs one product with a band of them, until the levels are
-    geometric. A heavy tail is followed as far as a question needs, at a cost that grows as the square of that.
+    geometric. A heavy tail is followed as far as a question needs, at a cost that grows as the square of that;
+    with Poisson arrivals, counts above 512 come from the sojourn time of `reduced` instead.
     """
     queue = UnlimitedChain(form)
     laws = {
         "queue_length": lambda types: queue.count(types, 0),
         "number_waiting": lambda types: queue.count(types, form.servers),
-        "seen_on_arrival": lambda types: queue.found(form.arrivals.columns(types), 0),
+        "seen_on_arrival": queue.seen,
     }
     if d := constant(form.service):
         laws |= {"waiting": queue.waiting, "sojourn": lambda types: Shifted(queue.waiting(types), d)}
@@ -78,8 +80,16 @@ class UnlimitedChain:
         self._form, self.levels = form, Levels(form)
 
     def count(self, types: Types, serving: int) -> Law:
-        everyone = np.ones((1, self.levels.chain.order))
-        return thinned(self.found(everyone, serving), self._form.arrivals.types.share(types))
+        everyone, share = np.ones((1, self.levels.chain.order)), self._form.arrivals.types.share(types)
+        return self._far(thinned(self.found(everyone, serving), share), serving, share)
+
+    def seen(self, types: Types) -> Law:
+        return self._far(self.found(self._form.arrivals.columns(types), 0), 0, 1.0)
+
+    def _far(self, near: Law, serving: int, share: float) -> Law:
+        if self.levels.banded or self._form.arrivals.D.shape != (2, 1, 1):
+            return near
+        return FarCount(near, self._form, "waiting" if serving else "sojourn", share)
 
     def found(self, columns: Array, less: int) -> Count:
         """The law of max(N + i - less, 0), where columns[i] weighs the states."""

@@ -114,6 +114,18 @@ def test_the_counts_of_a_stiff_chain_near_full_load_obey_littles_law():
     assert length.mean() == pytest.approx(queue.rates.sum() * sojourn.mean(), rel=4e-14 / 1e-8)
 
 
+@pytest.mark.parametrize("name", ["queue_length", "number_waiting"])
+def test_a_large_count_from_the_sojourn_time_is_that_from_the_levels(name):
+    # Two equal states make the same arrivals, for which only the levels serve.
+    arrivals = sv.Poisson(0.99), sv.MAP(-0.99 * np.eye(2), np.full((2, 2), 0.495))
+    far, near = (
+        getattr(sv.solve(sv.Queue(sv.with_types(one, [0.9, 0.1]), sv.Pareto(2.5, 1))).by_type[0], name)
+        for one in arrivals
+    )
+    assert far.iccdf(0.999999 * near.ccdf(500)) == 501
+    assert [far.ccdf(500), far.pmf(500)] == pytest.approx([near.ccdf(500), near.pmf(500)], rel=1e-6, abs=0)
+
+
 def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():
     queue = sv.Queue(sv.Poisson(1), sv.Exponential(1), 2, patience=sv.Uniform(0, 2))
     with pytest.raises(sv.ConvergenceError, match="not solved so far"):
@@ -128,6 +140,7 @@ FOUND = {
     "a count by type of hundreds of millions": ("constant_servers", 92),
     "the counts of a stiff chain near full load": ("any_service", 5814),
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
+    "a heavy tail's count near full load": ("any_service", 3130),
 }
 
 
