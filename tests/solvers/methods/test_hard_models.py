@@ -126,6 +126,12 @@ def test_a_large_count_from_the_sojourn_time_is_that_from_the_levels(name):
     assert [far.ccdf(500), far.pmf(500)] == pytest.approx([near.ccdf(500), near.pmf(500)], rel=1e-6, abs=0)
 
 
+def test_a_service_of_zero_that_frees_a_place_within_a_batch_is_left_to_the_simulator():
+    service = sv.Mixture([0.5, 0.5], [sv.Deterministic(0), sv.Deterministic(1)])
+    with pytest.raises(sv.UnsupportedError, match="never zero"):
+        sv.solve(sv.Queue(sv.BatchPoisson(1, [0, 1]), service, buffer=0))
+
+
 def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():
     queue = sv.Queue(sv.Poisson(1), sv.Exponential(1), 2, patience=sv.Uniform(0, 2))
     with pytest.raises(sv.ConvergenceError, match="not solved so far"):
