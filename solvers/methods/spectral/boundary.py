@@ -17,8 +17,8 @@ class Boundary:
 
     Attributes
     ----------
-    idle, busy, shortfall, error
-        y, u - y and γ, and an estimate of the norm of γ's error.
+    idle, busy, offered, shortfall, error
+        y, u - y, Σ m n u and γ, and an estimate of the norm of γ's error.
     counts, columns, loads
         For each group: n u; its entries in the modes that customers see; and the load m of an active source.
     """
@@ -29,7 +29,8 @@ class Boundary:
         u = np.zeros(modes.size)
         u[0] = 1
         self.counts, self.loads = modes.counted(u), form.series(1)[:, 1]
-        self.columns, offered = self.counts[:, modes.seen], self.loads.dot(self.counts)
+        self.columns, self.offered = self.counts[:, modes.seen], self.loads.dot(self.counts)
+        offered = self.offered
         # The load as the model states it, so that 1 - load is as exact as it can be.
         offered[0], solution = form.utilization, _in_modes(system)
         roundings = EPS * offered[modes.strides]

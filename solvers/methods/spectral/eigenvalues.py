@@ -27,11 +27,13 @@ _ROUNDED = 8 * EPS
 _NEARLY_ZERO = 1e-13
 # So many halvings of the logarithm narrow any bracket in floating point to its last digit.
 _HALVINGS = 62
+# The table's logarithmic steps. It goes a little past the last zero, which may lie on its bound.
+_TABLE = np.linspace(0, 1.01, 256)
 
 
 def all_indices(shape: tuple[int, ...]) -> Array:
     """Every k, as the columns of an array. The first is 0."""
-    return np.indices(shape, dtype=float).reshape(len(shape), -1)
+    return np.array(np.unravel_index(np.arange(math.prod(shape)), shape), dtype=float)
 
 
 def eigenvalues(form: OnOffWork, s: Array, k: Array) -> Array:
@@ -49,12 +51,10 @@ def eigenvalues(form: OnOffWork, s: Array, k: Array) -> Array:
 
 
 def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, int]:
-    """The zero s > 0 of each μ_k, and the steps taken: the secant method from above, for all k at once."""
+    """The zero s > 0 of each μ_k, and the steps taken: the secant method, for all k at once."""
     lowest = np.dot([a + b for _, a, b in form.classes], k)
-    sizes = [*(sources.size for sources in form.classes), 1]
-    before = lowest + sum(sizes[stream.group] * stream.rate for stream in form.streams)
-    mu_before = eigenvalues(form, before, k)
-    s, damping = before - mu_before, _ROUNDED * lowest
+    before, mu_before, s = _starts(form, k, lowest)
+    damping = _ROUNDED * lowest
     for step in range(1, _MOST_STEPS):
         mu = eigenvalues(form, s, k)
         # Where the differences are all rounding, the damping makes the slope 1, and the step harmless.
@@ -63,6 +63,24 @@ def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, int]:
         if largest(mu / s) <= _NEARLY_ZERO:
             return s, step
     raise ConvergenceError("The zeros of the eigenvalues were not found.")
+
+
+def _starts(form: OnOffWork, k: Array, lowest: Array) -> tuple[Array, Array, Array]:
+    """A point above each zero, μ_k there, and a nearer point. A zero exceeds `lowest` by less than the peak arrival rate."""
+    sizes = [*(sources.size for sources in form.classes), 1]
+    peak = sum(sizes[stream.group] * stream.rate for stream in form.streams)
+    if len(form.classes) > 1:
+        above = lowest + peak
+        mu = eigenvalues(form, above, k)
+        return above, mu, above - mu
+    # For one class μ_k is linear in k. So a table says which k has its zero at each s, and halves the steps.
+    low, high = lowest.item(0), lowest.item(-1) + peak
+    grid = low * (high / low) ** _TABLE
+    first, last = eigenvalues(form, grid, np.array([[[0], [sizes[0]]]]))
+    gaps = (first - last) / sizes[0]
+    table = first / gaps
+    rows = table[:-1].searchsorted(k[0])
+    return grid[rows], first[rows] - k[0] * gaps[rows], np.interp(k[0], table, grid)
 
 
 def decay_rate(form: OnOffWork, limit: float) -> float:

@@ -57,7 +57,11 @@ def solve_idle(form: OnOffWork) -> IdleSystem:
         sides = np.add.reduce(remainders * vectors.overlaps())
     else:
         scale = 1 - form.utilization
-        sides = (s == 0) * scale * np.sign(vectors.overlaps()[-1])
+        sides = np.zeros(len(s))
+        # v_0 is u, or -u.
+        sides[0] = scale * math.prod(
+            A[0].dot(b.columns[1]) for A, b in zip(vectors.factors, bases, strict=True)
+        )
     dense = len(bases) == 1 or vectors.shape[1] <= _DENSE_UNKNOWNS
     x, residual, condition = _by_cholesky(vectors.dense(), sides) if dense else _by_lsqr(vectors, sides)
     error = condition * (EPS * scale + residual)

@@ -50,11 +50,11 @@ class Recursion:
                 (-boundary.shortfall[None], boundary.error * np.cos(_WAVES * np.arange(modes.size)))
             )
         else:
-            row = np.einsum("jc,jrcm->rm", series[1:-1], self._counted) - self._last
+            row = np.add.reduce(series[1:-1, None, None] @ self._counted)[:, 0] - self._last
         row[:, 1:] /= modes.rates[1:]
         row[:, 0] = 0
-        brought = row.dot(boundary.loads.dot(boundary.counts))
-        brought += np.einsum("jc,jrc->r", series[2:], self._counted[..., 0])
+        brought = row.dot(boundary.offered)
+        brought += np.add.reduce(np.vecdot(series[2:, None], self._counted[..., 0]))
         row[:, 0] = brought / (1 - boundary.form.utilization)
         self._last, self._counted = row, np.concatenate((modes.counted(row)[None], self._counted))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, smallest
 from solvers.methods.spectral.boundary import TOLERANCE, Boundary
 from solvers.methods.spectral.eigenvalues import decay_rate
 from solvers.methods.spectral.moments import CauchyIntegral, Recursion
@@ -21,7 +21,7 @@ class SpectralWorkload:
         self.boundary, self.form, seen = boundary, boundary.form, boundary.modes.seen
         self.u, self.busy, self.idle = boundary.columns[-1], boundary.busy[seen], boundary.idle[seen]
         self.utilization = self.form.utilization
-        self._rows = [self.u]
+        self._rows, self._recursion = [self.u], Recursion(boundary)
 
     @cached_property
     def jobs(self) -> list[tuple[None, Distribution]]:
@@ -66,9 +66,9 @@ class SpectralWorkload:
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^n; state]/n!, for n = 0, ..., count."""
         for n in range(len(self._rows), count + 1):
-            with np.errstate(all="ignore"):
-                row = self._certified(*self._recursion.row(n))
-                if row is None and self.rate:
+            row = self._certified(*self._recursion.row(n))
+            if row is None and self.rate:
+                with np.errstate(all="ignore"):
                     row = self._certified(*self._cauchy.row(n))
             if row is None:
                 raise ConvergenceError(
@@ -78,11 +78,7 @@ class SpectralWorkload:
         return self._rows[: count + 1]
 
     def _certified(self, row: Array, errors: Array) -> Array | None:
-        return row if (errors <= TOLERANCE * self.boundary.columns.dot(row)).all() else None
-
-    @cached_property
-    def _recursion(self) -> Recursion:
-        return Recursion(self.boundary)
+        return row if smallest(TOLERANCE * self.boundary.columns.dot(row) - errors) >= 0 else None
 
     @cached_property
     def _cauchy(self) -> CauchyIntegral:

@@ -221,7 +221,7 @@ def test_ten_thousand_sources_conserve_work():
 
 def test_auto_hands_over_a_tail_that_is_too_faint_for_it():
     queue = voice(130, 125, order=1)
-    with pytest.raises(sv.ConvergenceError, match="cannot be certified.*method='auto'"):
+    with pytest.raises(sv.ConvergenceError, match=r"cannot be certified.*method='auto'"):
         sv.solve(queue, "spectral").waiting.logccdf(1.0)
     solution = sv.solve(queue)
     assert solution.method == "spectral"
