@@ -73,7 +73,13 @@ class Lattice:
             raise UnsupportedError("The tail falls too far in one service time for floating point.")
         value, log = scaled_sum(list(zip((found * masses).T, -self._tilt * x.clip(0).T, strict=True)))
         unlisted = (self._unlisted + atoms.unlisted) * _UNLISTED_EFFECT
-        return value, log, unlisted * np.exp(-log) / np.abs(value) if unlisted else 0 * t
+        return value, log, self._error() + (unlisted * np.exp(-log) / np.abs(value) if unlisted else 0 * t)
+
+    def _error(self) -> float:
+        """How far P(L > 0) is from the busy time, relatively. Near load 1 the recursion magnifies any error in X."""
+        self._extend(2)
+        workload = self._workload
+        return abs(float(self._beyond[0] @ workload.u / (workload.busy @ workload.u)) - 1)
 
     def _density(self, x: Array) -> Array:
         """The balance of level crossings, -d/dx P(V > x) = P(V > x) D0 + Σ P(V > x - a) marks[a]."""

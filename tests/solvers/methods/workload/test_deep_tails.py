@@ -329,3 +329,14 @@ def test_a_rare_slow_job_decides_the_far_tail(common, laplace, rare):
         pole = mp.findroot(cleared, -1)
         logs = [float(mp.log(-(1 - load) * (1 + pole) / mp.diff(cleared, pole)) + pole * t) for t in times]
     assert_tail(sv.solve(sv.Queue(sv.Poisson(0.4), service)).waiting, times, logs)
+
+
+def test_a_stiff_chain_near_full_load_with_constant_service_has_the_early_tail_of_erlang_service():
+    D0 = [[-491.026, 0, 0], [0, -5880390690, 0], [0, 2797423439, -5720441759]]
+    D1 = [[0, 396.365, 94.661], [487, 5025089140, 855301063], [763, 0, 2923017557]]
+    constant, erlang = (sv.Queue(sv.MAP(D0, D1), law, load=0.9999) for law in (D(1), sv.Erlang(20, 1)))
+    # Nearly everybody comes in a long overload, whose waits do not depend on the service's shape.
+    t = 2 * 0.9999 / constant.arrivals.rates.sum()
+    assert sv.solve(constant, "reduced").waiting.ccdf(t) == close(
+        sv.solve(erlang, "fluid").waiting.ccdf(t), 1e-7
+    )
