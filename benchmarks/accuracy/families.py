@@ -94,7 +94,7 @@ class CaseDrawer(Drawer):
         """BMAP/G/1."""
         arrivals, independent = self._markovian()
         queue = sv.Queue(arrivals, self._any_law(), load=self.load)
-        return self._case(queue, (*TIMES, *COUNTS) + ("backlog",) * (arrivals.type_count == 1), independent)
+        return self._case(queue, (*TIMES, *COUNTS) + ("backlog",) * (len(queue.rates) == 1), independent)
 
     def atoms(self) -> Case:
         """Poisson batches with services on a lattice, asked at its points."""

@@ -114,7 +114,7 @@ def broken_identities(case: Case, answers: dict[Question, float]) -> Iterator[st
             math.isfinite(left + right)
             and abs(left - right) > 2 * (MOMENT + case.conditioning) * right + 1e-100
         ):
-            yield f"{name}: {left!r} against {right!r}"
+            yield f"{name}: {left} against {right}"
 
 
 def _identities(case: Case, answers: dict[Question, float]) -> Iterator[tuple[str, float, float]]:

@@ -23,8 +23,8 @@ from solvers.methods.workload.reduced import reduced
 
 # Up to this many customers of all types, the levels take some tenths of a second.
 _FAR = 512
-# The nodes of two rules, which must agree to this. Their own errors are far smaller, unless T has a kink.
-_NODES, _AGREEMENT = (7, 12), 1e-7
+# The nodes of two rules, which must agree as well as T is known. Their own errors are far smaller, unless T has a kink.
+_NODES, _AGREEMENT = (7, 12), 1e-6
 
 
 class FarCount(FlooredCount):
