@@ -84,7 +84,7 @@ class FallbackLaw(Law):
 
     def _upper_quantile(self, p: float) -> float:
         try:
-            return self._first_law._upper_quantile(p)
+            return self._ask(lambda law: law._upper_quantile(p))
         except (UnsupportedError, ConvergenceError):
             return super()._upper_quantile(p)
 

@@ -162,7 +162,11 @@ class Delay(Law):
         for pair in self._positions:
             groups[pair[1].service].append(pair)
         return [
-            (sum(self._workload.u @ column for column, _ in group), Delay(self._cache, group, False), law)
+            (
+                math.fsum(self._workload.u @ column for column, _ in group),
+                Delay(self._cache, group, False),
+                law,
+            )
             for law, group in groups.items()
         ]
 
