@@ -66,7 +66,7 @@ def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, int]:
 
 
 def _starts(form: OnOffWork, k: Array, lowest: Array) -> tuple[Array, Array, Array]:
-    """A point above each zero, μ_k there, and a nearer point. A zero exceeds `lowest` by less than the peak arrival rate."""
+    """A point above each zero, μ_k there, and a nearer point. No zero is past `lowest` plus the peak arrival rate."""
     sizes = [*(sources.size for sources in form.classes), 1]
     peak = sum(sizes[stream.group] * stream.rate for stream in form.streams)
     if len(form.classes) > 1:

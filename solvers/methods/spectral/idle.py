@@ -25,8 +25,8 @@ from solvers.methods.spectral.eigenvalues import all_indices, positive_zeros
 from solvers.methods.spectral.eigenvectors import Basis, Eigenvectors, basis_of, products
 from solvers.methods.spectral.form import KEPT_ORDER, OnOffWork
 
-# The eigenvectors' factors may hold so many entries (1.2 GB), and stand for a matrix of so many (a minute's work).
-_MOST_STORED, _MOST_ENTRIES = 1.5e8, 4e9
+# The eigenvectors' factors may hold so many entries (560 MB), and stand for a matrix of so many (a minute's work).
+_MOST_STORED, _MOST_ENTRIES = 7e7, 4e9
 # With more unknowns than this, the products of several classes' factors are quicker than their matrix.
 _DENSE_UNKNOWNS = 600
 # LSQR gains all its digits in about so many steps for each unit of the condition number.

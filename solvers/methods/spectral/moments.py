@@ -27,36 +27,36 @@ class Recursion:
     """Trial errors of the size of γ's are carried along under each row."""
 
     def __init__(self, boundary: Boundary) -> None:
-        self._boundary, size = boundary, boundary.modes.size
-        self._last = np.zeros((1 + len(_WAVES), size))
-        # The rows so far times the count of each group, the last first.
-        self._counted = np.zeros((1, len(self._last), *boundary.counts.shape))
-        self._counted[0, 0] = boundary.counts
+        self._boundary = boundary
+        counted = np.zeros((1 + len(_WAVES), *boundary.counts.shape))
+        counted[0] = boundary.counts
+        # The rows so far times the count of each group, of which the last is 1.
+        self._counted = [counted]
 
     def row(self, n: int) -> tuple[Array, Array]:
-        """R_n in the modes that customers see, and the errors of its products with the groups' counts.
+        """R_n in the modes that customers see, and the errors of its products with the groups' counts."""
+        counted = self._counted
+        while len(counted) <= n:
+            self._counted = counted = [*counted, self._following(counted)]
+        return counted[n][0, -1].take(self._boundary.modes.seen), np.maximum.reduce(
+            np.abs(counted[n][1:, :, 0])
+        )
 
-        n is never less than it was before.
-        """
-        while len(self._counted) <= n:
-            self._step(len(self._counted))
-        return self._last[0, self._boundary.modes.seen], np.maximum.reduce(np.abs(self._counted[0, 1:, :, 0]))
-
-    def _step(self, n: int) -> None:
-        boundary, modes = self._boundary, self._boundary.modes
+    def _following(self, counted: list[Array]) -> Array:
+        boundary, modes, n = self._boundary, self._boundary.modes, len(counted)
         series = boundary.form.series(n + 1).T
         if n == 1:
-            row = np.concatenate(
-                (-boundary.shortfall[None], boundary.error * np.cos(_WAVES * np.arange(modes.size)))
-            )
+            row = boundary.error * np.cos(_WAVES * np.arange(modes.size))
+            row = np.concatenate((-boundary.shortfall[None], row))
         else:
-            row = np.add.reduce(series[1:-1, None, None] @ self._counted)[:, 0] - self._last
+            row = sum(map(np.dot, series[1:], reversed(counted)), -counted[-1][:, -1])
         row[:, 1:] /= modes.rates[1:]
         row[:, 0] = 0
         brought = row.dot(boundary.offered)
-        brought += np.add.reduce(np.vecdot(series[2:, None], self._counted[..., 0]))
+        for terms, earlier in zip(series[2:], reversed(counted), strict=True):
+            brought += earlier[..., 0].dot(terms)
         row[:, 0] = brought / (1 - boundary.form.utilization)
-        self._last, self._counted = row, np.concatenate((modes.counted(row)[None], self._counted))
+        return modes.counted(row)
 
 
 class CauchyIntegral:

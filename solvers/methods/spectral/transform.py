@@ -10,12 +10,15 @@ import math
 import numpy as np
 import scipy.linalg
 
+from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.methods.spectral.boundary import Boundary
 from solvers.methods.spectral.modes import Modes
 
 # Bands of so many entries in all stay in the processor's cache.
 _ENTRIES_AT_ONCE = 100_000
+# A larger system would take about a second at each of some hundred nodes.
+_MOST_OPERATIONS = 1e9
 # Up to this half-width the whole band is solved at once.
 _NARROW = 8
 # The degrees start here, and grow by this factor. The error falls geometrically, so where two solutions agree to
@@ -29,14 +32,18 @@ class Transforms:
     def __init__(self, boundary: Boundary) -> None:
         self._boundary, modes = boundary, boundary.modes
         self.leaving, self.arriving = modes.rates * boundary.idle, modes.counted(boundary.idle)
-        self.operations = modes.size * (2 * modes.strides[0] + 1) ** 2
-        self._truncations, degrees = [], _FIRST_DEGREES
+        self.operations = _operations(modes)
+        bases, degrees = [], _FIRST_DEGREES
         while modes.strides[0] > _NARROW and degrees < modes.shape[0]:
-            self._truncations.append(Modes(boundary.form, tuple(min(degrees, n) for n in modes.shape)))
+            bases.append(Modes(boundary.form, tuple(min(degrees, n) for n in modes.shape)))
             degrees = math.ceil(degrees * _GROWTH)
+        self._bases = [basis for basis in (*bases, modes) if _operations(basis) <= _MOST_OPERATIONS]
 
     def at(self, s: Array, heavy_tailed: bool = False) -> Array:
         """For each s, the modes that customers see; and along a last axis, the tail's and the density's."""
+        if self.operations > _MOST_OPERATIONS and len(s) > 1:
+            # The first node is the hardest, so a refusal need not wait for the others.
+            self.at(s[:1], heavy_tailed)
         boundary, form = self._boundary, self._boundary.form
         J = form.exponents(s).T
         if heavy_tailed:
@@ -48,14 +55,19 @@ class Transforms:
             np.full((len(s), len(boundary.columns), 2), np.nan, dtype=complex),
             np.arange(len(s)),
         )
-        for modes in (*self._truncations, boundary.modes):
+        for modes in self._bases:
             before, step = values[pending], _ENTRIES_AT_ONCE // (modes.size * (2 * modes.strides[0] + 1)) + 1
             for first in range(0, len(pending), step):
                 some = pending[first : first + step]
                 values[some] = self._solved(modes, s[some], J[some], curved[some])
-            if modes is not boundary.modes:
-                change, size = (np.abs(boundary.columns @ x) for x in (values[pending] - before, before))
-                pending = pending[~(change <= _AGREED * size).all(axis=(1, 2))]
+            if modes is boundary.modes:
+                return values
+            change, size = (np.abs(boundary.columns @ x) for x in (values[pending] - before, before))
+            pending = pending[~(change <= _AGREED * size).all(axis=(1, 2))]
+        if len(pending):
+            raise UnsupportedError(
+                "These classes have too many states together for a tail. Merge like classes."
+            )
         return values
 
     def _solved(self, modes: Modes, s: Array, J: Array, curved: Array) -> Array:
@@ -76,3 +88,7 @@ class Transforms:
         except np.linalg.LinAlgError:
             x = columns * np.nan
         return x.T.reshape(sides.shape)[..., modes.seen].transpose(1, 2, 0)
+
+
+def _operations(modes: Modes) -> int:
+    return modes.size * (2 * modes.strides[0] + 1) ** 2

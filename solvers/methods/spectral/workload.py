@@ -65,7 +65,8 @@ class SpectralWorkload:
 
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^n; state]/n!, for n = 0, ..., count."""
-        for n in range(len(self._rows), count + 1):
+        rows = self._rows
+        for n in range(len(rows), count + 1):
             row = self._certified(*self._recursion.row(n))
             if row is None and self.rate:
                 with np.errstate(all="ignore"):
@@ -74,8 +75,8 @@ class SpectralWorkload:
                 raise ConvergenceError(
                     f"Rounding hides moment {n} of these sources' wait. Try method='auto'."
                 )
-            self._rows.append(row)
-        return self._rows[: count + 1]
+            self._rows = rows = [*rows, row]
+        return rows[: count + 1]
 
     def _certified(self, row: Array, errors: Array) -> Array | None:
         return row if smallest(TOLERANCE * self.boundary.columns.dot(row) - errors) >= 0 else None

@@ -260,3 +260,12 @@ def test_it_refuses_other_queues_with_the_reason(queue, reason):
 def test_a_solution_survives_a_pickle():
     solution = pickle.loads(pickle.dumps(sv.solve(voice(28, 10))))
     assert solution.waiting.mean() == close(1.00476382689, 1e-9)
+
+
+def test_too_many_classes_have_their_moments_but_refuse_a_tail_before_taking_the_memory():
+    waiting = sv.solve(sv.Queue(sv.superpose([sources(1)] * 11), D(1), load=0.8), "spectral").waiting
+    assert waiting.mean() == close(
+        sv.solve(sv.Queue(sources(11), D(1), load=0.8), "reduced").waiting.mean(), 1e-9
+    )
+    with pytest.raises(sv.QueueError, match="Merge like classes"):
+        waiting.ccdf(50.0)
