@@ -120,7 +120,7 @@ class CountTransform:
         for j in np.flatnonzero(form.loads[: k + 1]):
             logs[j] = max(logs[j], math.log1p(gain(form.laws[j].transform, form.laws[j].decay_rate(), rate)))
         factors = np.expm1(np.array(list(form.batches)) @ logs)
-        gained = sum(D * factor for D, factor in zip(form.batches.values(), factors, strict=True))
+        gained = np.tensordot(factors, list(form.batches.values()), 1)
         return rate - perron_root(solved.Q, solved.scaled(gained), solved.u)
 
 

@@ -6,6 +6,7 @@ vary smoothly, and the tapered series of `linalg.inversion` needs only the point
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
@@ -31,6 +32,7 @@ from solvers.methods.priority.tilting import (
     upward,
 )
 
+Attempt = Callable[[Array, Kind, float, int], tuple[Array, Array]]
 # A circle has at least so many points, and 4 or 16 for each count: the second attempt magnifies rounding less.
 _LEAST_POINTS, _POINTS_PER_COUNT = 32, (4, 16)
 # Aliasing is exp(-_DAMPING), and so many of the last coefficients show it.
@@ -127,7 +129,9 @@ class Count(Law):
             single = all(
                 counts[k] < 2 for counts in self._transform.solved.form.batches for k in self._transform.types
             )
-            attempts = [(self._on_line, 0, ~easy & (n >= _SMOOTH_FROM) & single)]
+            attempts: list[tuple[Attempt, int, Array]] = [
+                (self._on_line, 0, ~easy & (n >= _SMOOTH_FROM) & single)
+            ]
             attempts += [
                 (self._on_circle, each, each * n * self._cost < _MOST_WORK) for each in _POINTS_PER_COUNT
             ]

@@ -69,7 +69,7 @@ def passage_decay(passage: Passage, limit: float) -> tuple[float, float]:
 
     def margin(rate: float) -> float:
         pairs = zip(passage.jobs, limits, strict=True)
-        gained = sum(C * gain(work.transform, own, rate) for (C, work), own in pairs)
+        gained = np.sum([C * gain(work.transform, own, rate) for (C, work), own in pairs], axis=0)
         return rate - perron_root(passage.Q, gained, passage.u)
 
     longest = max(work.series(1)[1] for _, work in passage.jobs)

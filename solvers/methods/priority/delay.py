@@ -61,7 +61,7 @@ class Delay(Law):
         if failed.any():
             raise ConvergenceError(
                 f"The {kind} at {x[failed][0]:g} cannot be given to six digits: it is too small beside the rest of "
-                "the law, or its series needs too many terms. Ask for less deep a tail, or simulate."
+                "the law, or it has too many atoms and kinks. Ask for less deep a tail, or simulate."
             )
         return np.where(good & (values > errors), values, 0), np.where(good, logs, 0)
 

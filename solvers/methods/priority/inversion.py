@@ -14,7 +14,7 @@ from solvers.methods.priority import breaks
 from solvers.methods.priority.lines import UNSEEN, Lines
 from solvers.methods.priority.series import BreakTerms, Series
 from solvers.methods.priority.singularities import Singularities
-from solvers.methods.priority.tilting import DENSITY_SLACK, TARGET, TOLERANCE, Estimate, Kind, Tilting, upward
+from solvers.methods.priority.tilting import DENSITY_SLACK, TOLERANCE, Estimate, Kind, Tilting, upward
 
 # Breaks are listed up to this multiple of the latest time in an octave.
 _HORIZON = 1.5
@@ -114,7 +114,7 @@ class Inversion:
     ) -> tuple[Array, Array]:
         """The tilted values and their errors."""
         # An error is weighed against the larger of this and the value. A density may vanish before the tail does.
-        floor = np.full(len(t), self._absolute_error / TARGET if kind == "tail" else 0.0)
+        floor = np.full(len(t), self._absolute_error / TOLERANCE if kind == "tail" else 0.0)
         if kind == "density":
             floor = self._summed(t, "tail", octave, tilt, singular)[0] / t
         # Far out a list of kinks is costly, and is made only if the harmonics do not converge without it.

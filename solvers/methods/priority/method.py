@@ -1,11 +1,16 @@
 """MMAP[K]/G[K]/1 with priority, preemptive-resume or not."""
 
+from collections.abc import Callable
 from functools import cache, partial
+
+import numpy as np
 
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
+from solvers.distributions.geometric_tail import GeometricTail
+from solvers.errors import ConvergenceError
 from solvers.methods.priority.count_transform import CountTransform
 from solvers.methods.priority.counts import Count
 from solvers.methods.priority.form import PriorityQueue
@@ -16,6 +21,9 @@ from solvers.methods.priority.type_delay import TypeDelay
 from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.tail.cache import WorkloadCache
+
+# A smaller difference of two means, relative to them, has lost its sixth digit.
+_LEAST_DIFFERENCE = 1e-8
 
 
 def priority(form: PriorityQueue) -> Outcome:
@@ -46,16 +54,21 @@ def priority(form: PriorityQueue) -> Outcome:
     def count(types: Types, served: bool) -> Law:
         arriving = tuple(k for k in types if form.rates[k])
         times = [of_type(k, True).mean() if served else mean_unserved(k) for k in arriving]
-        return Count(transforms(arriving), served, float(form.rates[list(arriving)] @ times))
+        if not (mean := float(form.rates[list(arriving)] @ times)):
+            return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
+        return Count(transforms(arriving), served, mean)
 
     def mean_unserved(k: int) -> float:
         """The mean time in the system but not in service. One who is preempted waits again."""
-        again = solved.mean_interruption(k) if form.preemptive else 0.0
-        return of_type(k, False).mean() + again
+        if not (form.preemptive and form.loads[:k].any() and form.loads[k]):
+            return of_type(k, False).mean()
+        if not solved.has_moment(k, 1) or solved.mean_delay(k, True) is None:
+            return _difference(of_type(k, True).mean(), form.laws[k].mean())
+        return of_type(k, False).mean() + solved.mean_interruption(k)
 
     def mean_backlog(k: int) -> float:
         if form.preemptive:
-            return _mean_workload(solved, k) - _mean_workload(solved, k - 1)
+            return _difference(_mean_workload(solved, k), _mean_workload(solved, k - 1))
         # Brumelle's formula (Journal of Applied Probability 8, 1971).
         return form.loads[k] * of_type(k, False).mean() + form.rates[k] * form.laws[k].moment(2) / 2
 
@@ -71,7 +84,7 @@ def priority(form: PriorityQueue) -> Outcome:
             return MeanOnly(lambda: float("inf"), reason, discrete=False)
         return MeanOnly(lambda: sum(map(mean_backlog, chosen)), reason, discrete=False)
 
-    laws = {
+    laws: dict[str, Callable[[Types], Law]] = {
         "waiting": partial(delay, served=False),
         "sojourn": partial(delay, served=True),
         "queue_length": partial(count, served=True),
@@ -79,6 +92,12 @@ def priority(form: PriorityQueue) -> Outcome:
         "backlog": backlog,
     }
     return Outcome(laws, solved.residual, solved.iterations)
+
+
+def _difference(whole: float, part: float) -> float:
+    if whole - part < _LEAST_DIFFERENCE * whole:
+        raise ConvergenceError("This type has too little of the load for this mean to keep six digits.")
+    return whole - part
 
 
 def _in_order(solved: Workloads, last: int, quantity: str) -> Law:

@@ -61,6 +61,9 @@ class Mixed(Delay):
     def _scale(self) -> float:
         return max(law._typical() for _, law in self._parts)
 
+    def _upper_end(self) -> float:
+        return max(law._upper_end() for _, law in self._parts)
+
     def _decay_rate(self) -> float:
         return min(law.decay_rate() for _, law in self._parts)
 

@@ -31,19 +31,19 @@ _TARGET, _NOISE, _STALLED = 1e-15, 1e-10, 0.7
 _ASIDE = 1e-7
 # An eigenvalue below this share of Q has lost digits to it, though no more than so many roundings of Q.
 _SMALL, _ROUNDINGS = 0.1, 1e4
-# Entries of the Jacobians that are solved at once: some 30 MB.
-_ENTRIES_AT_ONCE, _MOST_AT_ONCE = 2_000_000, 4096
+# Entries of the Jacobians that are solved at once: some 16 MB.
+_ENTRIES_AT_ONCE, _MOST_AT_ONCE = 1_000_000, 4096
 # Rates that agree to so many digits are the same rate.
 _SAME_DIGITS = 12
 
 
-def exact(work: Duration, z: Array) -> Array:
+def exact(work: Duration, z: Array, /) -> Array:
     return work.transform(z)
 
 
-def pieces(count: int, order: int) -> Iterator[slice]:
+def pieces(count: int, order: int, copies: int = 1) -> Iterator[slice]:
     """Slices of `count` points, each small enough to be solved at once with so many states."""
-    step = min(_ENTRIES_AT_ONCE // order**3 + 1, _MOST_AT_ONCE)
+    step = min(_ENTRIES_AT_ONCE // (copies * order**3) + 1, _MOST_AT_ONCE)
     return (slice(i, i + step) for i in range(0, count, step))
 
 

@@ -126,7 +126,7 @@ class Singularities:
         size = math.prod(shape)
         work = size * (n**4 + _OVERHEAD * n) * max(len(values), 1)
         if size * len(starts.times) * max(len(after.times), n) > _MOST_ENTRIES or work > _MOST_WORK:
-            return None
+            return self._undelayed(after, tilt)
         grid = np.indices(shape).reshape(len(shape), size).T
         logs = tilt * units + (2j * math.pi * grid - _DAMPING) / shape
         sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *shape, -1)
@@ -137,6 +137,14 @@ class Singularities:
         passed = breaks.merged([Breaks(times.ravel(), jumps.reshape(ORDERS, -1))])
         found = breaks.of_sum(passed, Breaks(after.times, after.jumps * np.exp(tilt * after.times)))
         return found.where(found.times <= horizon)
+
+    def _undelayed(self, after: Breaks, tilt: float) -> Breaks | None:
+        """Only the breaks of those who find next to no work, provided that these hold all the atoms."""
+        times, jumps = self._starts
+        if times[0] or jumps[0, 1:].any():
+            return None
+        idle = Breaks(times[:1], jumps[:, :1] @ self._atomic.u)
+        return breaks.of_sum(idle, Breaks(after.times, after.jumps * np.exp(tilt * after.times)))
 
     def _generating(self, starts: Breaks, weights: Array, tilt: float) -> Array:
         """The generating functions by order, point and start. At each point the atoms have these `weights`."""

@@ -124,7 +124,7 @@ class TypeTransform:
         for some in pieces(len(firsts), len(self.passage.u)):
             spectrum = self.passage.at(base[firsts[some]], transform)
             served = np.flatnonzero((sources >= some.start) & (sources < some.stop))
-            for few in pieces(len(served), len(self.u)):
+            for few in pieces(len(served), len(self.u), spectrum.values.shape[1] // len(self.passage.u)):
                 points = served[few]
                 copies = Spectrum(*(part[sources[points] - some.start] for part in spectrum))
                 values[:, :, points] = self._from_spectrum(copies, s[points], transform)

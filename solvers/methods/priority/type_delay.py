@@ -84,7 +84,9 @@ class TypeDelay(Delay):
         if inversion.lower_end and not inversion.singularities.has_atoms and kind != "density":
             early = t <= inversion.lower_end
         found = Estimate(np.where(t == 0, start, early * (kind == "tail")), *np.zeros((2, len(t))))
-        if (sought := (t > 0) & ~early & (self.log_bound(x) > LOG_UNSOUGHT)).any():
+        late = x >= self._upper_end()
+        found.values[late] = kind == "cdf"
+        if (sought := (t > 0) & ~early & ~late & (self.log_bound(x) > LOG_UNSOUGHT)).any():
             for whole, part in zip(found, inversion.estimate(t[sought], kind), strict=True):
                 whole[sought] = part
         return found
@@ -102,6 +104,12 @@ class TypeDelay(Delay):
     def _jumps(self) -> Array:
         times = np.unique(self._shift + self._inversion.singularities.known_atoms())
         return times[times > 0]
+
+    def _upper_end(self) -> float:
+        """Only a type with no work of its own, or before it, waits no longer than a later type's service."""
+        if self._solved.form.loads[: self._k + 1].any():
+            return math.inf
+        return max(law._upper_end() for _, law in self._solved.blocking(self._k))
 
     def _decay_rate(self) -> float:
         with np.errstate(all="ignore"):

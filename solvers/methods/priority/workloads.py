@@ -130,9 +130,7 @@ class Workloads:
     def mean_interruption(self, k: int) -> float:
         """The mean time for which one service is preempted, summed for itself so that it keeps a light load's digits."""
         form, law = self.form, self.form.laws[k]
-        if not (form.loads[k] and (load := float(form.loads[:k].sum()))):
-            return 0.0
-        X = self.levels[k].X
+        X, load = self.levels[k].X, float(form.loads[:k].sum())
         change = self.starts[k][0] @ law.matrix_transform(X, 1)[1] @ X @ self._excess_work(k) / form.rates[k]
         return (load * law.mean() - float(change)) / (1 - load)
 

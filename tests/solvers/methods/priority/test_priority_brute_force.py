@@ -32,8 +32,8 @@ CHAINS = {
     "three": (
         sv.with_types(sv.Poisson(1), [0.3, 0.3, 0.4]),
         [sv.Exponential(1), sv.Exponential(0.5), sv.Exponential(2)],
-        0.1,
-        (16, 16, 16),
+        0.04,
+        (12, 12, 12),
     ),
 }
 
@@ -130,6 +130,35 @@ def test_types_with_no_service_see_the_rest_of_a_service_and_a_busy_period():
     assert first.sojourn.ccdf([0, 20]) == close(0.6 * np.exp([0, -20]))
     assert middle.waiting.ccdf(50) == close(0.6 * np.exp(-0.4 * 50))
     assert last.waiting.mean() == close(0.6 / 0.4**2)
+
+
+def test_a_first_type_with_no_service_never_waits_if_it_preempts():
+    queue = sv.Queue(poisson_types(1, 0.6), [sv.Deterministic(0), sv.Exponential(1)], priority="preemptive")
+    first = sv.solve(queue).by_type[0]
+    assert first.sojourn.ccdf(0) == first.queue_length.ccdf(0) == 0
+
+
+def test_without_preemption_it_waits_no_longer_than_a_constant_service():
+    queue = sv.Queue(
+        poisson_types(1, 0.5), [sv.Deterministic(0), sv.Deterministic(1)], priority="nonpreemptive"
+    )
+    wait = sv.solve(queue).by_type[0].waiting
+    assert wait.ccdf([0, 0.5, 1, 2]) == close([0.5, 0.25, 0, 0])
+    assert wait.iccdf(0) == 1
+
+
+@pytest.mark.slow
+def test_measured_services_of_many_values_are_added_to_the_wait_and_refused_under_preemption():
+    service = sv.Empirical(np.random.default_rng(0).exponential(size=60))
+    queue = sv.Queue(
+        poisson_types(0.2, 0.2), [service, sv.Empirical([0.5, 2**0.5])], priority="nonpreemptive"
+    )
+    last, x = sv.solve(queue).by_type[1], np.array([2**0.5, 4])
+    assert last.sojourn.ccdf(x) == close(
+        (last.waiting.ccdf(x - 0.5) + last.waiting.ccdf(x - 2**0.5)) / 2, 1e-6
+    )
+    with pytest.raises(sv.ConvergenceError, match="six digits"):
+        sv.solve(queue.replaced(priority="preemptive")).by_type[1].sojourn.ccdf(4)
 
 
 def test_a_small_cdf_keeps_its_digits():

@@ -91,6 +91,7 @@ def test_equal_exponential_services_leave_the_total_count_geometric(priority):
     solution = sv.solve(sv.Queue(poisson_types(0.5, 0.1, 0.2), sv.Exponential(1), priority=priority))
     n = np.array([0, 1, 7, 120, 2000])
     assert solution.queue_length.ccdf(n) == close(0.8 ** (n + 1.0))
+    assert solution.queue_length.logccdf(50_000) == pytest.approx(50_001 * math.log(0.8), abs=1e-6)
     assert solution.number_waiting.tail_weight() == close(0.64, 1e-6)
 
 
