@@ -68,7 +68,7 @@ class FarCount(FlooredCount):
         with suppress(UnsupportedError, ConvergenceError):
             if p and (start := (self._rate * self._delay.iccdf(p)) // 1) > _FAR * self._share:
                 return _least_near(start, lambda n: self.ccdf(n) <= p)
-        return super()._upper_quantile(p)
+        return self._near._upper_quantile(p)
 
     def has_moment(self, k: int) -> bool:
         return self._near.has_moment(k)
