@@ -6,6 +6,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+import solvers as sv
 from benchmarks.accuracy.questions import Question, Referee
 
 mp = mpmath.mp.clone()
@@ -14,7 +15,7 @@ mp.dps = 150
 
 def fluid_referee(model: Any) -> Referee | None:
     if (
-        not hasattr(model, "capacity")
+        not isinstance(model, sv.FluidQueue)
         or np.ndim(model.capacity)
         or not model.drifts.max() > 0 > model.drifts.min()
     ):

@@ -50,7 +50,7 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
 def in_another_unit(model: Any) -> Referee:
     if isinstance(model, sv.SemiMarkovQueue):
         other = sv.SemiMarkovQueue(model.service / _UNIT, model.arrivals.stretched(_UNIT), types=model.types)
-    elif not isinstance(model, sv.Queue):
+    elif isinstance(model, sv.FluidQueue):
         other = sv.FluidQueue(
             model.generator / _UNIT, model.rates, model.capacity, model.buffer and model.buffer * _UNIT
         )

@@ -97,7 +97,7 @@ Referee = Callable[[Question], float | None]
 
 def questions(case: Case, rng: np.random.Generator, answers: dict[Question, float]) -> Iterator[Question]:
     """Every share and mean, overall and of one type, and more of two laws. `answers` is read as it fills."""
-    rates = [1] if hasattr(case.model, "capacity") else case.model.rates
+    rates = case.model.type_rates()
     kinds = [None, int(rng.choice(np.flatnonzero(rates)))] if len(rates) > 1 else [None]
     for kind in kinds:
         shares = [name for name in SHARES if case.limited and (name != "abandonment" or _is_queue(case))]

@@ -1,11 +1,10 @@
 """BMAP/PH/c with a buffer and exponential patience, by brute force.
 
-A state names the arrivals' phase, the phase of each customer in service, and who is in each waiting place. A customer
-is 1 if its type is being counted, and 0 otherwise.
+A state names the arrivals' phase, the label and phase of each customer in service, and each waiting one's label.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,30 +17,25 @@ _MOST_STATES, _MOST_DELAY_STATES = 450, 130
 _CUT, _NEGLIGIBLE = 36, 1e-30
 
 
-class Station:
-    def __init__(self, queue: sv.Queue, counted: int | None = None) -> None:
+class Moves:
+    """The transitions, with so many waiting `places`. A customer of type k is known by `labels[k]`."""
+
+    def __init__(self, queue: sv.Queue, places: int, labels: Sequence[int]) -> None:
         D0, marks = queue.arrivals.markovian()
         self.D0, self.marks = D0.tolist(), {batch: D.tolist() for batch, D in marks.items()}
         self.v, self.T, self.h = (part.tolist() for part in queue.service.phases()[:3])
-        self.c, self.places, self.counted = (
-            queue.servers,
-            _CUT if queue.buffer is None else queue.buffer,
-            counted,
-        )
+        self.c, self.places, self.labels = queue.servers, places, labels
         self.theta = 0 if queue.patience is None else 1 / queue.patience.mean()
-        first = (int(queue.arrivals.log_phases.argmax()), (), ())
-        self.states, rates = explored([first], self._moves, _MOST_STATES)
-        self.pi = stationary(rates)
 
     def _joined(self, serving: tuple, waiting: tuple, batch: tuple) -> Iterator[tuple]:
         """The outcomes of a batch's arrival, with their probabilities."""
         if not batch or len(serving) + len(waiting) == self.c + self.places:
             yield 1, serving, waiting
         elif len(serving) == self.c:
-            yield from self._joined(serving, (*waiting, int(batch[0] == self.counted)), batch[1:])
+            yield from self._joined(serving, (*waiting, self.labels[batch[0]]), batch[1:])
         else:
             for j, p in enumerate(self.v):
-                busy = tuple(sorted((*serving, (int(batch[0] == self.counted), j))))
+                busy = tuple(sorted((*serving, (self.labels[batch[0]], j))))
                 for q, *state in self._joined(busy, waiting, batch[1:]) if p else ():
                     yield p * q, *state
 
@@ -56,7 +50,7 @@ class Station:
                     yield equals * self.h[phase] * p, tuple(sorted((*rest, (waiting[0], j)))), waiting[1:]
             if not waiting:
                 yield equals * self.h[phase], rest, ()
-        if self.counted is None:
+        if not any(waiting):
             yield self.theta * len(waiting), serving, waiting[1:]
         else:
             yield from ((self.theta, serving, waiting[:i] + waiting[i + 1 :]) for i in range(len(waiting)))
@@ -68,6 +62,17 @@ class Station:
             for p, *after in self._joined(serving, waiting, batch):
                 yield from ((rate * p, (j, *after)) for j, rate in enumerate(D[i]))
         yield from ((rate, (i, *after)) for rate, *after in self._departures(serving, waiting))
+
+
+class Station(Moves):
+    """The stationary chain. The customers of the type `counted` have the label 1, and the others 0."""
+
+    def __init__(self, queue: sv.Queue, counted: int | None = None) -> None:
+        labels = [int(k == counted) for k in range(len(queue.rates))]
+        super().__init__(queue, _CUT if queue.buffer is None else queue.buffer, labels)
+        first, self.counted = (int(queue.arrivals.log_phases.argmax()), (), ()), counted
+        self.states, rates = explored([first], self._moves, _MOST_STATES)
+        self.pi = stationary(rates)
 
     def count(self, in_service: bool) -> Count:
         size = len if self.counted is None else sum

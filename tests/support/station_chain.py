@@ -1,13 +1,12 @@
-"""Servers, a buffer and exponential patience by brute force.
-
-A state names the arrival phase, the type and phase of each customer in service, and the type in each waiting place.
-"""
+"""The chain of `benchmarks.accuracy.station` with every type apart, in sparse matrices, so for many more states."""
 
 from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
+
+from benchmarks.accuracy.station import Moves
 
 
 def explored(first, moves):
@@ -27,51 +26,13 @@ def explored(first, moves):
     return states, sparse.csc_array((rates, (rows, columns)), (len(states),) * 2)
 
 
-class StationChain:
+class StationChain(Moves):
     def __init__(self, queue, places=None):
         """`places` cuts off a queue that has no buffer."""
-        self.D0, self.marks = queue.arrivals.markovian()
-        self.v, self.T, self.h, _ = queue.service.phases()
-        self.c, self.places = queue.servers, queue.buffer if places is None else places
-        self.theta = 0 if queue.patience is None else 1 / queue.patience.mean()
+        super().__init__(queue, queue.buffer if places is None else places, range(len(queue.rates)))
         self.states, Q = explored([(0, (), ())], self._moves)
         pi = np.append(1, spsolve(Q[1:, 1:].T.tocsc(), -Q[[0], 1:].toarray()[0]))
         self.pi = pi / pi.sum()
-
-    def _joined(self, serving, waiting, batch):
-        """The outcomes of a batch's arrival, with their probabilities."""
-        if not batch or len(serving) + len(waiting) == self.c + self.places:
-            yield 1, serving, waiting
-        elif len(serving) == self.c:
-            yield from self._joined(serving, (*waiting, batch[0]), batch[1:])
-        else:
-            for j, p in enumerate(self.v):
-                for q, *state in self._joined(tuple(sorted((*serving, (batch[0], j)))), waiting, batch[1:]):
-                    yield p * q, *state
-
-    def _departures(self, serving, waiting):
-        for s, (kind, phase) in enumerate(serving):
-            rest = serving[:s] + serving[s + 1 :]
-            for j in range(len(self.v)):
-                if j != phase:
-                    yield self.T[phase, j], tuple(sorted((*rest, (kind, j)))), waiting
-                if waiting:
-                    yield self.h[phase] * self.v[j], tuple(sorted((*rest, (waiting[0], j)))), waiting[1:]
-            if not waiting:
-                yield self.h[phase], rest, ()
-        for place in range(len(waiting)):
-            yield self.theta, serving, waiting[:place] + waiting[place + 1 :]
-
-    def _moves(self, state):
-        i, serving, waiting = state
-        for j in range(len(self.D0)):
-            if j != i:
-                yield self.D0[i, j], (j, serving, waiting)
-            for batch, D in self.marks.items():
-                for p, *after in self._joined(serving, waiting, batch):
-                    yield D[i, j] * p, (j, *after)
-        for rate, *after in self._departures(serving, waiting):
-            yield rate, (i, *after)
 
     def count(self, types, in_service):
         counts = [
@@ -88,7 +49,7 @@ class StationChain:
                 for place in (place for place, k in enumerate(batch) if k in types):
                     for p, busy, queued in self._joined(serving, waiting, batch[:place]):
                         law[tuple(sorted((0, j) for _, j in busy)), (0,) * len(queued)] += (
-                            mass * D[i].sum() * p
+                            mass * sum(D[i]) * p
                         )
         total = sum(law.values())
         return {state: mass / total for state, mass in law.items()}
