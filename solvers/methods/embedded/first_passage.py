@@ -24,6 +24,8 @@ _STOP = StoppingRule(target=1e-13, noise=1e-11, progress=1)
 _TRIAL_STEPS, _PATIENCE = 8, 60
 # The limit on the iteration, in multiplications: about half a minute, if that leaves it the steps above.
 _MOST_WORK, _MOST_STEPS = 2e11, 20_000
+# Entries down to this size get their own digits, in so many further steps at most.
+_WEAKEST_LINK, _POLISHING_STEPS = 1e-14, 300
 
 
 def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) -> tuple[Array, int]:
@@ -33,18 +35,30 @@ def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) 
     A = A[: 2 + np.flatnonzero(A.max(axis=(1, 2)) > NEGLIGIBLE * A[1:2].max(initial=0) / 100).max()]
     G, last, weights = np.eye(A.shape[1]), np.inf, np.exp(log_phases)
     for step in range(1, int(np.clip(_MOST_WORK / (A.size * len(G)), _TRIAL_STEPS + _PATIENCE, _MOST_STEPS))):
-        returns = horner(A[1:], G)
-        G, before = MMatrix(returns, A[0].sum(axis=1)).right(A[0]), G
+        G, before = _step(A, G), G
         change = np.abs(G - before)
         # Both the rows of rare states and their columns matter far out in the tail.
         error = max(largest(change), largest(weights @ change / (weights @ G + CUTOFF)))
         if _STOP.converged(error, last):
-            return G, step
+            return _polished(A, G, before), step
         if step == _TRIAL_STEPS and error * min(error / last, 1) ** _PATIENCE > _STOP.target:
             with suppress(ConvergenceError, np.linalg.LinAlgError):
                 G, error = by_newton(D, log_phases, service), np.inf
         last = error
     raise ConvergenceError("The iteration for the first passages to the level below did not converge.")
+
+
+def _step(A: Array, G: Array) -> Array:
+    return MMatrix(horner(A[1:], G), A[0].sum(axis=1)).right(A[0])
+
+
+def _polished(A: Array, G: Array, before: Array) -> Array:
+    """G after more steps, if its small entries still move. In a nearly reducible chain they weigh the groups of states."""
+    for _ in range(int(min(_MOST_WORK / _PATIENCE / (A.size * len(G)), _POLISHING_STEPS))):
+        if largest((G - before) / (G + _WEAKEST_LINK)) < _STOP.noise:
+            break
+        G, before = _step(A, G), G
+    return G
 
 
 def by_newton(D: Array, log_phases: Array, service: Distribution) -> Array:

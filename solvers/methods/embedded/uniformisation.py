@@ -235,7 +235,9 @@ class Uniformised:
 
     def _filled(self, width: int) -> int:
         """By Chernoff's bound, P(fewer than m arrivals in j steps) ≲ z^-m · (the spectral radius of P(z))^j."""
-        return 10 + int(min((_FORGOTTEN - width * math.log(z)) / gap for z, gap in self._gaps))
+        return 10 + int(
+            min((_FORGOTTEN - width * math.log(z)) / gap for z, gap in self._gaps) if width else 0
+        )
 
     @cached_property
     def _gaps(self) -> list[tuple[float, float]]:

@@ -147,6 +147,8 @@ FOUND = {
     "the counts of a stiff chain near full load": ("any_service", 5814),
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
     "a heavy tail's count near full load": ("any_service", 3130),
+    "constant service and nearly reducible arrivals": ("constant_servers", 7343),
+    "a heavy tail, stiff arrivals and no room": ("any_service_buffer", 9098),
 }
 
 
