@@ -6,12 +6,8 @@ and for a preempted sojourn its own. With the passage's matrix A, its delay has 
     ∫ P(U ∈ dx, state) D exp(A x) E[exp(A B)] 1 / rate
 
 (Takine and Hasegawa, Stochastic Models 10, 1994; Takine, Journal of the Operations Research Society of Japan 39, 1996).
-In A's eigenbasis that needs U's transform at each z = -λ. With φ = 1 - E[exp(-z B)] and M(z) = zI + Q - Σ C_b φ_b(z),
-over the work of the types up to this one, U's transform and that of its tail are
-
-    (z idle + Σ σ_j φ_j(z)) M(z)⁻¹      and      (busy - Σ π C_b φ_b(z) / z - Σ σ_j φ_j(z) / z) M(z)⁻¹.
-
-The delay's tail is built from the second, so that nothing cancels under a light load.
+In A's eigenbasis that needs the transform of `held_work` at each z = -λ. The delay's tail is built from that of U's
+tail, so that nothing cancels under a light load.
 """
 
 import math
@@ -24,8 +20,9 @@ from solvers.distributions.atoms import Atoms, common_unit
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration, Total, atoms_of
-from solvers.linalg.dense import Array, identity
+from solvers.linalg.dense import Array
 from solvers.methods.priority.decay import passage_decay
+from solvers.methods.priority.held_work import HeldWork
 from solvers.methods.priority.passage import Transform, exact, lumped, pieces
 from solvers.methods.priority.spectrum import Spectrum
 from solvers.methods.priority.workloads import Workloads
@@ -68,6 +65,7 @@ class TypeTransform:
         # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
         load = form.loads[: k + 1 if form.preemptive else None].sum()
         self.busy = self.busy * (load / (self.busy @ self.u) if load else 1)
+        self._work = HeldWork(solved.Q, self.u, self.idle, self.busy, self.jobs, self.blocking)
 
     def _parts(self, served: bool) -> Parts:
         form = self.solved.form
@@ -133,7 +131,7 @@ class TypeTransform:
     def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform) -> Array:
         steps = self.passage.corrections(spectrum, s, transform)
         rates = spectrum.values - s[:, None] + steps
-        tails, whole = self._work_at(rates, transform)
+        tails, whole = self._work.at(rates, transform)
         weights, values = spectrum.left @ self.passage.u, []
         for arrivals, after, _, shift in self.parts:
             tail = law = 0 * s
@@ -153,24 +151,6 @@ class TypeTransform:
                 tail, law = tail * (1 + f) - f / s, law * _whole(after, -s, f)
             values.append((tail, law))
         return np.array(values)
-
-    def _work_at(self, rates: Array, transform: Transform) -> tuple[Array, Array]:
-        """The rows of the transforms of U's tail and of U, at z = -rates."""
-        u, z = self.u, -rates[..., None]
-        M, sums = self.solved.Q + z[..., None] * identity(len(u)), z * u
-        tails, whole = self.busy + 0 * z, self.idle * z
-        for C, work in self.jobs:
-            f = transform(work, rates)[..., None]
-            M += f[..., None] * C
-            sums, tails = sums + f * (C @ u), tails + f / z * (u @ C)
-        for row, law in self.blocking:
-            f = transform(law, rates)[..., None]
-            tails, whole = tails + f / z * row, whole - f * row
-        # M u, to which Q adds no rounding, takes the place of one column. Near z = 0 it alone decides the solution.
-        sides, likeliest = np.stack((tails, whole), axis=-1), u.argmax()
-        M[..., likeliest], sides[..., likeliest, :] = sums, u @ sides
-        rows = sides / M if len(u) == 1 else np.linalg.solve(M.swapaxes(-1, -2), sides)
-        return rows[..., 0], rows[..., 1]
 
 
 def _whole(time: Total, z: Array, less_one: Array | int) -> Array | int:

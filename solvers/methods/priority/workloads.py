@@ -23,6 +23,7 @@ from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import LU, Array, largest, norm
 from solvers.methods.priority.form import Jobs, PriorityQueue
+from solvers.methods.priority.held_work import HeldWork
 from solvers.methods.workload.reduced import solved_workload
 from solvers.methods.workload.workload import Workload
 
@@ -30,6 +31,8 @@ from solvers.methods.workload.workload import Workload
 _LARGEST_LOG = 700
 # The relative error of a busy row, and the one that it may cause in a mean.
 _BUSY_ERROR, _MEAN_ERROR = 1e-14, 1e-9
+# The relative error in σ beyond which it is found from U's transform, and the error that it then has.
+_START_ERROR, _DRAINED_ERROR = 1e-10, 1e-12
 # The time that a type is served must match its load to this share of the whole load.
 _BALANCE_ERROR = 1e-9
 
@@ -96,10 +99,16 @@ class Workloads:
             if not abs(served @ self.u - form.loads[k]) < _BALANCE_ERROR * (busy @ self.u):
                 raise ConvergenceError(f"The time in which type {k} is served does not add up to its load.")
             inverse = LU(form.laws[k].matrix_transform(before.X, 1)[1]).inverse()
-            row = served @ inverse
-            # The rate is known exactly, however little of the load is this type's.
+            row, error = served @ inverse, _BUSY_ERROR * float(busy @ self.u) * norm(inverse)
+            if error > _START_ERROR * form.rates[k] and len(self.u) > 1:
+                # The type has too little of the load, or too long a service, for the balance to show where it starts.
+                blocking = [(found[j][0], form.laws[j]) for j in self.later(k)]
+                work = HeldWork(self.Q, self.u, self.holding(k).idle, busy, self.jobs(k), blocking)
+                row = work.drained(before.X, [p._replace(D=self.scaled(p.D)) for p in form.positions(k)])
+                error = _DRAINED_ERROR * form.rates[k]
+            # The rate is known exactly.
             row += (form.rates[k] - row @ self.u) * before.idle / (before.idle @ self.u)
-            found[k] = row, _BUSY_ERROR * float(busy @ self.u) * norm(inverse)
+            found[k] = row, error
         return found
 
     def mean_work(self, k: int) -> Array:
@@ -109,7 +118,7 @@ class Workloads:
         return workload.moments(1)[1] + workload._renewed(rests) if workload else rests
 
     def mean_delay(self, k: int, served: bool) -> float | None:
-        """The mean wait or sojourn; None if the type has too little of the load for its σ to have the digits."""
+        """The mean wait or sojourn; None if the error in σ would spoil it."""
         form, u = self.form, self.u
         if not form.loads[k]:
             return None

@@ -86,6 +86,15 @@ def test_the_work_is_conserved_whatever_the_order_of_service(seed, load, unit):
         assert each.backlog.ccdf(work) == close(in_order.ccdf(work))
 
 
+def test_the_work_is_conserved_beside_a_rare_type_with_a_very_long_service():
+    arrivals = sv.with_types(sv.correlated_arrivals(mean=3, scv=4, decay=0.9), [1 - 1e-12, 1e-12])
+    queue = sv.Queue(arrivals, [sv.Exponential(1), sv.Erlang(2, 1e7)], priority="nonpreemptive")
+    solution, in_order = sv.solve(queue), sv.solve(queue.replaced(priority=None), "reduced")
+    assert sum(part.backlog.mean() for part in solution.by_type) == close(in_order.backlog.mean())
+    stretched = sv.solve(sv.Queue(arrivals.stretched(7), queue.service, speed=1 / 7, priority=queue.priority))
+    assert stretched.waiting.mean() == close(7 * solution.waiting.mean())
+
+
 @both
 def test_equal_exponential_services_leave_the_total_count_geometric(priority):
     solution = sv.solve(sv.Queue(poisson_types(0.5, 0.1, 0.2), sv.Exponential(1), priority=priority))
