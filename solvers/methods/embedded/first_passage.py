@@ -53,7 +53,7 @@ def _step(A: Array, G: Array) -> Array:
 
 
 def _polished(A: Array, G: Array, before: Array) -> Array:
-    """G after more steps, if its small entries still move. In a nearly reducible chain they weigh the groups of states."""
+    """G after more steps, if its small entries still move. They weigh the parts of a nearly reducible chain."""
     for _ in range(int(min(_MOST_WORK / _PATIENCE / (A.size * len(G)), _POLISHING_STEPS))):
         if largest((G - before) / (G + _WEAKEST_LINK)) < _STOP.noise:
             break

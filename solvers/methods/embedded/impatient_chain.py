@@ -49,12 +49,15 @@ class ImpatientChain:
     @cached_property
     def _table(self) -> Table:
         offered = self.offered
-        most = reach(float(offered.joined[offered.log_density > math.log(UNDERFLOW)].max()) * 1.5)[1]
+        means = offered.joined[offered.log_density > math.log(UNDERFLOW)]
+        most = reach(float(means.max()))[1]
         most = min(most, self.form.buffer or most) if self.form.patience.ccdf(0) else 0
         if most > _LONGEST_QUEUE:
             raise UnsupportedError(
                 f"The queue can reach {most:,} customers, and the limit is {_LONGEST_QUEUE:,}."
             )
-        numbers = np.array_split(np.arange(most + 1), most // _NUMBERS_AT_ONCE + 1)
+        # In overload a short queue is too rare to count.
+        least = reach(min(float(means.min()), most))[0]
+        numbers = np.array_split(np.arange(least, most + 1), (most - least) // _NUMBERS_AT_ONCE + 1)
         waiting = np.exp(np.concatenate([offered.log_waiting(some) for some in numbers]) + self._log_factor)
-        return Table(np.concatenate((self.free, waiting)), floor=TRUSTED)
+        return Table(np.concatenate((self.free, np.zeros(least), waiting)), floor=TRUSTED)

@@ -23,8 +23,10 @@ from solvers.methods.embedded.uniformisation import Lump, Uniformised
 
 # The levels must add up to the law of the arrivals' state to this.
 _BALANCE = 1e-9
-# Their sum, which is ill-conditioned at a high load, is made 1 if it is within this of it.
-_NORMALISED = 1e-2
+# Where that sum is ill-conditioned, H may have this many times that error.
+_MAGNIFIED = 1e-2
+# The sum is then mended, if its total is within the first of 1, and the states' shares of it within the second.
+_NORMALISED, _RESTORED = 1e-2, 1e-6
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.
@@ -76,17 +78,21 @@ class Levels:
     def _factor(self) -> float:
         """Factor I - Σ H_k, and give the residual of the certificate.
 
-        That matrix is nearly singular at a high load. But y = e (I - Σ H_k)⁻¹ sums to 1, and the time reversal by y has
+        That matrix is nearly singular at a high load, or with long spells of overload. But y = e (I - Σ H_k)⁻¹ has the
+        law of the arrivals' state, which restores the digits that the solve loses. The time reversal by y then has
         known row sums, so its elimination subtracts nothing.
         """
         H, source, phases = self._later[0], self._source + CUTOFF**1.5, self._form.arrivals.phases
-        y = Unswapped(shifted(-H, 1)).left(source)
-        total = y.sum()
-        self._weights = y / total
-        by_state = self._weights.reshape(-1, len(phases)).sum(axis=0)
-        residual = max(largest(by_state - phases), abs(total - 1) * self._source.sum())
-        if not (residual < _BALANCE and abs(total - 1) < _NORMALISED and y.min() > 0):
-            raise ConvergenceError(f"The levels' probabilities are off by {residual:.1e} in their sum.")
+        factors = Unswapped(shifted(-H, 1))
+        y = factors.left(source)
+        by_state = y.reshape(-1, len(phases)).sum(axis=0)
+        error = largest(by_state - phases)
+        # The solve magnifies the error of H by as much as a second one magnifies y.
+        residual = error / max(factors.left(y).sum() * _MAGNIFIED, 1)
+        shares = largest(by_state / y.sum() - phases)
+        if not (residual < _BALANCE and error < _NORMALISED and shares < _RESTORED and y.min() > 0):
+            raise ConvergenceError(f"The levels' probabilities are off by {error:.1e} in their sum.")
+        self._weights = y * np.resize(np.where(phases > CUTOFF, phases / by_state, 1), len(y))
         self._reversed = MMatrix(time_reversed(H, self._weights), source / self._weights)
         return residual
 
@@ -129,6 +135,8 @@ class Levels:
                 self._set_kernel(size)
             self._extend(size)
             if self._counted is not self.chain and not self.chain.is_enough(self._counted, self._masses()):
+                # A subexponential tail has no geometric asymptote, which is all that the whole band would gain.
+                self.banded = self.chain.widest <= _LONGEST_BAND or self._form.service.decay_rate() > 0
                 self._solve(self.chain)
 
     def _masses(self) -> Array:

@@ -87,11 +87,16 @@ class Uniformised:
         If the tail falls by at most F over the longest jump that was kept, a jump of i times that length adds at most
         F^(i+1) times its probability to any level, relatively.
         """
-        rarer = suffix_sums(self.events.weights(self.events.most)[0])
+        rarer = self._rarer
         steps, logs = np.count_nonzero(rarer >= short.cutoff), np.log(suffix_sums(masses).clip(UNDERFLOW))
         fall = (logs[(np.arange(len(logs)) - steps * (len(self.D) - 1)).clip(0)] - logs).max()
         left_out = np.log(np.append(short.cutoff, rarer[2 * steps :: steps]).clip(UNDERFLOW))
         return bool((left_out + fall * np.arange(2, len(left_out) + 2)).max() < math.log(SAME_VALUE))
+
+    @cached_property
+    def _rarer(self) -> Array:
+        """The probability that a service lasts j steps or more."""
+        return suffix_sums(self.events.weights(self.events.most)[0])
 
     def check_size(self, width: int, plain: bool = False) -> None:
         """Refuse what would take too long, or too much memory, with `width` matrices kept apart."""

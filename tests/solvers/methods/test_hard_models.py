@@ -108,10 +108,11 @@ def test_the_count_of_one_type_in_mm1_is_geometric(load, share):
     assert [law.decay_rate(), law.tail_weight()] == pytest.approx([rate, np.exp(-rate)], rel=1e-6, abs=0)
 
 
-def test_the_counts_of_a_stiff_chain_near_full_load_obey_littles_law():
-    queue = case_of("any_service", 5580).model
+@pytest.mark.parametrize("seed", [5580, 1000202])
+def test_the_counts_obey_littles_law_near_full_load_and_in_long_spells_of_overload(seed):
+    queue = case_of("any_service", seed).model
     length, sojourn = sv.solve(queue, "embedded").queue_length, sv.solve(queue, "reduced").sojourn
-    assert length.mean() == pytest.approx(queue.rates.sum() * sojourn.mean(), rel=4e-14 / 1e-8)
+    assert length.mean() == pytest.approx(queue.rates.sum() * sojourn.mean(), rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ["queue_length", "number_waiting"])
@@ -147,6 +148,7 @@ FOUND = {
     "the counts of a stiff chain near full load": ("any_service", 5814),
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
     "a heavy tail's count near full load": ("any_service", 3130),
+    "a Weibull tail's count at a light load": ("any_service", 1000037),
     "constant service and nearly reducible arrivals": ("constant_servers", 7343),
     "a heavy tail, stiff arrivals and no room": ("any_service_buffer", 9098),
 }
