@@ -15,6 +15,7 @@ from solvers.distributions.derived import MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, largest
 from solvers.linalg.mmatrix import MMatrix
+from solvers.linalg.poisson import poisson
 from solvers.methods.embedded.constant_wait import (
     ConstantServiceWait,
     Piece,
@@ -25,7 +26,7 @@ from solvers.methods.embedded.constant_wait import (
 from solvers.methods.embedded.counts import Table, finite_count, floor_of
 from solvers.methods.embedded.elimination import capped, convolved, stationary_levels
 from solvers.methods.embedded.form import BufferedQueue, constant
-from solvers.methods.embedded.poisson import CUTOFF, poisson, suffix_sums
+from solvers.methods.embedded.poisson import CUTOFF, suffix_sums
 from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised
 

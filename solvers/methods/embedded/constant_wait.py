@@ -15,7 +15,8 @@ from solvers.core.law import Law, Scaled
 from solvers.core.tolerances import SAME_TIME
 from solvers.distributions import legendre
 from solvers.linalg.dense import Array
-from solvers.methods.embedded.poisson import PANEL, poisson
+from solvers.linalg.poisson import poisson
+from solvers.methods.embedded.poisson import PANEL
 from solvers.methods.embedded.uniformisation import Uniformised
 
 

@@ -14,6 +14,7 @@ from solvers.distributions.panels import Panels
 from solvers.distributions.quadrature import QuadratureLaw
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.linalg.poisson import log_poisson
 
 # Events of less than this probability are left out. Answers are promised down to 1e-100.
 CUTOFF = 1e-135
@@ -36,18 +37,6 @@ def reach(mean: float) -> tuple[int, int]:
     """The range outside which a Poisson law has less than `CUTOFF`, by Bernstein's inequality."""
     spread = 25 * math.sqrt(mean)
     return max(int(mean - spread), 0), int(mean + spread) + 210
-
-
-def log_poisson(means: Array, counts: Array) -> Array:
-    """The logarithms of the Poisson probabilities: a row for each mean, and a column for each count."""
-    from scipy.special import gammaln
-
-    return np.log(means.clip(1e-320))[:, None] * counts - means[:, None] - gammaln(counts + 1)
-
-
-def poisson(means: Array, count: int) -> Array:
-    """The Poisson probabilities of 0, ..., count - 1, in a row for each mean."""
-    return np.exp(log_poisson(means, np.arange(count)))
 
 
 def suffix_sums(terms: Array) -> Array:

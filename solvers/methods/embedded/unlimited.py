@@ -15,6 +15,7 @@ from solvers.core.outcome import Outcome, Types
 from solvers.core.tolerances import NEGLIGIBLE
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.linalg.poisson import poisson
 from solvers.linalg.roots import crossing
 from solvers.methods.embedded.constant_wait import (
     ConstantServiceWait,
@@ -26,7 +27,7 @@ from solvers.methods.embedded.constant_wait import (
 from solvers.methods.embedded.counts import Count, Table, geometric_sum
 from solvers.methods.embedded.far_count import FarCount
 from solvers.methods.embedded.form import UnlimitedQueue, constant
-from solvers.methods.embedded.poisson import poisson, suffix_sums
+from solvers.methods.embedded.poisson import suffix_sums
 from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, is_banded
 from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised

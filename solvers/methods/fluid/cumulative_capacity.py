@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.linalg.poisson import poisson
 
 # 400 MB of coefficients.
 _MOST_COEFFICIENTS = 5e7
@@ -49,7 +50,7 @@ class CumulativeCapacity:
         """For each state, the probability that its capacity lasts until t, over paths of up to so many jumps."""
         within = self._P * (self._ranks[:, None] == self._ranks)
         lasting, total = np.ones(len(within)), np.zeros(len(within))
-        for weight in _poisson(np.array([self._rate * t]), jumps + 1)[0]:
+        for weight in poisson(np.array([self._rate * t]), jumps + 1)[0]:
             total, lasting = total + weight * lasting, within @ lasting
         return total
 
@@ -57,7 +58,7 @@ class CumulativeCapacity:
         """The density of u in an interval, over paths of up to so many jumps: a row for each of the `shares`."""
         if jumps > self._table.shape[2]:
             self._table = self._differences(jumps)
-        before, after = (_poisson(self._rate * t * u, jumps) for u in (shares, 1 - shares))
+        before, after = (poisson(self._rate * t * u, jumps) for u in (shares, 1 - shares))
         return self._rate * t * ((before @ self._table[interval, :, :jumps, :jumps]) * after).sum(axis=2).T
 
     def _differences(self, needed: int) -> Array:
@@ -98,11 +99,3 @@ def _smoothed(first: Array, inputs: Array, gain: float) -> Array:
     sides = np.column_stack((first, gain * inputs))
     band = np.full((2, sides.shape[1]), gain - 1)
     return lapack.dtbtrs(band, sides.T, uplo="L", diag="U")[0].T
-
-
-def _poisson(means: Array, count: int) -> Array:
-    """The first `count` Poisson probabilities, a row for each mean."""
-    from scipy.special import gammaln, xlogy
-
-    k = np.arange(count)
-    return np.exp(xlogy(k, means[:, None]) - means[:, None] - gammaln(k + 1))
