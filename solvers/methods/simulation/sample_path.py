@@ -96,7 +96,8 @@ class SamplePath:
     def served_within_halfwidth(self, types: Types, t: ArrayLike) -> Any:
         waits = np.where(self.fates.kinds == SERVED, self.fates.waits, np.inf)
         widths = self._per_customer(waits, np.isin(self.types, types), self.discrete).cdf_halfwidth(t)
-        return widths + np.equal(t, np.inf) * self.share_halfwidth(SERVED, types)
+        widths = widths + np.equal(t, np.inf) * self.share_halfwidth(SERVED, types)
+        return widths if np.ndim(widths) else float(widths)
 
     def busy_servers(self) -> float:
         """The work done for the measured customers, over the time in which they arrived."""
