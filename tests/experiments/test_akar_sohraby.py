@@ -66,6 +66,7 @@ def test_batch_arrivals_gives_table_2(results_of, service):
     assert results.waiting_cdf.values[:, 0] == pytest.approx((1 - results["load"].values) / 2, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_batch_timing_runs_the_methods_of_table_3_to_one_answer(results_of):
     results = results_of("batch_timing").sel(load=0.999)
     assert results.solved_by.values.tolist() == ["householder", "schur", "reduced"]

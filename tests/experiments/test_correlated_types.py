@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 import solvers as sv
 from sweep.experiment.load import load_plan
 
+pytestmark = pytest.mark.slow
+
 
 def test_modulated_arrivals_gives_addies_law(results_of):
     point = results_of("modulated_arrivals").sel(load=9 / 13, run=20)

@@ -10,8 +10,8 @@ from support import paper_models as papers
 from support.closed_forms import close
 
 import solvers as sv
-from solvers.registry import METHODS
 from solvers import dispatch as attempts
+from solvers.registry import METHODS
 
 D, E = sv.Deterministic, sv.Exponential
 MM1 = sv.Queue(sv.Poisson(0.5), E(1))

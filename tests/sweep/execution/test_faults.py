@@ -19,6 +19,8 @@ from sweep.execution.run import execute
 from sweep.execution.tasks import Task
 from sweep.store.arrays import Arrays
 
+pytestmark = pytest.mark.slow
+
 
 def threaded_cluster(threads):
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}

@@ -22,7 +22,7 @@ SEARCH = "search={name: rate, low: 0.1, high: 0.9, delay: 1, probability: 0.1}"
         (["+grid.k=1,2,3", ERLANG % -1], "model.service.mean: mean is -1"),
         (["grid.rate=-1,0.5", "model.service.mean=-1"], "model.service.mean:"),
         (["~grid", SEARCH, "model.service.mean=-1"], "model.service.mean:"),
-        (["~grid", SOURCES], "model.arrivals: 100,000 sources"),
+        (["~grid", SOURCES], "model.arrivals.count: count is 10,000,000"),
         (["model.service={_target_: solvers.MAP, D0: [[-1]], D1: [[2]]}"], "model.service: Row 0"),
     ],
 )

@@ -115,6 +115,7 @@ def test_a_worker_whose_nanny_has_given_up_is_replaced(sweep, monkeypatch):
     assert_is_mm1(sweep.results())
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_keeps_its_environment(sweep):
     script = sweep.folder / "script.py"
     script.write_text(
