@@ -95,9 +95,6 @@ WORKLOADS = (
         lambda s: s.waiting.ccdf(np.geomspace(1e-4, 245, 200)),
     ),
     Workload("Voice, N = 8", lambda: voice(8), moments, _RATIONAL, peer.waits),
-    Workload("Voice, N = 100, link 40", lambda: voice(100, 40), moments, (), peer.waits, slow=True),
-    Workload("Voice, N = 300, link 120", lambda: voice(300, 120), moments),
-    Workload("Voice, N = 1,000, link 400", lambda: voice(1000, 400), moments, slow=True),
     Workload("M^X/E500/1", batches, moments, ("reduced", "householder", "schur"), slow=True),
     Workload(
         "Three types, pmfs to 200",

@@ -6,7 +6,7 @@ from support.experiment_files import MM1, plan_of, refusal, write
 ERLANG = "model.service={_target_: solvers.Erlang, order: '${axis:k}', mean: %s}"
 UNIFORM = "model.service={_target_: solvers.Uniform, low: %s, high: '${axis:k}'}"
 SOURCES = (
-    "model.arrivals={_target_: solvers.on_off_sources, count: 100000, mean_on: 1, mean_off: 1, burst: 2}"
+    "model.arrivals={_target_: solvers.on_off_sources, count: 10000000, mean_on: 1, mean_off: 1, burst: 2}"
 )
 SEARCH = "search={name: rate, low: 0.1, high: 0.9, delay: 1, probability: 0.1}"
 
