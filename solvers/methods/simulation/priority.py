@@ -28,7 +28,9 @@ def by_priority(customers: Customers, rules: Rules, tie: float) -> Fates:
     now = 0
     for n, (interval, kind, work, patience) in enumerate(arrivals):
         now += interval
-        station.advance(now)
+        # Within a batch no time passes, so a service of zero cannot end before the servers have chosen.
+        if interval:
+            station.advance(now)
         deadline = None if patience is None else now + patience
         station.arrive(kind * count + n, _Customer(n, now, deadline, work, since=now), now)
     station.advance(math.inf)

@@ -148,6 +148,7 @@ FOUND = {
     "the counts of a stiff chain near full load": ("any_service", 5814),
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
     "a heavy tail's count near full load": ("any_service", 3130),
+    "a simulated service of zero behind an earlier type of its batch": ("priority", 2000698),
     "a Weibull tail's count at a light load": ("any_service", 1000037),
     "constant service and nearly reducible arrivals": ("constant_servers", 7343),
     "a heavy tail, stiff arrivals and no room": ("any_service_buffer", 9098),
