@@ -74,7 +74,7 @@ class CaseDrawer(Drawer):
         calm = self.shape not in ("stiff", "nearly reducible") and not heavy
         settings = {
             "depth": HEAVY_DEPTH if heavy else 1e-100,
-            "mixes": calm and 0.1 <= model.utilization <= (4 if limited else 0.9),
+            "mixes": calm and (0.1 <= model.utilization <= 0.9 or (limited and 1.1 < model.utilization <= 4)),
             "atoms": tuple(k * x for x in steps for k in (1, 2, 3)),
         }
         by_type = tuple(name for name in laws if typed or name in (*TIMES, "seen_on_arrival"))
