@@ -219,6 +219,8 @@ class Law(ABC):
             return f(np.array([x // 1 if self.discrete else x], dtype=float)).item()
 
         def everywhere(x: Array) -> Array:
+            if len(x) and smallest(x) >= 0 and x.item(x.argmax()) < math.inf:
+                return f(np.floor(x) if self.discrete else x.copy())
             inside = (x >= 0) & (x < math.inf)
             values = np.where(x < 0, float(below), float(beyond))
             if inside.any():
@@ -302,7 +304,7 @@ def _each(x: ArrayLike, name: str, f: Callable[[Array], Array]) -> Any:
         raise InvalidModelError(
             f"{name} must be a number or an array of numbers, but it is {x!r:.80}."
         ) from None
-    if np.isnan(points).any():
+    if np.count_nonzero(np.isnan(points)):
         raise InvalidModelError(f"{name} is NaN, or holds one.")
     return _plain(f(points.ravel()).reshape(points.shape))
 
@@ -313,8 +315,8 @@ def _plain(values: Any) -> Any:
 
 def _quantiles(p: ArrayLike, one: Callable[[float], float]) -> Any:
     def all_of(ps: Array) -> Array:
-        if ((ps < 0) | (ps > 1)).any():
+        if not all(0 <= q <= 1 for q in ps.tolist()):
             raise InvalidModelError(f"A probability must lie between 0 and 1, but got {p!r:.80}.")
-        return np.array([one(float(p)) for p in ps])
+        return np.array([one(q) for q in ps.tolist()])
 
     return _each(p, "The probability", all_of)

@@ -33,7 +33,7 @@ class SpectralCache(WorkloadCache):
     """There is no matrix X here, so no lattice and no phases. `modes` are the slight poles, summed by hand."""
 
     solved: SpectralWorkload  # type: ignore[assignment]
-    lattice = None
+    lattice = small_form = None
 
     def __init__(self, workload: SpectralWorkload) -> None:
         self.solved = self.workload = workload  # type: ignore[assignment]

@@ -7,7 +7,7 @@ Models 7, 1991), and the other terms are independent of it. The backlog is the s
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -76,9 +76,16 @@ class Delay(Law):
     def __init__(self, cache: WorkloadCache, positions: Positions, served: bool) -> None:
         workload = self._workload = cache.solved
         self._cache, self._served, self.signed = cache, served, workload.signed
-        rate = sum(workload.u.dot(column) for column, _ in positions)
-        self._positions = [
-            (column / rate, position) for column, position in positions if np.count_nonzero(column)
+        total = reduce(np.add, [column for column, _ in positions])
+        rate = workload.u.dot(total)
+        self._given, self._rate, self._column = positions, rate, total / rate
+        # The wait is then the workload that the column finds, with nothing added.
+        self._is_workload = not (served or any(position.ahead.parts for _, position in positions))
+
+    @cached_property
+    def _positions(self) -> Positions:
+        return [
+            (column / self._rate, position) for column, position in self._given if np.count_nonzero(column)
         ]
 
     def _added(self, position: Position) -> Total:
@@ -89,6 +96,8 @@ class Delay(Law):
 
     def _moment(self, k: int) -> float:
         rows, total = self._workload.moments(k), 0.0
+        if self._is_workload:
+            return rows[k].dot(self._column) * math.factorial(k)
         for column, position in self._positions:
             added = self._added(position)
             total += np.dot(rows, column) @ added.series(k)[::-1] if added.parts else rows[k].dot(column)
@@ -111,6 +120,8 @@ class Delay(Law):
     @cached_property
     def _parts(self) -> list[tuple[float, WorkloadTail]]:
         """The law as a mixture, with each part's constant shift taken out: a jump is no task for inversion."""
+        if self._is_workload:
+            return [(0.0, WorkloadTail(self._cache, self._column, Total()))]
         columns: dict[tuple[float, Total], Array] = {}
         for column, position in self._positions:
             for weight, own in _components(position.service) if self._served else [(1.0, _NOTHING)]:
@@ -130,12 +141,17 @@ class Delay(Law):
         return unscaled(scaled_sum([values.density(part, t) for part, t in self._each_part(x)]))
 
     def _cdf(self, x: Array) -> Array:
-        cdf = np.full(len(x), math.fsum(part.at_zero for shift, part in self._parts if not shift))
+        cdf = np.full(len(x), self._at_zero())
         if np.count_nonzero(x):
             cdf[x > 0] = super()._cdf(x[x > 0])
             if not self.signed and (small := (x > 0) & (cdf < _SMALL_CDF)).any():
                 cdf[small] = self._small_cdf(x[small])
         return cdf
+
+    def _at_zero(self) -> float:
+        if self._is_workload:
+            return float(self._workload.idle.dot(self._column))
+        return math.fsum(part.at_zero for shift, part in self._parts if not shift)
 
     def _estimated_cdf(self, x: Array) -> Array:
         """The cdf, and its absolute errors."""
@@ -223,11 +239,12 @@ class Delay(Law):
         return self._cache.pole.rate
 
     def _tail_weight(self) -> float | None:
-        weights = [part.weight() for _, part in self._parts]
-        if None in weights:
-            return None
-        shifts = np.array([shift for shift, _ in self._parts])
-        return float(np.array(weights) @ np.exp(self._decay_rate() * shifts))
+        total = 0.0
+        for shift, part in self._parts:
+            if (weight := part.weight()) is None:
+                return None
+            total += weight * np.exp(self._decay_rate() * shift) if shift else weight
+        return float(total)
 
 
 def _components(law: Distribution) -> list[tuple[float, Distribution]]:

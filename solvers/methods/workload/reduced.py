@@ -30,6 +30,8 @@ _AMPLIFIED, _AMPLIFIED_AFTER = 1e3, 30
 _WRONG_SIGN, _ROUNDED_RATE = 1e-10, 1e-14
 # A Newton step for one service law costs about as much as this many steps on up and down blocks of the same order.
 _STEP_COST = 4
+# With so few states the solves cost alike, and the tails here cost less.
+_FEW_STATES = 8
 
 
 def reduced(form: MarkovianWork) -> Outcome:
@@ -85,7 +87,9 @@ def _generator(X: Array, rates: Array) -> Array:
 def few_service_phases(form: MarkovianWork) -> bool:
     """Whether up and down blocks cost less, as with Erlang intervals of a high order or a service law a state."""
     n, up = len(form.D0), 0
-    if n < 4 or any(isinstance(law, UniformTotal) for p in form.positions for law, _ in p.ahead.parts):
+    if n <= _FEW_STATES or any(
+        isinstance(law, UniformTotal) for p in form.positions for law, _ in p.ahead.parts
+    ):
         return False
     for position in form.positions:
         count = position.service.phase_count()

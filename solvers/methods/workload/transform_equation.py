@@ -25,6 +25,8 @@ from solvers.methods.workload.two_states import solve_two_states
 _STOP = StoppingRule(target=1e-13, noise=1e-10)
 # The Jacobian is kept while each step is this many times smaller than the last, or is within rounding of the target.
 _FAST, _NEARLY_DONE = 5, 1e-12
+# Up to this order a new Jacobian costs no more than two steps, so the old one must do far better to be kept.
+_SMALL_ORDER, _FAST_IF_SMALL = 12, 100
 # A step this many times the size of X will not come back.
 _DIVERGED = 1e12
 _MOST_STEPS, _MOST_START_STEPS = 40, 60
@@ -122,7 +124,7 @@ def _newton(
     unknown = reduce(np.add, [C for C, _ in terms]).dot(np.ones((len(u), 1))) > 0
     X = np.where(unknown, X, A)
     X -= by_sum * X.dot(u)
-    last, stale = np.inf, True
+    last, stale, fast = np.inf, True, _FAST_IF_SMALL if len(u) <= _SMALL_ORDER else _FAST
     for iteration in range(1, _MOST_STEPS):
         R = equation.image(X) - X
         if stale:
@@ -137,5 +139,5 @@ def _newton(
             return X, iteration
         if not error < _DIVERGED:
             break
-        stale, last = error > _NEARLY_DONE and error > last / _FAST, error
+        stale, last = error > _NEARLY_DONE and error > last / fast, error
     raise ConvergenceError("Newton's method on the transform equation did not converge.")

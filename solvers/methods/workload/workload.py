@@ -75,6 +75,10 @@ class Workload:
         u, X = self.u, self.X
         if len(u) == 1:
             return u
+        if self.well_scaled and len(u) == 2 and smallest(crossing := X[::-1].diagonal()) > 0:
+            # The flows between the two states balance.
+            g = crossing / u[::-1]
+            return g / g.dot(u)
         if self.well_scaled:
             order, g = u.argsort(), np.ones(len(u))
             rates = (X * u / u[:, None]).take(order, 0).take(order, 1)
@@ -107,13 +111,15 @@ class Workload:
             raise ConvergenceError("Rounding errors spoil the answer: the rates span too wide a range.")
         return factors
 
-    def _renewed(self, row: Array) -> Array:
+    def renewed(self, row: Array) -> Array:
         """row (I - R(0))⁻¹."""
         return self._factors.right(row / self.u) * self.u if self.well_scaled else self._factors.left(row)
 
+    _renewed = renewed
+
     def amplification(self) -> float:
         """How much more than in M/G/1 an error in X may move the moments, as it does with long spells of overload."""
-        return largest(self._renewed(self.u) / np.maximum(self.u, _UNSEEN)) * (1 - self.utilization)
+        return largest(self.renewed(self.u) / np.maximum(self.u, _UNSEEN)) * (1 - self.utilization)
 
     def has_moment(self, k: int) -> bool:
         return all(work.has_moment(k + 1) for _, work in self.jobs)
@@ -126,7 +132,7 @@ class Workload:
         for j in range(len(rows), count + 1):
             rows = [
                 *rows,
-                self._renewed(reduce(np.add, map(np.dot, reversed(rows), self._ladder[1 : j + 1]))),
+                self.renewed(reduce(np.add, map(np.dot, reversed(rows), self._ladder[1 : j + 1]))),
             ]
         self._rows = rows
         return rows[: count + 1]

@@ -10,6 +10,8 @@ from solvers.methods.workload.tail.exponentials import Modes, modes_of
 from solvers.methods.workload.tail.lattice import Lattice, lattice_of
 from solvers.methods.workload.tail.phases import DENSE_ORDER, WorkloadPhases
 from solvers.methods.workload.tail.pole import Pole, dominant_pole, residue
+from solvers.methods.workload.tail.small_form import SmallForm, small_form_of
+from solvers.methods.workload.tail.squares import Squares, squares_of
 from solvers.methods.workload.tail.transform import WorkloadTransform
 from solvers.methods.workload.workload import Workload
 
@@ -22,8 +24,8 @@ _STEADY_WEIGHT, _MOST_REFINEMENTS = 3e-8, 40
 class WorkloadCache:
     """`solved` is the workload as it serves for moments.
 
-    A method that finds the workload in another way overrides `pole` and `transform`; and sets `modes` and `lattice`
-    to None, and lets `phases` raise `UnsupportedError`, if it has no X.
+    A method that finds the workload in another way overrides `pole` and `transform`; and sets `small_form` and
+    `lattice` to None, and lets `phases` raise `UnsupportedError`, if it has no X.
     """
 
     def __init__(self, workload: Workload) -> None:
@@ -75,8 +77,16 @@ class WorkloadCache:
         return WorkloadTransform(self.workload, self.pole, self.atoms)
 
     @cached_property
+    def small_form(self) -> SmallForm | None:
+        return small_form_of(self.solved)
+
+    @cached_property
+    def squares(self) -> Squares | None:
+        return squares_of(self.small_form, self.solved.u) if self.small_form else None
+
+    @cached_property
     def modes(self) -> Modes | None:
-        return modes_of(self.solved)
+        return modes_of(self.small_form) if self.small_form else None
 
     @cached_property
     def phases(self) -> WorkloadPhases:

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.core.law import unscaled
 from solvers.errors import UnsupportedError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, largest
 from solvers.methods.workload.tail.law import WorkloadTail
 
 # exp(-θ t) underflows at about this θ t.
@@ -45,6 +45,8 @@ def best(
     so_far = None
     with np.errstate(all="ignore"):
         for strategy, cheap in strategies:
+            if so_far and largest(so_far.errors) <= part.target:
+                break
             if so_far and (done := _is_done(part, t, so_far, cheap)).all():
                 break
             try:
@@ -58,10 +60,7 @@ def best(
 
 def _is_done(part: WorkloadTail, t: Array, found: Estimate, cheap: bool) -> Array:
     """Where the next strategy need not be tried."""
-    on_target = found.errors <= part.target
-    if on_target.all() or (cheap and aim(part) == part.target):
-        return on_target
-    return accepted(part, t, found)
+    return found.errors <= part.target if cheap and aim(part) == part.target else accepted(part, t, found)
 
 
 def aim(part: WorkloadTail) -> float:

@@ -14,6 +14,7 @@ from solvers.linalg.dense import Array, off_diagonal
 from solvers.linalg.inversion import Effort
 from solvers.methods.workload.tail.estimate import Estimate, Strategy, aim, best, only
 from solvers.methods.workload.tail.law import WorkloadTail
+from solvers.methods.workload.tail.squares import MOST_TIMES
 
 SHORT = Effort(damping=12, wider=0, most_terms=1200)
 # Work for each step of the embedded chain with which it costs as much as a short series, and as a long one.
@@ -28,6 +29,15 @@ _CHANCE = 30
 _HOPELESS = 0.02 * _CHANCE
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
+
+
+def repeated_squares(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+    """For the tail at a few times, where the service laws are phase-type with few phases."""
+    squares = None if density or len(t) > MOST_TIMES else part.cache.squares
+    if not squares or (ends := squares.form.ends(part.column, part.rest)) is None:
+        return None
+    values, errors = squares.tail(t, ends, part.target)
+    return Estimate(values, np.zeros(len(t)), errors)
 
 
 def sum_of_exponentials(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
@@ -128,6 +138,7 @@ def level_crossings(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
 
 # Each with whether it is cheap enough to be tried for the target.
 QUICK_STRATEGIES: list[tuple[Strategy, bool]] = [
+    (repeated_squares, True),
     (sum_of_exponentials, True),
     # The kink after k jobs is in the k-th derivative.
     (partial(early_embedded_chain, jobs=4, work=_BRIEF), True),

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.core.law import Scaled, unscaled
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, largest
 from solvers.methods.workload.tail.estimate import Estimate, Strategy, accepted, best
 from solvers.methods.workload.tail.law import WorkloadTail
 from solvers.methods.workload.tail.strategies import QUICK_STRATEGIES, SHORT, STRATEGIES, matrix_exponential
@@ -62,10 +62,11 @@ def _tail(
     part: WorkloadTail, t: Array, positive: Callable[[WorkloadTail, Array, bool], Estimate]
 ) -> Estimate:
     later = (t > 0) & (t >= part.rest.lower_end()) if part.rest.parts else t > 0
-    if later.all():
+    count = np.count_nonzero(later)
+    if count == len(t):
         return positive(part, t, False)
-    found = Estimate(np.where(t == 0, part.tail_at_zero(), part.mass), np.zeros(len(t)), np.zeros(len(t)))
-    if later.any():
+    found = Estimate(np.where(t, part.mass, part.tail_at_zero()), np.zeros(len(t)), np.zeros(len(t)))
+    if count:
         found.values[later], found.logs[later], found.errors[later] = positive(part, t[later], False)
     return found
 
@@ -76,7 +77,7 @@ def _certified(part: WorkloadTail, t: Array, density: bool) -> Estimate:
         [(matrix_exponential, True)] if part.cache.solved.signed else STRATEGIES
     )
     found = best(part, t, density, strategies, reasons)
-    if not found.errors.max() <= part.target and (failed := ~accepted(part, t, found)).any():
+    if not largest(found.errors) <= part.target and (failed := ~accepted(part, t, found)).any():
         raise ConvergenceError(
             f"The {'density' if density else 'tail'} near {t[failed][0]:g} cannot be certified: it is too small, or "
             f"too near a kink, for numerical inversion. {reasons[0] if reasons else ''}".strip()

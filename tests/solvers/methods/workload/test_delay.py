@@ -129,3 +129,27 @@ def test_the_density_at_zero_in_batches_is_that_of_the_matrix_exponential_form(s
         sv.solve(sv.Queue(sv.BatchPoisson(0.2, sizes), service), method) for method in ("reduced", "fluid")
     )
     assert (ours.waiting.pdf(0), ours.sojourn.pdf(0)) == close((theirs.waiting.pdf(0), theirs.sojourn.pdf(0)))
+
+
+@pytest.mark.parametrize("load", [0.01, 0.5, 0.999])
+@pytest.mark.parametrize(
+    "laws",
+    [
+        [sv.Erlang(2, 0.5), sv.Exponential(3)],
+        [sv.Erlang(16, 0.1), sv.Erlang(9, 1), sv.Erlang(16, 10)],
+        [sv.Erlang(16, 1), sv.PhaseType([0.9, 0.1], [[-10, 0.1], [0.01, -0.02]])],
+    ],
+)
+def test_the_squares_are_within_their_own_error_of_the_matrix_exponential(laws, load):
+    shares = np.array([0.6, 0.3, 0.1][: len(laws)])
+    arrivals = sv.with_types(sv.correlated_arrivals(1, 4, 0.9), shares / shares.sum(), persistence=0.5)
+    for customers in sv.solve(sv.Queue(arrivals, laws, load=load), "reduced").by_type:
+        for law in (customers.waiting, customers.sojourn):
+            ((_, part),), t = law._parts, np.array([0.003, 0.4, 50, 700])
+            found, truth = (
+                strategies.repeated_squares(part, t, False),
+                strategies.matrix_exponential(part, t, False),
+            )
+            errors = np.abs(found.values * np.exp(-truth.logs) / truth.values - 1)
+            assert (errors <= found.errors).all()
+            assert (found.errors[:3] < part.target).all()

@@ -1,0 +1,73 @@
+"""The workload's tail at a few times, from the squares of exp(T h) for a short step h.
+
+Where the laws are phase-type, T + μ I has no negative entry, so nothing is subtracted: each step adds a few roundings
+to the relative error, however deep the tail. The row θ exp(T t) is the same for all types of customer.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.linalg.dense import Array, identity, largest, off_diagonal, shifted, smallest
+from solvers.linalg.series import factorials
+from solvers.methods.workload.tail.small_form import SmallForm
+
+# Each time costs some products of its own, so more than these are cheaper by eigenvectors or by a series.
+MOST_TIMES = 8
+# With μ h at most this, 16 terms of the exponential series leave an error below rounding.
+_STEP, _DEGREES = 0.5, np.arange(16)
+_COEFFICIENTS = 1 / factorials(15)
+# X's entries have their own relative accuracy, as the error here assumes, only if no entry of u is smaller.
+_RARE = 1e-3
+# A smaller value may have lost some of its terms to underflow.
+_FAINT = 1e-250
+
+
+class Squares:
+    def __init__(self, form: SmallForm) -> None:
+        self.form, self._step, order = form, _STEP / form.size, len(form.T)
+        # T with its diagonal moved by this share of `size` has θ T = -y V exactly.
+        self._error = form.rounding + largest(form.imbalance / form.theta) / form.size
+        # The series in A is one in A⁴, whose coefficients are cubics (Paterson and Stockmeyer, SIAM J. Comput. 2, 1973).
+        A = shifted(form.T * self._step, _STEP)
+        square = A.dot(A)
+        powers, fourth = np.array([identity(order), A, square, square.dot(A)]), square.dot(square)
+        cubics = _COEFFICIENTS.reshape(4, 4).dot(powers.reshape(4, -1)).reshape(powers.shape)
+        whole, rows = cubics[3], [form.theta @ powers]
+        for cubic in cubics[2::-1]:
+            whole = whole.dot(fourth) + cubic
+            rows.append(rows[-1].dot(fourth))
+        self._squares, self._terms = [whole * math.exp(-_STEP)], np.concatenate(rows) * _COEFFICIENTS[:, None]
+        self._rows: dict[float, Array] = {}
+
+    def tail(self, t: Array, ends: Array, target: float) -> tuple[Array, Array]:
+        """θ exp(T t) · ends, and the relative errors, which are infinite where they would miss the target."""
+        values, errors = [], []
+        for time in t.tolist():
+            error = self._error * (len(ends) + self.form.size * time)
+            values.append(self._row(time).dot(ends) if error < target else 0.0)
+            errors.append(error if values[-1] > _FAINT else math.inf)
+        return np.array(values), np.array(errors)
+
+    def _row(self, t: float) -> Array:
+        """θ exp(T t)."""
+        if (row := self._rows.get(t)) is not None:
+            return row
+        count, part = divmod(t / self._step, 1)
+        row, left = (part**_DEGREES).dot(self._terms) * math.exp(-_STEP * part), int(count)
+        # A square costs as much as many products with a row, so the highest ones are not formed.
+        squares, needed = self._squares, max(left.bit_length() - 2 - len(row) // 48, 1)
+        while len(squares) < needed:
+            self._squares = squares = [*squares, squares[-1].dot(squares[-1])]
+        for level in reversed(range(needed)):
+            steps, left = divmod(left, 1 << level)
+            for _ in range(steps):
+                row = row.dot(squares[level])
+        self._rows = (self._rows if len(self._rows) < MOST_TIMES else {}) | {t: row}
+        return row
+
+
+def squares_of(form: SmallForm, u: Array) -> Squares | None:
+    """None where a law is not phase-type, a phase is never reached, or a state is rare."""
+    least = min(smallest(off_diagonal(form.S)), smallest(form.v), smallest(form.h))
+    return Squares(form) if least >= 0 and smallest(form.theta) > 0 and smallest(u) > _RARE else None
