@@ -87,13 +87,15 @@ def invert(
     floor: Array,
     guess: float = math.inf,
     irregular: bool = False,
+    beside_kink: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, Array]:
     """known + f(t), and the estimated errors, relative to the larger of that sum and `floor`.
 
     `transform(line)` gives f's transform at the line's nodes. `frequency(t)` is the highest angular frequency at
     which f may still oscillate at t: a series that stops short of it only seems to converge. `guess` is an estimate
     of the sum from elsewhere: where the first series agrees with it, no second one is needed. If f is `irregular`,
-    with many small kinks, two series may agree by chance, and three in a row must.
+    with many small kinks, two series may agree by chance, and three in a row must. `beside_kink(t)` marks the times
+    that are near a kink but not on it, where extrapolation would agree with itself and miss the bend in between.
     """
     values, errors, stalls = np.zeros(len(t)), np.full(len(t), np.inf), np.zeros(len(t))
     earlier = errors.copy()
@@ -111,6 +113,8 @@ def invert(
             line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
             sums, doubts, rounding = _estimates(transform(line), t[pending], line)
             sums += known[pending]
+            if beside_kink and terms >= _EXTRAPOLATED_TERMS:
+                doubts[1, beside_kink(t[pending])] = np.inf
             sizes = np.maximum(np.abs(sums), floor[pending])
             # `fmin` turns a NaN into an infinite error.
             both = np.fmin((np.maximum(np.abs(sums - last), doubts) + rounding) / sizes, np.inf)

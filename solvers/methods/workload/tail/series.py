@@ -30,6 +30,8 @@ _LARGEST_LOG = 700.0
 _SLOPE_ERROR = 1e-2
 # With more kinks than this, what is left of them moves a series at random.
 _MANY_KINKS = 8
+# Within the first relative distance of a kink the bend is negligible, and beyond the second a long series shows it.
+_ON_KINK, _RESOLVED_KINK = 1e-9, 1e-3
 _ENTRIES_AT_ONCE = 1_000_000
 
 
@@ -70,11 +72,19 @@ class FourierSeries:
                 guess=self._residue if kind == "tail" else math.inf,
                 irregular=(self._ramps.count > _MANY_KINKS if self._ramps else False)
                 or (effort.wider > 0 and not self._rate),
+                beside_kink=self._beside_kink,
             )
             errors += self._cache.pole.error * tilt * t
             if kind != "density" and (unseen := shared.absolute_error(t) + self._unlisted(t)).any():
                 errors += np.exp(np.log(unseen) + tilt * t) / np.abs(values)
         return values, np.fmin(errors, np.inf)
+
+    def _beside_kink(self, t: Array) -> Array:
+        """Which times lie just off an atom of A plus a whole number of equal jobs."""
+        jobs, shifts = self._cache.transform.drops(self._column)[0], self._atoms.values
+        jobs, x = jobs[jobs > 0][:_MANY_KINKS], t[:, None, None] - shifts[:_MANY_KINKS, None]
+        off = np.abs(x - np.round(x / jobs) * jobs).min(axis=(1, 2), initial=np.inf) / t
+        return (_ON_KINK < off) & (off < _RESOLVED_KINK)
 
     def _tilt(self, kind: Kind) -> float:
         return 0.0 if kind == "cdf" else self._rate

@@ -27,6 +27,8 @@ _FAR, _TOO_FAR = 2000, 1e12
 _CHANCE = 30
 # A longer series gains a factor of some hundred against rounding, which is no help with a larger error than this.
 _HOPELESS = 0.02 * _CHANCE
+# Within the first of load 1, the decay rate is tiny beside a matrix's rounding. The load's own is the second.
+_NEARLY_FULL, _LOAD_ROUNDING = 1e-3, 2e-14
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
 
@@ -111,7 +113,15 @@ def matrix_exponential(part: WorkloadTail, t: Array, density: bool) -> Estimate:
     if not cache.solved.signed and cache.phases.prefers_steps(t.max()):
         return Estimate(*cache.phases.stepped(t, part.column, part.rest, cache.pole.rate, density), exact)
     values, logs = (part.rational._density(t), 0 * t) if density else part.rational._tail(t)
-    return Estimate(values * part.mass, logs, exact)
+    return Estimate(values * part.mass, logs, _drift(part) * t)
+
+
+def _drift(part: WorkloadTail) -> float:
+    """How far rounding has moved the matrix's decay rate from the pole, beyond what the load's own rounding explains."""
+    rate, spare = part.cache.pole.rate, 1 - part.cache.workload.utilization
+    if part.cache.solved.signed or spare > _NEARLY_FULL or part.residue is None:
+        return 0.0
+    return max(abs(part.rational.decay_rate() - rate) - rate * _LOAD_ROUNDING / spare, 0.0)
 
 
 def small_matrix_exponential(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
