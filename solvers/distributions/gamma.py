@@ -1,5 +1,6 @@
 """The gamma law, with its cases Erlang and exponential."""
 
+import cmath
 import math
 from functools import lru_cache
 
@@ -11,7 +12,7 @@ from solvers.core.law import Scaled
 from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.linalg import series
-from solvers.linalg.dense import Array, check_order, identity, norm, shifted
+from solvers.linalg.dense import Array, check_order, identity, norm
 from solvers.linalg.mmatrix import positive_inverse
 
 
@@ -83,13 +84,7 @@ class Gamma(Distribution):
 
     def transform(self, z: Array) -> Array:
         y = z * -self._scale
-        if y.dtype.kind != "c":
-            return np.expm1(-self.shape * np.log1p(y))
-        # NumPy's complex log1p loses the digits of a small argument.
-        near = np.abs(y) < 0.5
-        small = np.where(near, y, 0)
-        real = np.where(near, np.log1p(2 * small.real + np.abs(small) ** 2) / 2, np.log(np.abs(1 + y)))
-        return np.expm1(-self.shape * (real + 1j * np.angle(1 + y)))
+        return np.expm1(-self.shape * (_complex_log1p(y) if y.dtype.kind == "c" else np.log1p(y)))
 
     def matrix_transform(self, X: Array, count: int) -> Array:
         stages, rest = divmod(self.shape, 1)
@@ -133,9 +128,9 @@ class Gamma(Distribution):
         if n is None:
             return super().phases()
         check_order(n, repr(self))
-        return Phases(
-            np.eye(1, n)[0], shifted(np.eye(n, k=1), -1) / self._scale, np.eye(1, n, n - 1)[0] / self._scale
-        )
+        v, T, h, rate = np.zeros(n), np.zeros((n, n)), np.zeros(n), 1 / self._scale
+        v[0], T.flat[:: n + 1], T.flat[1 :: n + 1], h[-1] = 1, -rate, rate, rate
+        return Phases(v, T, h)
 
 
 class Erlang(Gamma):
@@ -180,6 +175,22 @@ class Exponential(Erlang):
         mean = checks.positive(mean, "mean")
         self._state(mean=mean)
         self._set(order=1, shape=1.0, _scale=mean)
+
+
+def _complex_log1p(y: Array) -> Array:
+    """NumPy's own loses the digits of a small argument."""
+    if y.shape == (1,) and (one := y.item()) != -1:
+        # A root's search asks for one number at a time, on which the operations below cost ten times as much.
+        size = math.hypot(one.real, one.imag)
+        log = cmath.log(1 + one)
+        return np.array([complex(math.log1p(2 * one.real + size**2) / 2, log.imag) if size < 0.5 else log])
+    sizes, moved = np.abs(y), 1 + y
+    logs = np.empty_like(y)
+    np.arctan2(moved.imag, moved.real, out=logs.imag)
+    np.log(np.abs(moved), out=logs.real)
+    if np.count_nonzero(near := sizes < 0.5):
+        logs.real[near] = np.log1p(2 * y.real[near] + sizes[near] ** 2) / 2
+    return logs
 
 
 @lru_cache(maxsize=64)

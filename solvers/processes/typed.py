@@ -39,6 +39,13 @@ class Typed(Process):
     def rates(self) -> Array:
         return checks.locked(self.shares / self.arrivals.mean())
 
+    @cached_property
+    def log_phases(self) -> Array:
+        """The last customer's type is independent of the stream's phase."""
+        with np.errstate(divide="ignore"):
+            remembered = np.log(self.shares) if self.persistence else np.zeros(1)
+        return (remembered[:, None] + self.arrivals.log_phases).ravel()
+
     def variance(self) -> float:
         """The variance of the interval between customers."""
         return self.arrivals.variance()
@@ -86,7 +93,7 @@ class Typed(Process):
         check_order(len(following) * len(D0), "These typed arrivals")
         if sum(self.type_count ** len(batch) for batch in marks if len(batch) > 1) > 500:
             raise UnsupportedError("The batches can be typed in over 500 ways.")
-        steps = [np.outer(following[:, k], memory[k]) for k in range(self.type_count)]
+        steps = following.T[:, :, None] * memory[:, None]
         typed = {}
         for untyped, D in marks.items():
             for batch in itertools.product(range(self.type_count), repeat=len(untyped)):

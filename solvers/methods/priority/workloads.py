@@ -115,7 +115,7 @@ class Workloads:
         """The row E[U; state]. The rest of a later type's service is one more ladder height."""
         X, _, _, workload = self.levels[k + 1]
         rests = sum((row @ law.matrix_transform(X, 2)[2] for row, law in self.blocking(k)), 0 * self.u)
-        return workload.moments(1)[1] + workload._renewed(rests) if workload else rests
+        return workload.moments(1)[1] + workload.renewed(rests) if workload else rests
 
     def mean_delay(self, k: int, served: bool) -> float | None:
         """The mean wait or sojourn; None if the error in σ would spoil it."""
