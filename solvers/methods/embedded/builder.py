@@ -51,10 +51,7 @@ def _buffered(queue: Queue, service: Distribution, capacity: int) -> BufferedQue
     if queue.servers > 1:
         raise UnsupportedError("With a buffer it takes one server.")
     form = BufferedQueue(_arrivals(queue.arrivals), service, capacity)
-    if form.arrivals.D[2:].any() and service.cdf(0):
-        raise UnsupportedError(
-            "With batches and a buffer it needs a service that is never zero, which would free a place within a batch."
-        )
+    form.arrivals.check_batches_stay(service)
     buffered.check_size(buffered.first_chain(form), capacity)
     return form
 

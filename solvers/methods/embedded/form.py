@@ -49,6 +49,11 @@ class Arrivals:
     def rate(self) -> float:
         return float(self.phases @ self.positions.sum(axis=(0, 1)))
 
+    def check_batches_stay(self, service: Distribution) -> None:
+        """Refuse a service of zero, after which a customer has left before the next of its batch comes."""
+        if self.D[2:].any() and service.cdf(0):
+            raise UnsupportedError("To count those ahead in a batch, it needs a service that is never zero.")
+
     def columns(self, types: Types) -> Array:
         """The sum of `positions` over some types, divided by the rate of these types."""
         columns = self.positions[list(types)].sum(axis=0)

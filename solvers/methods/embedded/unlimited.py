@@ -85,6 +85,7 @@ class UnlimitedChain:
         return self._far(thinned(self.found(everyone, serving), share), serving, share)
 
     def seen(self, types: Types) -> Law:
+        self._form.arrivals.check_batches_stay(self._form.service)
         return self._far(self.found(self._form.arrivals.columns(types), 0), 0, 1.0)
 
     def _far(self, near: Law, serving: int, share: float) -> Law:

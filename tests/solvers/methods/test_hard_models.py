@@ -148,6 +148,9 @@ FOUND = {
     "the counts of a stiff chain near full load": ("any_service", 5814),
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
     "a heavy tail's count near full load": ("any_service", 3130),
+    "a tail just beside a kink": ("sources", 2000577),
+    "a stiff multiplexer near full load": ("sources", 2000847),
+    "those seen behind a service of zero in a batch": ("any_service", 3000827),
     "a simulated service of zero behind an earlier type of its batch": ("priority", 2000698),
     "a Weibull tail's count at a light load": ("any_service", 1000037),
     "constant service and nearly reducible arrivals": ("constant_servers", 7343),
@@ -155,6 +158,7 @@ FOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FOUND)
 def test_what_was_found_stays_mended(name):
     assert_answered_in_full(*FOUND[name])
