@@ -10,6 +10,8 @@ from collections.abc import Callable
 Point = tuple[float, float]
 # From a good start the secant method doubles its digits every two steps, so it needs no more than these.
 _MOST_SECANTS = 8
+# A step below the first share of x is of the size of f's noise, and the next may be longer by the second factor.
+_TINY, _LONGER = 1e-12, 4
 
 
 def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: float) -> float:
@@ -20,7 +22,9 @@ def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: fl
         width, least = abs(b - a), tolerance * max(abs(a), abs(b))
         if width <= 2 * least or (a + b) / 2 in (a, b):
             return a if fa <= 0 else b
-        x = a + min(max(t, least / width), 1 - least / width) * (b - a)
+        # A step that rounding would swallow is lengthened, so that it may pass the root and close the bracket.
+        near, far = (max(least, math.ulp(end)) / width for end in (a, b))
+        x = a + min(max(t, near), 1 - far) * (b - a)
         if not min(a, b) < x < max(a, b):
             x = (a + b) / 2
         fx = f(x)
@@ -29,7 +33,8 @@ def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: fl
         else:
             c, fc, b, fb = b, fb, a, fa
         a, fa = x, fx
-        t = 0.5
+        # Where a tiny step has met only noise in f, the root is still near: halving would start from the far end.
+        t = min(0.5, _LONGER * abs((a - c) / (b - a))) if abs(a - c) < _TINY * abs(a) else 0.5
         if math.isfinite(fa + fb + fc) and fa != fc:
             xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
             if phi * phi < xi and (1 - phi) * (1 - phi) < 1 - xi:

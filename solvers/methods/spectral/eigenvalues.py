@@ -33,7 +33,9 @@ _TABLE = np.linspace(0, 1.01, 256)
 
 def all_indices(shape: tuple[int, ...]) -> Array:
     """Every k, as the columns of an array. The first is 0."""
-    return np.array(np.unravel_index(np.arange(math.prod(shape)), shape), dtype=float)
+    if len(shape) == 1:
+        return np.arange(shape[0], dtype=float)[None]
+    return np.indices(shape, dtype=float).reshape(len(shape), -1)
 
 
 def eigenvalues(form: OnOffWork, s: Array, k: Array) -> Array:
