@@ -133,6 +133,15 @@ def test_a_service_of_zero_that_frees_a_place_within_a_batch_is_left_to_the_simu
         sv.solve(sv.Queue(sv.BatchPoisson(1, [0, 1]), service, buffer=0))
 
 
+@pytest.mark.slow
+def test_a_stiff_multiplexer_near_full_load_has_the_same_tail_as_a_plain_map():
+    queue = case_of("sources", 2000847).model
+    plain = queue.replaced(arrivals=sv.MAP(queue.arrivals.D0, queue.arrivals.D1))
+    assert sv.solve(plain).waiting.ccdf(80) == pytest.approx(
+        sv.solve(queue, "spectral").waiting.ccdf(80), 1e-6
+    )
+
+
 def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():
     queue = sv.Queue(sv.Poisson(1), sv.Exponential(1), 2, patience=sv.Uniform(0, 2))
     with pytest.raises(sv.ConvergenceError, match="not solved so far"):
@@ -149,7 +158,6 @@ FOUND = {
     "geometric batches at a small buffer": ("any_service_buffer", 5572),
     "a heavy tail's count near full load": ("any_service", 3130),
     "a tail just beside a kink": ("sources", 2000577),
-    "a stiff multiplexer near full load": ("sources", 2000847),
     "those seen behind a service of zero in a batch": ("any_service", 3000827),
     "a simulated service of zero behind an earlier type of its batch": ("priority", 2000698),
     "a Weibull tail's count at a light load": ("any_service", 1000037),
