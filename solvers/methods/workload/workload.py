@@ -115,8 +115,6 @@ class Workload:
         """row (I - R(0))⁻¹."""
         return self._factors.right(row / self.u) * self.u if self.well_scaled else self._factors.left(row)
 
-    _renewed = renewed
-
     def amplification(self) -> float:
         """How much more than in M/G/1 an error in X may move the moments, as it does with long spells of overload."""
         return largest(self.renewed(self.u) / np.maximum(self.u, _UNSEEN)) * (1 - self.utilization)
