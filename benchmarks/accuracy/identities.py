@@ -49,7 +49,10 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
 
 def in_another_unit(model: Any) -> Referee:
     if isinstance(model, sv.SemiMarkovQueue):
-        other = sv.SemiMarkovQueue(model.service / _UNIT, model.arrivals.stretched(_UNIT), types=model.types)
+        # The rates of ending are differences within a row, so the rounding of the rows moves the load. That is undone.
+        service = model.service / _UNIT
+        moved = sv.SemiMarkovQueue(service, model.arrivals.stretched(_UNIT)).utilization / model.utilization
+        other = sv.SemiMarkovQueue(service, model.arrivals.stretched(_UNIT * moved), types=model.types)
     elif isinstance(model, sv.FluidQueue):
         other = sv.FluidQueue(
             model.generator / _UNIT, model.rates, model.capacity, model.buffer and model.buffer * _UNIT
