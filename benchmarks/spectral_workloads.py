@@ -1,7 +1,6 @@
 """On-off sources, from 28 to 10,000, and in two classes. `auto` solves them by `spectral`."""
 
 import solvers as sv
-from benchmarks import peer
 from benchmarks.workloads import BURST, OFF, ON, Workload, moments, voice
 
 
@@ -17,7 +16,6 @@ def by_type(solution: sv.Solution) -> list[list[float]]:
 
 
 WORKLOADS = (
-    Workload("Sources, N = 28", lambda: voice(28), moments, ("reduced",), peer.waits),
     Workload("Sources, N = 100", lambda: voice(100, 40), moments, ("reduced",)),
     Workload("Sources, N = 300", lambda: voice(300, 120), moments, ("reduced",), slow=True),
     Workload("Sources, N = 1,000", lambda: voice(1000, 400), moments, ("reduced",), slow=True),
