@@ -28,8 +28,8 @@ def by_priority(customers: Customers, rules: Rules, tie: float) -> Fates:
     now = 0
     for n, (interval, kind, work, patience) in enumerate(arrivals):
         now += interval
-        # Within a batch no time passes, so a service of zero cannot end before the servers have chosen.
-        if interval:
+        # Within a batch a patience of zero runs out, but a service of zero waits until the servers have chosen.
+        if interval or not station.has_service_due(now):
             station.advance(now)
         deadline = None if patience is None else now + patience
         station.arrive(kind * count + n, _Customer(n, now, deadline, work, since=now), now)
@@ -79,6 +79,9 @@ class _Station:
                 self._give_up(*heappop(deadlines))
             else:
                 return
+
+    def has_service_due(self, now: int) -> bool:
+        return bool(self._ends) and self._ends[0][0] - self._tie <= now
 
     def arrive(self, rank: int, customer: _Customer, now: int) -> None:
         if len(self._serving) + len(self._waiting) >= self._room:
