@@ -34,6 +34,8 @@ class Fates(NamedTuple):
     services: Array
     kinds: Array
     interruptions: Interruptions = Interruptions()
+    # How many each arrival found, where the times cannot tell: one may leave at the instant at which it is displaced.
+    found: Array | None = None
 
 
 def tie_width(services: Array, discrete: bool) -> float:

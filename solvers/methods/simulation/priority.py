@@ -66,7 +66,7 @@ class _Station:
         self._deadlines: list[tuple[int, int]] = []
         self._last_start = 0
         count = len(customers.intervals)
-        self._waits, self._services = np.zeros(count), np.zeros(count)
+        self._waits, self._services, self._found = np.zeros((3, count))
         self._kinds, self._interruptions = np.full(count, SERVED, dtype=np.int8), array("d")
 
     def advance(self, until: float) -> None:
@@ -84,7 +84,8 @@ class _Station:
         return bool(self._ends) and self._ends[0][0] - self._tie <= now
 
     def arrive(self, rank: int, customer: _Customer, now: int) -> None:
-        if len(self._serving) + len(self._waiting) >= self._room:
+        self._found[customer.number] = present = len(self._serving) + len(self._waiting)
+        if present >= self._room:
             self._kinds[customer.number] = LOST
         elif len(self._serving) < self._servers or self._displace(rank, now):
             self._start(rank, customer, now)
@@ -97,7 +98,7 @@ class _Station:
         order = np.argsort(numbers, kind="stable")
         interruptions = Interruptions(numbers[order].astype(int), begins[order] / unit, ends[order] / unit)
         self._waits[self._waits <= self._tie] = 0
-        return Fates(self._waits / unit, self._services / unit, self._kinds, interruptions)
+        return Fates(self._waits / unit, self._services / unit, self._kinds, interruptions, self._found)
 
     def _enqueue(self, rank: int, customer: _Customer) -> None:
         self._waiting[rank] = customer

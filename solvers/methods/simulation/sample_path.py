@@ -52,7 +52,8 @@ class SamplePath:
         return self._per_customer(self._stays(), self._served(types), self.discrete)
 
     def seen_on_arrival(self, types: Types) -> SampledLaw:
-        found = np.concatenate(list(self._timeline().found()), dtype=float)
+        if (found := self.fates.found) is None:
+            found = np.concatenate(list(self._timeline().found()), dtype=float)
         return self._per_customer(found, np.isin(self.types, types), True)
 
     def queue_length(self, types: Types) -> SampledLaw:
@@ -117,8 +118,8 @@ class SamplePath:
         return np.isin(self.types, types) & (self.fates.kinds == SERVED)
 
     def _stays(self) -> Array:
-        waits, services, _, (paused, begins, ends) = self.fates
-        stays = waits + services
+        paused, begins, ends = self.fates.interruptions
+        stays = self.fates.waits + self.fates.services
         np.add.at(stays, paused, ends - begins)
         return stays
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from solvers.methods.simulation.form import Customers, Rules
@@ -88,6 +88,11 @@ def assert_law(law, values, unit=1):
     in_turn=st.booleans(),
     unit=st.sampled_from([1, 0.1, 1e-9 / 3, 7e11 / 9]),
     types=st.sampled_from([(0, 1, 2), (0,), (1, 2)]),
+)
+# A patience of zero within a batch; and one that runs out as its owner is displaced.
+@example([(0, 1, 0, 0)] * 4, Rules(1, 1, "preemptive"), True, False, 1, (0,))
+@example(
+    [(0, 1, 0, 0)] * 2 + [(1, 1, 1, 0), (0, 1, 0, 0)], Rules(1, None, "preemptive"), True, False, 1, (0, 1)
 )
 def test_every_measure_is_that_of_the_stepped_queue_in_any_unit_of_time(
     rows, rules, impatient, in_turn, unit, types
