@@ -33,6 +33,9 @@ _RESOLVERS = (
 # To OmegaConf, what is kept is plain text that starts with a character of a private-use plane.
 _MARK = "\U000f0024"
 _KEPT_START = re.compile(rf"(?<!\\)\$\{{\s*({'|'.join(_KEPT)})\s*:\s*(?=.*\}})")
+# OmegaConf's references take no space within a key, so another such character stands for it.
+_SPACE = "\U000f0020"
+_PLAIN_REFERENCE = re.compile(r"(?<=\$\{)[^{}:]+(?=\})")
 _ONCE = "queuesweep_once"
 # OmegaConf takes seconds over a matrix, so it gets a longer list than this only if a reference has an index.
 _LONG_LIST = 30
@@ -88,10 +91,10 @@ class _Opaque:
         return _ONCE
 
 
-class _NumberKey(str):
-    """A key that is a number, as text: OmegaConf's references find no other."""
+class _Key(str):
+    """A number, or a key with spaces, spelt so that OmegaConf's references find it."""
 
-    number: float
+    written: Any
 
 
 class _Resolution:
@@ -117,7 +120,7 @@ class _Resolution:
         if node == "???":
             raise self._fault(key, f"has no value yet. Give one, as in {_dotted(key)}=...")
         if isinstance(node, str) and "${" in node and "${" in (node := _KEPT_START.sub(_MARK + r"\1:", node)):
-            self.texts.append((key, node))
+            self.texts.append((key, _PLAIN_REFERENCE.sub(lambda m: m[0].strip().replace(" ", _SPACE), node)))
             return f"${{{_ONCE}:{len(self.texts) - 1}}}"
         return node
 
@@ -125,7 +128,7 @@ class _Resolution:
         """Have OmegaConf resolve a text in its own place, from which relative references start."""
         key, text = self.texts[number]
         if number not in self.values:
-            name = str(key[-1]) if isinstance(parent, DictConfig) else key[-1]
+            name = _as_text(key[-1]) if isinstance(parent, DictConfig) else key[-1]
             try:
                 parent[name] = text
                 self.values[number] = parent[name]
@@ -143,6 +146,8 @@ class _Resolution:
 
     def plain(self, node: Any, key: Key) -> Any:
         """Return resolved, plain data, in which the uses of one list or mapping share it."""
+        if isinstance(node, str) and _SPACE in node:
+            node = node.replace(_SPACE, " ")
         if isinstance(node, str) and _MARK in node:
             return re.sub(rf"{_MARK}([^{_MARK}]*?)\s*\}}", r"${\1}", node).replace(_MARK, "${")
         if not isinstance(node, DictConfig | ListConfig):
@@ -151,7 +156,7 @@ class _Resolution:
             self.containers[id(node)] = node, None
             data: Any
             if isinstance(node, DictConfig):
-                data = {getattr(name, "number", name): self.plain(node[name], (*key, name)) for name in node}
+                data = {getattr(name, "written", name): self.plain(node[name], (*key, name)) for name in node}
             else:
                 data = [self.plain(node[i], (*key, i)) for i in range(len(node))]
             self.containers[id(node)] = node, data
@@ -161,6 +166,7 @@ class _Resolution:
 
     def _explained(self, error: Exception, text: str) -> str:
         reason, text = str(error).partition("\n")[0], text.replace(_MARK, "${")
+        reason, text = reason.replace(_SPACE, " "), text.replace(_SPACE, " ")
         if isinstance(error, GrammarParseError):
             return f"{text!r:.80} lacks a closing brace, or needs quotes round an argument ({reason:.80})."
         if "Recursive interpolation" in reason or "to parent node" in reason:
@@ -203,10 +209,10 @@ def _is_special(text: str) -> bool:
 
 
 def _as_text(name: Any) -> Any:
-    if isinstance(name, str):
+    if isinstance(name, str) and " " not in name:
         return name
-    text = _NumberKey(name)
-    text.number = name
+    text = _Key(str(name).replace(" ", _SPACE))
+    text.written = name
     return text
 
 

@@ -72,3 +72,8 @@ def test_axes_spans_numeric_keys_and_long_lists_come_through_as_they_are():
     assert resolve(kept | {"copy": "${matrix}"}) == kept | {"copy": kept["matrix"]}
     assert resolve(kept | {"one": "${cases.1}", "spaced": "${axis: x }"})["one"] == "d_${axis:débit}.csv"
     assert resolve({"spaced": "${axis: x }"}) == {"spaced": "${axis:x}"}
+
+
+def test_a_key_may_have_spaces():
+    config = {"my link": {"top speed": 3, "the same": "${.top speed}"}, "a": "${ my link.the same }"}
+    assert resolve(config) == {"my link": {"top speed": 3, "the same": 3}, "a": 3}
