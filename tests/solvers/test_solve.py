@@ -2,6 +2,8 @@
 
 import dataclasses
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -119,3 +121,10 @@ def test_every_method_is_listed_with_its_options():
     assert options.keys() >= {"auto", "dominant_root", "simulation", "no_wait", *papers.EXACT}
     assert all(method.checks.keys() == set(method.options) for method in METHODS)
     assert {"customers", "seed"} <= set(options["simulation"])
+
+
+def test_importing_the_library_loads_only_the_linear_algebra_of_scipy():
+    code = "import sys, scipy.linalg; before = set(sys.modules); import solvers; print(*set(sys.modules) - before)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "solvers.registry" in loaded
+    assert [name for name in loaded if name.startswith("scipy")] == []

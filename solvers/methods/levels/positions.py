@@ -5,10 +5,12 @@ one of those ahead gives up, and may give up itself. Later arrivals do not matte
 which happens with probability s, the chain has the rates T_ij s_j / s_i (Doob's transform).
 """
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from solvers.distributions.algebra import law_of
 from solvers.linalg.dense import Array, off_diagonal
@@ -32,7 +34,7 @@ class Positions:
         self._start = start[taken[-1] :: -1] if len(taken) else np.zeros((1, start.shape[1]))
 
     @staticmethod
-    def seen(found: Occupancy, weights: Array, *, virtual: bool = False) -> "Positions":
+    def seen(found: Occupancy, weights: Array, *, virtual: bool = False) -> Positions:
         """Of one who looks in each arrival phase at the rate `weights`. Only a virtual one joins a full queue."""
         logs, c = found.log_masses(weights), found.form.servers
         total = log_sum(logs)
@@ -41,14 +43,14 @@ class Positions:
         return Positions(found.form, free, start if virtual else start[:-1], virtual=virtual)
 
     @cached_property
-    def _chain(self) -> tuple[sparse.csr_array, Array]:
+    def _chain(self) -> tuple[scipy.sparse.csr_array, Array]:
         """The rates between the states, and the rates at which the observer's service starts."""
         form, (places, d) = self._form, self._start.shape
         ahead = np.arange(places - 1, 0, -1).repeat(d)
         rates = (
             _along_diagonal(form.service.moves(form.servers), places, 0)
             + _along_diagonal(form.turnover, places, 1)
-            + sparse.csr_array(
+            + scipy.sparse.csr_array(
                 (form.impatience * ahead, (np.arange(len(ahead)), np.arange(d, places * d))),
                 (places * d,) * 2,
             )
@@ -78,16 +80,18 @@ class Positions:
     def sojourn(self) -> SparsePhaseType:
         start, rates, exits, atom = self._given_served()
         v, T, h, _ = self._form.service.phases
-        begins = sparse.csr_array(exits[:, None]) @ sparse.csr_array(v[None])
-        rates = sparse.block_array([[rates, begins], [None, sparse.csr_array(off_diagonal(T))]], format="csr")
+        begins = scipy.sparse.csr_array(exits[:, None]) @ scipy.sparse.csr_array(v[None])
+        rates = scipy.sparse.block_array(
+            [[rates, begins], [None, scipy.sparse.csr_array(off_diagonal(T))]], format="csr"
+        )
         block = max(self._start.shape[1], len(v))
         return SparsePhaseType(
             np.append(start, atom * v), rates, np.append(0 * exits, h), 0.0, block, self._service_decay_rate
         )
 
-    def _given_served(self) -> tuple[Array, sparse.csr_array, Array, float]:
+    def _given_served(self) -> tuple[Array, scipy.sparse.csr_array, Array, float]:
         (rates, exits), s, served = self._chain, self._fates[0], self.served()
-        rates = sparse.diags_array(1 / s) @ rates @ sparse.diags_array(s)
+        rates = scipy.sparse.diags_array(1 / s) @ rates @ scipy.sparse.diags_array(s)
         return self._start.ravel() * s / served, rates.tocsr(), exits / s, self._free / served
 
     @property
@@ -95,6 +99,8 @@ class Positions:
         return law_of(self._form.service.phases).decay_rate()
 
 
-def _along_diagonal(block: Array, count: int, offset: int) -> sparse.csr_array:
+def _along_diagonal(block: Array, count: int, offset: int) -> scipy.sparse.csr_array:
     """A matrix of count by count blocks that has this one all along the diagonal `offset`."""
-    return sparse.kron(sparse.eye_array(count, k=offset), sparse.csr_array(block), format="csr")
+    return scipy.sparse.kron(
+        scipy.sparse.eye_array(count, k=offset), scipy.sparse.csr_array(block), format="csr"
+    )

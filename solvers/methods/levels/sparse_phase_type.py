@@ -8,13 +8,14 @@ Time is cut into stretches of a few hundred steps. After each, the phases that a
 both the cost of a step and the rate q. Once few are left, their dense exponential takes over.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+import scipy
 
 from solvers.core.law import Law, Scaled, unscaled
 from solvers.core.tolerances import UNDERFLOW
@@ -56,7 +57,13 @@ class SparsePhaseType(Law):
     """
 
     def __init__(
-        self, start: Array, rates: sparse.csr_array, exits: Array, atom: float, block: int, decay_rate: float
+        self,
+        start: Array,
+        rates: scipy.sparse.csr_array,
+        exits: Array,
+        atom: float,
+        block: int,
+        decay_rate: float,
     ) -> None:
         self._start, self._rates, self._exits, self._atom = start, rates, exits, atom
         self._block, self._decay = block, decay_rate
@@ -73,7 +80,7 @@ class SparsePhaseType(Law):
         return float(self._start @ column)
 
     @cached_property
-    def _factors(self) -> sparse.linalg.SuperLU:
+    def _factors(self) -> scipy.sparse.linalg.SuperLU:
         return factorised(self._rates, self._exits)
 
     def _tail(self, x: Array) -> Scaled:
@@ -134,7 +141,9 @@ class SparsePhaseType(Law):
         length = min(_FIRST_STRETCH * 2.0 ** min(len(self._stretches), 9), _LONGEST_STRETCH)
         # The Poisson weights beyond this many steps sum to less than 1e-18.
         weights = _poisson(np.array([length]), int(length + 9 * math.sqrt(length) + 20))[0]
-        step = ((self._rates[-n:, -n:] + sparse.diags_array(rate - self._leaving[-n:])) / rate).T.tocsr()
+        step = (
+            (self._rates[-n:, -n:] + scipy.sparse.diags_array(rate - self._leaving[-n:])) / rate
+        ).T.tocsr()
         readers, readings = np.array([np.ones(n), self._exits[-n:]]), np.zeros((len(weights), 3))
         x, final = state.x, np.zeros(n)
         for i, weight in enumerate(weights):
@@ -164,13 +173,17 @@ class SparsePhaseType(Law):
         return MatrixExponential.derived(x, Absorption(T, exits, markovian=True), 0.0)
 
 
-def factorised(rates: sparse.csr_array, exits: Array, *, reorder: bool = False) -> sparse.linalg.SuperLU:
+def factorised(
+    rates: scipy.sparse.csr_array, exits: Array, *, reorder: bool = False
+) -> scipy.sparse.linalg.SuperLU:
     """The factors of -T. Every pivot is on the diagonal, so the solves add only positive terms.
 
     `reorder` saves work unless T is block triangular.
     """
-    A = sparse.diags_array(rates.sum(axis=1) + exits) - rates
-    return splu(A.tocsc(), "MMD_AT_PLUS_A" if reorder else "NATURAL", 0, options={"SymmetricMode": True})
+    A = scipy.sparse.diags_array(rates.sum(axis=1) + exits) - rates
+    return scipy.sparse.linalg.splu(
+        A.tocsc(), "MMD_AT_PLUS_A" if reorder else "NATURAL", 0, options={"SymmetricMode": True}
+    )
 
 
 def _read_dense(law: MatrixExponential, t: Array, column: int) -> Scaled:

@@ -13,7 +13,7 @@ does at the real part. A step falls apart by columns in the eigenbasis, as in `t
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
@@ -139,7 +139,7 @@ def lumped(Q: Array, jobs: Jobs, log_phases: Array) -> tuple[Passage, Array]:
         # Numbered as they first appear, the blocks keep the order of a banded chain.
         blocks = firsts.argsort().argsort()[blocks.ravel()]
     firsts, members = np.sort(firsts), np.eye(count)[blocks]
-    logs = np.array([logsumexp(log_phases[blocks == b]) for b in range(count)]) / 2
+    logs = np.array([scipy.special.logsumexp(log_phases[blocks == b]) for b in range(count)]) / 2
 
     def scaled(D: Array) -> Array:
         return D * np.exp(np.subtract.outer(logs, logs), where=D != 0, out=np.zeros_like(D))

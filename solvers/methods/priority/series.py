@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import erfc
+import scipy
 
 from solvers.core.tolerances import SAME_TIME
 from solvers.linalg.dense import Array
@@ -126,7 +126,7 @@ class Series:
         """The transform of the values at x, x ± 1, x ± 2, ..., from so many harmonics on each side."""
         harmonics = range(-count, count + 1)
         h = np.array(harmonics)
-        taper = np.where(h == 0, 1, erfc(_TAPER_REACH * (2 * np.abs(h) / (count + 1) - 1)) / 2)
+        taper = np.where(h == 0, 1, scipy.special.erfc(_TAPER_REACH * (2 * np.abs(h) / (count + 1) - 1)) / 2)
         return (taper * np.exp(2j * math.pi * h * (x % 1))) @ self._remainder(line, harmonics)
 
     def _inverted(

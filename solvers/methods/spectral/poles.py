@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from solvers.linalg.dense import EPS, Array
 from solvers.linalg.roots import crossing
@@ -94,8 +94,12 @@ def _weights(form: OnOffWork, k: Array, z: float) -> Array:
             angles(sources, J[c]),
             sources.size - k[c],
         )
-        logs += gammaln(sources.size + 1) - gammaln(k[c] + 1) - gammaln(rest + 1)
-        logs += xlogy(k[c], np.sin(angle) ** 2) + xlogy(rest, np.cos(angle) ** 2)
+        logs += (
+            scipy.special.gammaln(sources.size + 1)
+            - scipy.special.gammaln(k[c] + 1)
+            - scipy.special.gammaln(rest + 1)
+        )
+        logs += scipy.special.xlogy(k[c], np.sin(angle) ** 2) + scipy.special.xlogy(rest, np.cos(angle) ** 2)
     return np.exp(logs)
 
 

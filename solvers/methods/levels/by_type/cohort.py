@@ -9,8 +9,10 @@ k others ahead in the system. As k only falls, one sparse system gives each x_k 
 The queue is then x_c; and at one server the whole system is x_0. Without a buffer b does not matter.
 """
 
+from __future__ import annotations
+
 import numpy as np
-from scipy import sparse
+import scipy
 
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array, kron
@@ -68,7 +70,7 @@ def _pairs(room: int, both: bool) -> tuple[Array, Array]:
     return a, total - a
 
 
-def _rates(form: Station, typed: Arrivals, a: Array, b: Array) -> sparse.csr_array:
+def _rates(form: Station, typed: Arrivals, a: Array, b: Array) -> scipy.sparse.csr_array:
     """The transitions that leave the number ahead as it is."""
     d, room = form.order // len(typed.D0), int((a + b).max())
     numbers = np.zeros((room + 1, room + 1), dtype=int)
@@ -83,11 +85,11 @@ def _rates(form: Station, typed: Arrivals, a: Array, b: Array) -> sparse.csr_arr
         (b, numbers[a, b - 1], gives_up),
     ]
     rates = sum(
-        sparse.kron(
-            sparse.csr_array((1.0 * weights, (numbers[a, b], to)), (len(a),) * 2),
-            sparse.csr_array(block),
+        scipy.sparse.kron(
+            scipy.sparse.csr_array((1.0 * weights, (numbers[a, b], to)), (len(a),) * 2),
+            scipy.sparse.csr_array(block),
             "csr",
         )
         for weights, to, block in moves
     )
-    return sparse.csr_array(sparse.triu(rates, 1) + sparse.tril(rates, -1))
+    return scipy.sparse.csr_array(scipy.sparse.triu(rates, 1) + scipy.sparse.tril(rates, -1))
