@@ -200,7 +200,7 @@ class CaseDrawer(Drawer):
         queue = sv.Queue(
             arrivals, service, load=self.load, priority=self._pick("preemptive", "nonpreemptive")
         )
-        return self._case(queue, TIMES, depth=PRIORITY_DEPTH)
+        return self._case(queue, (*TIMES, "queue_length", "number_waiting"), depth=PRIORITY_DEPTH)
 
     def fluid(self) -> Case:
         """A fluid queue, with or without a buffer, and perhaps with a state whose rate is the capacity."""
