@@ -1,6 +1,6 @@
 """What the customers of some types experience. Each part is computed when it is first asked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -72,7 +72,7 @@ class Customers:
     def backlog(self) -> Law:
         """The unfinished work of these customers at a random time, at one server, in the unit of `service`."""
         model = self._attempts.model
-        if "servers" in model.features():
+        if "servers" in self._attempts.features:
             raise UnsupportedError("The backlog is defined for one server. Use queue_length or waiting.")
         law = self._law("backlog")
         return law if model.speed == 1 else law._times(model.speed) or ScaledLaw(law, model.speed)
@@ -113,7 +113,7 @@ class Customers:
         return self._halfwidth("served_within", t)
 
     def _is_certain(self, share: str) -> bool:
-        return share in _SHARES and _SHARES[share][0].isdisjoint(self._attempts.model.features())
+        return share in _SHARES and _SHARES[share][0].isdisjoint(self._attempts.features)
 
     def _fraction(self, name: str) -> float:
         if self._is_certain(name):
@@ -149,7 +149,7 @@ class Customers:
         if not self._rate:
             return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
         # Those who give up are in the queue too, but in neither the wait nor the sojourn.
-        if not attempts.method.exact or "patience" in attempts.model.features():
+        if not attempts.method.exact or "patience" in attempts.features:
             return self._law(quantity)
         if quantity not in attempts.first.laws:
             return self._backed(MeanOnly(by_little, attempts.refusal(quantity)), quantity)
@@ -173,7 +173,7 @@ class Customers:
                 raise UnsupportedError(f"There is no {quantity} law. {self._attempts.refusal(quantity)}")
             law = first.laws[quantity](self._types)
         except (UnsupportedError, ConvergenceError):
-            for law in self._others(quantity):
+            for law in self._attempts.other_laws(quantity, self._types):
                 return self._backed(law, quantity)
             raise
         return self._backed(law, quantity)
@@ -181,15 +181,4 @@ class Customers:
     def _backed(self, law: Law, quantity: str) -> Law:
         if isinstance(law, Distribution) or not self._attempts.automatic:
             return law
-        return FallbackLaw(law, partial(self._others, quantity))
-
-    def _others(self, quantity: str) -> Iterator[Law]:
-        for i, outcome in enumerate(self._attempts.others()):
-            try:
-                if quantity in outcome.laws:
-                    key = (i, quantity, self._types)
-                    if key not in self._attempts.laws:
-                        self._attempts.laws[key] = outcome.laws[quantity](self._types)
-                    yield self._attempts.laws[key]
-            except (UnsupportedError, ConvergenceError):
-                continue
+        return FallbackLaw(law, partial(self._attempts.other_laws, quantity, self._types))

@@ -1,5 +1,6 @@
 """Matching methods to a model's forms, and turning from one method to the next."""
 
+from collections import deque
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from solvers.core.law import Law
 from solvers.core.method import Method
-from solvers.core.outcome import Outcome
+from solvers.core.outcome import Outcome, Types
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.models.model import Model
 from solvers.models.nearby import nearby
@@ -17,31 +18,47 @@ _APPROXIMATE = {method.name for method in METHODS if not method.exact}
 
 
 class Attempts:
-    """The solves of one model: the first that succeeds and, under `auto`, the others when they are needed."""
+    """The solves of one model: the first that succeeds and, under `auto`, the others when they are needed.
+
+    Nothing that this holds refers back to it, so a solution's memory is freed as soon as the solution is dropped.
+    """
 
     def __init__(self, model: Model, name: str, options: dict[str, Any]) -> None:
         self.model, self.name, self.options, self.automatic = model, name, options, name == "auto"
-        self.laws: dict[Any, Law] = {}
         self._forms = Forms(model)
+        self.features = self._forms.features
+        self._laws: dict[tuple[int, str, Types], Law] = {}
         self._errors: dict[str, Exception] = {}
         self._later: list[Outcome] = []
-        self._remaining = self._solves()
-        try:
-            self.method, self.first = next(self._remaining)
-        except StopIteration:
-            raise self._failure() from None
+        self._untried = deque(
+            [m for m in METHODS if (m.exact and m.automatic if self.automatic else m.name == name)]
+        )
+        self._put_off: list[Method] = []
+        if not (solved := self._next_solve()):
+            raise self._failure()
+        self.method, self.first = solved
 
     def others(self) -> Iterator[Outcome]:
         """The outcomes of the other exact methods, each solved when it is first reached."""
         reached = 0
         while self.automatic:
             if reached == len(self._later):
-                solved = next(self._remaining, None)
-                if solved is None:
+                if not (solved := self._next_solve()):
                     return
                 self._later.append(solved[1])
             yield self._later[reached]
             reached += 1
+
+    def other_laws(self, quantity: str, types: Types) -> Iterator[Law]:
+        """One law, by each of the other exact methods that gives it."""
+        for i, outcome in enumerate(self.others()):
+            try:
+                if quantity in outcome.laws:
+                    if (key := (i, quantity, types)) not in self._laws:
+                        self._laws[key] = outcome.laws[quantity](types)
+                    yield self._laws[key]
+            except (UnsupportedError, ConvergenceError):
+                continue
 
     def refusal(self, part: str) -> str:
         """The end of a message about a part of the solution that the method does not give."""
@@ -49,10 +66,9 @@ class Attempts:
             return "No exact method gives it for this model. Try method='simulation'."
         return f"Method {self.name!r} does not give {part}. Try method='auto'."
 
-    def _solves(self) -> Iterator[tuple[Method, Outcome]]:
-        rows = [m for m in METHODS if (m.exact and m.automatic if self.automatic else m.name == self.name)]
-        first_round = len(rows)
-        for i, method in enumerate(rows):
+    def _next_solve(self) -> tuple[Method, Outcome] | None:
+        while self._untried:
+            method = self._untried.popleft()
             if method.form not in self._forms:
                 continue
             if foreign := self._forms.foreign_features(method.form):
@@ -64,20 +80,25 @@ class Attempts:
                 continue
             try:
                 form = self._forms[method.form]
-                if self.automatic and i < first_round and method.poor_for and method.poor_for(form):
-                    rows.append(method)
+                if (
+                    self.automatic
+                    and method not in self._put_off
+                    and method.poor_for
+                    and method.poor_for(form)
+                ):
+                    self._put_off.append(method)
+                    self._untried.append(method)
                     continue
-                outcome = _run(method, form, self.options)
+                return method, _run(method, form, self.options)
             except (UnsupportedError, ConvergenceError) as error:
                 if not isinstance(self._errors.get(method.name), ConvergenceError):
-                    self._errors[method.name] = error
-            else:
-                yield method, outcome
+                    self._errors[method.name] = error.with_traceback(None)
+        return None
 
     def _failure(self) -> Exception:
         unconverged = any(isinstance(error, ConvergenceError) for error in self._errors.values())
         if self.automatic:
-            features = ", ".join(self.model.features().values())
+            features = ", ".join(self.features.values())
             has = f", which has {features}" if features else ""
             reasons = {str(error): name for name, error in reversed(self._errors.items())}
             nearest = "" if unconverged else next(_nearest(self.model), "")

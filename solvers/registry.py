@@ -47,7 +47,7 @@ class Forms:
     """The forms of one model, each built once. No builder sees a feature that it does not take."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._features = model.at_unit_speed(), model.features()
+        self._model, self.features = model.at_unit_speed(), model.features()
         self._builders = _builders(type(model), model.discrete)  # type: ignore[arg-type]
         self._built: dict[type, Any] = {}
 
@@ -60,7 +60,7 @@ class Forms:
         builder = self._builders[form]
         if builder.source in self._builders:
             return self.foreign_features(builder.source)
-        return [words for feature, words in self._features.items() if feature not in builder.takes]
+        return [words for feature, words in self.features.items() if feature not in builder.takes]
 
     def __getitem__(self, form: type) -> Any:
         if form not in self._built:

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.core.tolerances import TYPED as TYPED
 from solvers.errors import InvalidModelError
-from solvers.linalg.dense import EPS, Array, largest, off_diagonal, smallest
+from solvers.linalg.dense import EPS, Array, off_diagonal, smallest
 from solvers.linalg.graph import reachable
 
 
@@ -88,9 +88,10 @@ def array(value: Any, name: str, shape: tuple[int | None, ...], *, signed: bool 
     ):
         need = f"have shape {shape}".replace("None", "n") if any(shape) else f"be {kind}"
         raise InvalidModelError(f"{name} has shape {A.shape}, but it must {need}.")
-    if not largest(A) < math.inf:
+    least = smallest(A)
+    if not -math.inf < least <= A.item(A.argmax()) < math.inf:
         _refuse(A, ~np.isfinite(A), name, "every entry must be finite")
-    if not signed and smallest(A) < 0:
+    if not signed and least < 0:
         _refuse(A, A < 0, name, "no entry may be negative")
     return locked(A)
 
@@ -115,9 +116,10 @@ def rates(value: Any, name: str) -> Array:
 def probabilities(value: Any, name: str, length: int | None = None) -> Array:
     """A vector of probabilities that sum to 1."""
     p = array(value, name, (length,))
-    if not abs(p.sum() - 1) <= TYPED:
-        raise InvalidModelError(f"{name} sums to {p.sum():.8g}, but probabilities must sum to 1.")
-    return locked(p / p.sum())
+    total = float(np.add.reduce(p))
+    if not abs(total - 1) <= TYPED:
+        raise InvalidModelError(f"{name} sums to {total:.8g}, but probabilities must sum to 1.")
+    return locked(p / total)
 
 
 def unit_rows(P: Array, name: str) -> Array:
@@ -188,7 +190,7 @@ def type_numbers(value: Any, length: int) -> Array:
 
 def locked(A: Array) -> Array:
     """The same array, made read-only."""
-    A.flags.writeable = False
+    A.setflags(write=False)
     return A
 
 

@@ -24,7 +24,7 @@ class Frozen:
         for value in attributes.values():
             for item in value if type(value) is tuple else (value,):
                 if type(item) is np.ndarray:
-                    item.flags.writeable = False
+                    item.setflags(write=False)
         self.__dict__.update(attributes)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -52,6 +52,8 @@ class Frozen:
 
 
 def _hashable(value: Any) -> Hashable:
+    if type(value) in (float, int):
+        return value
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
     if isinstance(value, Mapping):

@@ -98,15 +98,19 @@ class Queue(Model):
             _check_in_step(process, serving)
 
     def features(self) -> dict[Feature, str]:
-        present: dict[Feature, str | bool] = {
-            "servers": self.servers > 1 and f"{self.servers} servers",
-            "buffer": self.buffer is not None and "a buffer",
-            "patience": self.patience is not None and "patience",
-            # With one type, a priority changes nothing.
-            "priority": self.priority is not None and len(self.rates) > 1 and "priority",
-            "batches": self.arrivals.batched() and "batches",
-        }
-        return {feature: str(words) for feature, words in present.items() if words} | super().features()
+        present: dict[Feature, str] = {}
+        if self.servers > 1:
+            present["servers"] = f"{self.servers} servers"
+        if self.buffer is not None:
+            present["buffer"] = "a buffer"
+        if self.patience is not None:
+            present["patience"] = "patience"
+        # With one type, a priority changes nothing.
+        if self.priority is not None and len(self.rates) > 1:
+            present["priority"] = "priority"
+        if self.arrivals.batched():
+            present["batches"] = "batches"
+        return present | super().features()
 
     def at_unit_speed(self) -> "Queue":
         if self.speed == 1:

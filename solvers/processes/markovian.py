@@ -88,7 +88,9 @@ class MarkedMAP(Process):
     def stretched(self, factor: float) -> Process:
         D0, marks = self._view
         view = Markovian(D0 / factor, {batch: D / factor for batch, D in marks.items()})
-        return self.unchecked(view, self.log_phases)
+        process = self.unchecked(view, self.log_phases)
+        process._set(rates=self.rates / factor)
+        return process
 
     @classmethod
     def unchecked(cls, view: Markovian, log_phases: Array) -> Self:

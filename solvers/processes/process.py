@@ -116,7 +116,7 @@ class Process(Frozen, ABC):
 
     def mean(self) -> float:
         """The mean interval between customers, the zeros within a batch included."""
-        return 1 / float(self.rates.sum())
+        return 1 / float(np.add.reduce(self.rates))
 
     def variance(self) -> float:
         """The variance of the interval between customers."""

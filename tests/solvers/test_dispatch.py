@@ -1,5 +1,8 @@
 """No method ignores a feature of a queue, and a refusal leads to something that works."""
 
+import gc
+import weakref
+
 import pytest
 
 import solvers as sv
@@ -69,3 +72,15 @@ def test_under_priority_the_first_unstable_type_is_named():
     three = sv.with_types(sv.Poisson(1.5), [0.4, 0.4, 0.2])
     with pytest.raises(sv.UnstableQueueError, match="Type 1 is not stable"):
         sv.Queue(three, sv.Exponential(1), priority="nonpreemptive")
+
+
+def test_a_dropped_solution_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        solution = sv.solve(sv.Queue(sv.correlated_arrivals(1, 4, 0.5), sv.Erlang(2, 0.5)))
+        solution.waiting.ccdf(3)
+        attempts = weakref.ref(solution._attempts)
+        del solution
+        assert attempts() is None
+    finally:
+        gc.enable()
