@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from solvers.core.law import Law, Scaled, scaled_sum, unscaled
-from solvers.core.tolerances import SAME_TIME, SAME_VALUE
+from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.algebra import in_series, law_of
+from solvers.distributions.atoms import merged
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.convolution import Function, Term, convolved, term
 from solvers.distributions.discrete import DiscretePhaseType
@@ -164,12 +165,8 @@ class Sum(Distribution):
                 f"This sum takes over {MOST_ATOMS:,} values. Use Empirical on draws from it."
             )
         values = np.add.outer(list(first), list(second)).ravel()
-        masses, order = np.outer(list(first.values()), list(second.values())).ravel(), values.argsort()
-        values = values[order]
-        starts = np.flatnonzero(np.diff(values, prepend=-math.inf) > SAME_TIME * values)
-        return dict(
-            zip(values[starts].tolist(), np.add.reduceat(masses[order], starts).tolist(), strict=True)
-        )
+        sums = merged(values, np.outer(list(first.values()), list(second.values())).ravel())
+        return dict(zip(sums.values.tolist(), sums.masses.tolist(), strict=True))
 
     def atoms(self) -> dict[float, float]:
         return self._atoms

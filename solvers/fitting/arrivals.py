@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from solvers.core import checks
 from solvers.distributions.gamma import Erlang
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.fitting.baum_welch import Estimate, from_labels, improve, side_by_side
+from solvers.fitting.baum_welch import Estimate, from_labels, improve, moving_sum, side_by_side
 from solvers.linalg.dense import Array
 from solvers.linalg.stationary import stationary
 from solvers.processes.semi_markov import SemiMarkov
@@ -130,8 +130,7 @@ def _starts(
 
 def _labels(x: Array, states: int, regimes: int, window: int) -> NDArray[np.int64]:
     """Sort the intervals into regimes by their moving average, and within a regime by their own length."""
-    totals = np.cumsum(np.pad(x, ((window + 1) // 2, window // 2), mode="wrap"))
-    by_rate = np.argsort(totals[window:] - totals[:-window], kind="stable")
+    by_rate = np.argsort(moving_sum(x, window), kind="stable")
     labels = np.empty(len(x), dtype=np.int64)
     for own in np.array_split(np.arange(states), regimes):
         members = by_rate[own[0] * len(x) // states : (own[-1] + 1) * len(x) // states]

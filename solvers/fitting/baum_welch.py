@@ -67,6 +67,12 @@ def _features(intervals: Array, classes: NDArray[np.int64] | None) -> Iterator[A
         yield from (classes == c for c in range(classes.max() + 1))
 
 
+def moving_sum(x: Array, window: int) -> Array:
+    """Return the sum over a window round each place on the ring, by which a first guess tells states apart."""
+    totals = np.cumsum(np.pad(x, ((window + 1) // 2, window // 2), mode="wrap"))
+    return totals[window:] - totals[:-window]
+
+
 def from_labels(
     intervals: Array,
     labels: NDArray[np.int64],

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.fitting.batches import Batches
-from solvers.fitting.baum_welch import from_labels, improve, side_by_side
+from solvers.fitting.baum_welch import from_labels, improve, moving_sum, side_by_side
 from solvers.fitting.hidden_chain import HiddenChain, Integers
 from solvers.linalg.dense import Array
 from solvers.methods.simulation.recursions import one_server
@@ -79,7 +79,7 @@ def _by_load(batches: Batches, plan: Plan) -> Integers:
     first, owned = np.zeros(count, dtype=np.int64), np.full(count, plan.states)
     for depth, window in enumerate(plan.windows):
         window = max(1, min(window, count // (2 * plan.states)))
-        load = _moving_sum(batches.work, window) / _moving_sum(batches.intervals, window)
+        load = moving_sum(batches.work, window) / moving_sum(batches.intervals, window)
         parts = np.round(owned ** (1 / (len(plan.windows) - depth))).astype(np.int64)
         part = (parts * _ranks(first, load)).astype(np.int64)
         first, owned = first + part * owned // parts, (part + 1) * owned // parts - part * owned // parts
@@ -111,8 +111,3 @@ def _ranks(groups: Integers, values: Array) -> Array:
     places = np.empty(len(values))
     places[order] = np.arange(len(values))
     return (places + 0.5 - (np.cumsum(sizes) - sizes)[groups]) / sizes[groups]
-
-
-def _moving_sum(x: Array, window: int) -> Array:
-    totals = np.cumsum(np.pad(x, ((window + 1) // 2, window // 2), mode="wrap"))
-    return totals[window:] - totals[:-window]

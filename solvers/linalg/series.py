@@ -61,14 +61,14 @@ def of_constant(X: Array, time: float, count: int) -> Array:
     stack, series = F * scales[:, None, None], scales / factorials(count)
     if doublings <= 10:
         return of_copies(stack, series, 2**doublings)
-    # A slow state's diagonal is 1 less a trifle, whose rounding would double with every step: carry the trifle.
+    # A slow state's diagonal is near 1, and its rounding would double with every step. So it is kept less 1.
     less_identity = powers[1] + powers[2] / 2 + powers[3] / 6 + (parts[2, 0] @ fourth + parts[1, 0]) @ fourth
-    trifle = less_identity.diagonal()
+    offset = less_identity.diagonal()
     for _ in range(doublings):
         others = off_diagonal(stack[0])
-        trifle = trifle * (2 + trifle) + (others * others.T).sum(axis=1)
+        offset = offset * (2 + offset) + (others * others.T).sum(axis=1)
         stack, series = of_sum(stack, stack, series), np.convolve(series, series)[: count + 1]
-        diagonal = np.where(trifle > -0.5, 1 + trifle, stack[0].diagonal())
+        diagonal = np.where(offset > -0.5, 1 + offset, stack[0].diagonal())
         np.fill_diagonal(stack[0], diagonal)
     return stack
 

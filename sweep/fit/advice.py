@@ -12,6 +12,8 @@ _FIT_FACTOR, _HALVES_FACTOR = 1.5, 3.0
 _FEW_ARRIVALS = 1000
 # The share of a trace's duration, or of its work, from which a single arrival is worth naming.
 _OUTLIER = 0.1
+# A pause is so many times the next longest interval. Nights and weekends come more than once.
+_STANDS_OUT = 3
 # The share of the arrivals from which batches are worth naming.
 _TIED = 0.05
 # Below this variability, intervals or sizes may be steadier than the Erlang laws of a fit.
@@ -25,9 +27,8 @@ def on_trace(traffic: Traffic) -> list[str]:
         few = f"{len(intervals):,} intervals are too few to show how bursty the traffic is. Use thousands."
         return [few, *_on_changing_rate(traffic)]
     found = _on_changing_rate(traffic)
-    if (longest := intervals.max() / intervals.sum()) > _OUTLIER and intervals.max() > 3 * np.partition(
-        intervals, -2
-    )[-2]:
+    second, longest = np.partition(intervals, -2)[-2:] / intervals.sum()
+    if longest > max(_OUTLIER, _STANDS_OUT * second):
         found.append(
             f"Interval {intervals.argmax() + 1:,} alone is {longest:.0%} of the trace's duration, and lowers "
             "the rate by as much. If the recording was paused there, use one side of it, as --busiest does."

@@ -105,9 +105,8 @@ def poisson_model(traffic: Traffic, several_servers: bool) -> tuple[Any, Any]:
     arrivals, mean = solvers.Poisson(1 / traffic.intervals.mean()), float(traffic.sizes.mean())
     if several_servers:
         return arrivals, solvers.Exponential(mean)
-    return arrivals, solvers.Empirical(traffic.sizes) if np.ptp(traffic.sizes) else solvers.Deterministic(
-        mean
-    )
+    sizes = solvers.Empirical(traffic.sizes) if np.ptp(traffic.sizes) else solvers.Deterministic(mean)
+    return arrivals, sizes
 
 
 def _figures(queue: solvers.Queue, method: str) -> list[float]:

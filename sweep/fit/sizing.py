@@ -10,7 +10,8 @@ from sweep.fit.traffic import Traffic
 
 # The factor between the fit's capacity and the replay's that is worth a warning. One server more never is.
 _APART = 1.2
-# A speed is rounded up to four digits, so that the printed one suffices. Nine digits of it are exact.
+# A speed is rounded up to four digits, so that the printed one suffices. The search's error, in the ninth,
+# is rounded away first.
 _SHOWN, _EXACT = Context(prec=4, rounding=ROUND_CEILING), Context(prec=8)
 
 

@@ -31,7 +31,7 @@ def read_matrix(
     Parameters
     ----------
     path
-        A .npy, .npz, .mat, text or CSV file, which may be gzipped.
+        A .npy, .npz, .mat, text or CSV file, which may be packed by gzip, bzip2 or xz.
     name
         The array to take from a .npz or .mat file that holds several.
     decimal

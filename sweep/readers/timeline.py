@@ -25,6 +25,10 @@ PER_SECOND = {"ns": 1e9, "µs": 1e6, "ms": 1e3, "s": 1.0, "min": 1 / 60, "h": 1 
 _EPOCH_SECONDS, _SPREADSHEET_DAYS = (6e8, 4e9), (30_000, 60_000)
 # Intervals go up and down: the rarer direction has at least this share of the steps.
 _RARER_SHARE = 0.2
+# So many rises with no fall are no chance, whatever the header says.
+_MANY_RISES = 20
+# Epoch times differ by less than this share of their size: some years.
+_EPOCH_SPREAD = 0.1
 
 
 @dataclass
@@ -144,14 +148,14 @@ def _likely_kind(values: Array, named: str | None, records: Records, is_own: boo
     """Go by the name; else values that go up and down with no steady drift are intervals."""
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if named == "intervals" and rises >= 20 and not falls:
+    if named == "intervals" and rises >= _MANY_RISES and not falls:
         raise SweepError(
             f"{records.place(records.first_row)}: the header speaks of intervals, but the values only rise, "
             "as timestamps do. Set the option kind to 'timestamps' or 'intervals'."
         )
     if named or is_own:
         return named or "timestamps"
-    if values.min() > EPOCH and np.ptp(values) < 0.1 * values.min():
+    if values.min() > EPOCH and np.ptp(values) < _EPOCH_SPREAD * values.min():
         return "timestamps"
     if rises + falls == 0:
         return "intervals"

@@ -37,8 +37,6 @@ class Reading:
         Their units where the file gives them, and the name of the column of sizes.
     source
         A phrase that says what was read.
-    tick
-        The step of the clock, if it is coarse enough to matter to a queue.
     notes
         Sentences on what the reader did: lines skipped, times sorted, counts spread.
     advice
@@ -51,7 +49,6 @@ class Reading:
     sizes: Array | None = None
     size_name: str | None = None
     size_unit: str | None = None
-    tick: float | None = None
     notes: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
 
@@ -194,9 +191,7 @@ def _reading(records: Records, chosen: Choice, line: Timeline, notes: list[str])
     remarks = [advice.on_clock(intervals, tick, line.unit)] if tick else []
     remarks += advice.on_columns(records, chosen) + advice.on_units(size_unit, line.unit)
     said = (tuple(f"{records.path}: {sentence}" for sentence in part) for part in (notes, remarks))
-    return Reading(
-        intervals, line.unit, _source(records, chosen, line), sizes, size_name, size_unit, tick, *said
-    )
+    return Reading(intervals, line.unit, _source(records, chosen, line), sizes, size_name, size_unit, *said)
 
 
 def _source(records: Records, chosen: Choice, line: Timeline) -> str:

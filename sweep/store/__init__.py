@@ -27,9 +27,13 @@ def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
 
     Examples
     --------
-    >>> open_store("nowhere.zarr")
-    Traceback (most recent call last):
-    sweep.errors.SweepError: There is no store at nowhere.zarr. ...
+    >>> import sweep, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     settings = ["grid.sources=8,28", "cluster=serial", f"output={folder}/voice.zarr"]
+    ...     _ = sweep.run("voice_mux", settings, progress=False)
+    ...     means = open_store(f"{folder}/voice.zarr").waiting_mean.load()
+    >>> round(means.sel(sources=28, erlang_order=20).item(), 6)
+    1.004764
     """
     folder = Path(path).expanduser()
     try:

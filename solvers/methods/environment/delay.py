@@ -52,7 +52,7 @@ class Levels:
 
 
 class EnvironmentDelay(Law):
-    """The wait, or with `own_service` the sojourn. of a customer who finds the states with the law `seen`.
+    """The wait, or with `own_service` the sojourn, of a customer who finds the states with the law `seen`.
 
     `lengths` is the law of the queue length.
     """

@@ -15,7 +15,10 @@ from sweep.variables import QUANTITIES
 
 # The measures that trace a tail, best first.
 TAILS = ("ccdf", "logccdf", "iccdf", "cdf", "icdf")
+# The scale ends here, or three decades below the highest end of a line if that is lower.
 DEEPEST = 1e-15
+# Closer to 1 than this, what a cdf lacks of 1 is rounding.
+_LAST_CDF = 1 - 1e-12
 _ASYMPTOTE: line_styles.LineStyle = {"linestyle": ":", "linewidth": 1.1}
 
 
@@ -101,7 +104,7 @@ def _points(data: xr.Dataset, result: Result) -> tuple[np.ndarray, np.ndarray]:
     if result.statistic == "logccdf":
         p = np.exp(p)
     elif result.statistic in ("cdf", "icdf"):
-        p = np.where(p < 1 - 1e-12, 1 - p, np.nan)  # Closer to 1, what is left is rounding.
+        p = np.where(p < _LAST_CDF, 1 - p, np.nan)
     return x, np.where((p > 0) & np.isfinite(x), p, np.nan)
 
 
