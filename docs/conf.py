@@ -1,5 +1,7 @@
 """Settings of Sphinx. It builds from the repository's root, so a link means the same on the site as in a clone."""
 
+import inspect
+import pkgutil
 import re
 
 from sphinx.application import Sphinx
@@ -13,6 +15,8 @@ exclude_patterns = [".*", "**/.*", "build", "results"]
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
+# Docstrings quote strings and flags, which must stay as they are typed.
+smartquotes = False
 # The notebooks are saved with their figures, and the tests run them.
 nb_execution_mode = "off"
 
@@ -32,6 +36,31 @@ html_copy_source = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
+# What follows the name in a class's directive: () hides a constructor that users do not call.
+CLASS_OPTIONS = {
+    "Law": "()\n   :members:",
+    "MatrixExponential": "\n   :members: exponentials",
+    "Process": "()\n   :members: mean, variance, autocorrelation, to_map",
+    "Solution": "()\n   :members:\n   :inherited-members:",
+    "TrafficFit": "()",
+}
+
+
+def directive(name: str) -> str:
+    """The line that has Sphinx show the docstring of this dotted name."""
+    item = pkgutil.resolve_name(name)
+    kind = (
+        "function" if not inspect.isclass(item) else "exception" if issubclass(item, Exception) else "class"
+    )
+    return f".. auto{kind}:: {name}{CLASS_OPTIONS.get(item.__name__, '')}\n"
+
+
+def with_docstrings(table: re.Match[str]) -> str:
+    """A table of the reference, followed by the docstrings of the names in its first column."""
+    cells = re.findall(r"^\|([^|]*)", table[0], re.MULTILINE)
+    directives = map(directive, re.findall(r"`([\w.]+)`", "".join(cells)))
+    return f"{table[0]}\n```{{eval-rst}}\n{''.join(directives)}```\n"
+
 
 def sidebar(readme: str) -> str:
     """A toctree for each row of the README's table of pages, so that the pages are listed once, in plain Markdown."""
@@ -49,8 +78,8 @@ def methods() -> str:
     for name in sorted({method.name for method in METHODS}):
         sections.append(f"\n## `{name}`\n")
         for run in dict.fromkeys(method.run for method in METHODS if method.name == name):
-            directive = f".. autofunction:: {run.__module__}.{run.__name__}\n   :no-index:"
-            sections.append(f"\n```{{eval-rst}}\n{directive}\n```\n")
+            line = f".. autofunction:: {run.__module__}.{run.__name__}\n   :no-index:"
+            sections.append(f"\n```{{eval-rst}}\n{line}\n```\n")
     return "".join(sections)
 
 
@@ -60,6 +89,8 @@ def complete(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += sidebar(source[0])
     elif page == "docs/reference/methods":
         source[0] += methods()
+    elif page.startswith("docs/reference/"):
+        source[0] = re.sub(r"(?:^\|.*\n)+", with_docstrings, source[0], flags=re.MULTILINE)
 
 
 def setup(app: Sphinx) -> None:

@@ -37,7 +37,7 @@ def taken(public):
 
 @each_name
 def test_it_is_in_the_reference(name):
-    assert re.search(rf"^\.\. auto\w+:: {re.escape(name)}\b", PAGES, re.MULTILINE), "add it to docs/reference"
+    assert re.search(rf"^\|[^|]*`{re.escape(name)}`", PAGES, re.MULTILINE), "add it to docs/reference"
 
 
 @each_name
