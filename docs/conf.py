@@ -56,10 +56,10 @@ def directive(name: str) -> str:
 
 
 def with_docstrings(table: re.Match[str]) -> str:
-    """A table of the reference, followed by the docstrings of the names in its first column."""
-    cells = re.findall(r"^\|([^|]*)", table[0], re.MULTILINE)
-    directives = map(directive, re.findall(r"`([\w.]+)`", "".join(cells)))
-    return f"{table[0]}\n```{{eval-rst}}\n{''.join(directives)}```\n"
+    """A table of the reference, whose dotted names link to their docstrings, which follow it."""
+    name = re.compile(r"`((?:solvers|sweep)\.[\w.]+)`")
+    linked, directives = name.sub(r"{py:obj}`~\1`", table[0]), map(directive, name.findall(table[0]))
+    return f"{linked}\n```{{eval-rst}}\n{''.join(directives)}```\n"
 
 
 def sidebar(readme: str) -> str:

@@ -105,7 +105,7 @@ class FallbackLaw(Law):
         if not name.startswith("_"):
             if hasattr(self._first_law, name):
                 return getattr(self._first_law, name)
-            if name in ("v", "T", "h", "d", "exponentials", "representation", "hankel", "minimal_order"):
+            if name in ("v", "T", "h", "d", "exponentials", "representation", "minimal_order"):
                 for law in self._others():
                     if hasattr(law, name):
                         return getattr(law, name)
