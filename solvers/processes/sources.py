@@ -1,6 +1,7 @@
 """Traffic sources, stated by a few meaningful numbers."""
 
 import itertools
+import math
 from functools import cached_property
 
 import numpy as np
@@ -124,11 +125,16 @@ def correlated_arrivals(mean: float, scv: float, decay: float) -> MAP:
         raise InvalidModelError(
             f"scv is {scv:g}, but it must be 1 or more. two_moment gives smoother intervals."
         )
-    p = balanced_branches(scv)
-    rates = 2 * p / mean
-    D1 = rates[:, None] * (decay * np.eye(2) + (1 - decay) * p)
+    p, q = balanced_branches(scv).tolist()
+    first, second, anew = 2 * p / mean, 2 * q / mean, 1 - decay
+    D0 = np.array([[-first, 0], [0, -second]])
+    D1 = np.array(
+        [[first * (decay + anew * p), first * (anew * q)], [second * (anew * p), second * (decay + anew * q)]]
+    )
     # With balanced means, half of the time is spent in each branch.
-    return MAP.unchecked(Markovian(np.diag(-rates), {(0,): D1}), np.log([0.5, 0.5]))
+    process = MAP.unchecked(Markovian(D0, {(0,): D1}), np.array([-math.log(2)] * 2))
+    process._set(rates=np.array([1 / mean]))
+    return process
 
 
 def slotted_sources(transitions: ArrayLike, probabilities: ArrayLike) -> DiscreteMarkedMAP:

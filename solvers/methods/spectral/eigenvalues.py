@@ -17,18 +17,23 @@ import numpy as np
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array, largest
 from solvers.linalg.roots import crossing
-from solvers.methods.spectral.form import OnOffWork
+from solvers.methods.spectral.form import OnOffWork, Sources
 
 # Slow sources that just fill the link make a nearly double root, on which a step gains only a fifth of a digit.
 _MOST_STEPS = 100
 # An eigenvalue this small beside s is zero but for the rounding of its terms.
-_ROUNDED = 8 * EPS
+_ROUNDED = 4 * EPS
 # From this size on, one more step takes it there.
 _NEARLY_ZERO = 1e-13
 # So many halvings of the logarithm narrow any bracket in floating point to its last digit.
 _HALVINGS = 62
 # The table's logarithmic steps. It goes a little past the last zero, which may lie on its bound.
-_TABLE = np.linspace(0, 1.01, 256)
+_TABLE = np.linspace(0, 1.01, 512)
+# Central differences over this relative step lose about as much to rounding as to the third derivative.
+_STEP = 1e-5
+_STENCIL = np.array([[1 - _STEP], [1], [1 + _STEP]])
+# From the values on the stencil to a function's value, slope and half its curvature, by the relative change of s.
+_DIFFERENCES = np.array([[0, 1, 0], [-0.5, 0, 0.5], [0.5, -1, 0.5]]) / [[1], [_STEP], [_STEP**2]]
 
 
 def all_indices(shape: tuple[int, ...]) -> Array:
@@ -40,49 +45,80 @@ def all_indices(shape: tuple[int, ...]) -> Array:
 
 def eigenvalues(form: OnOffWork, s: Array, k: Array) -> Array:
     """μ_k(s), for real s that are all of one sign."""
-    J = form.exponents(s)
+    return _from_exponents(form, s, form.exponents(s), k)
+
+
+def _from_exponents(form: OnOffWork, s: Array, J: Array, k: Array) -> Array:
     total = s - J[-1]
-    for c, (size, a, b) in enumerate(form.classes):
-        trace, gap = J[c] + (a + b), np.hypot(J[c] + (b - a), 2 * math.sqrt(a) * math.sqrt(b))
-        # Of the two ways to write g₊, the one in which nothing cancels.
-        upper = J[c] / (trace + gap) * (-2 * a)
-        if s.item(0) < 0:
-            upper = np.where(trace < 0, (gap - trace) / 2, upper)
-        total = total + size * upper - k[c] * gap
+    for c, sources in enumerate(form.classes):
+        highest, gap = _one_class(sources, J[c])
+        total = total + highest - k[c] * gap
     return total
 
 
-def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, int]:
-    """The zero s > 0 of each μ_k, and the steps taken: the secant method, for all k at once."""
-    lowest = np.dot([a + b for _, a, b in form.classes], k)
-    before, mu_before, s = _starts(form, k, lowest)
-    damping = _ROUNDED * lowest
+def _one_class(sources: Sources, J: Array) -> tuple[Array, Array]:
+    """N g₊, and g₊ - g₋."""
+    size, a, b = sources
+    trace, gap = J + (a + b), np.hypot(J + (b - a), 2 * math.sqrt(a) * math.sqrt(b))
+    # Of the two ways to write g₊, the one in which nothing cancels.
+    highest = J / (trace + gap) * (-2 * a * size)
+    if not J.item(0) >= 0:
+        highest = np.where(trace < 0, (gap - trace) * (size / 2), highest)
+    return highest, gap
+
+
+def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, Array, int]:
+    """The zero s > 0 of each μ_k, J(s), and the steps taken: the secant method, for all k at once.
+
+    No zero is below Σ k_c (a_c + b_c), or above that by more than the peak arrival rate.
+    """
+    sizes = [*[sources.size for sources in form.classes], 1]
+    peak = sum([size * terms[0] for size, terms in zip(sizes, form.first_terms, strict=True)])
+    if len(k) == 1:
+        before, mu_before, s = _tabulated_starts(form, k[0], peak)
+    else:
+        before = _lowest(form, k) + peak
+        mu_before = eigenvalues(form, before, k)
+        s = before - mu_before
+    accepted = _ROUNDED
     for step in range(1, _MOST_STEPS):
-        mu = eigenvalues(form, s, k)
+        J = form.exponents(s)
+        mu = _from_exponents(form, s, J, k)
+        if (size := largest(mu / s)) <= accepted:
+            return s, J, step
+        if size <= _NEARLY_ZERO:
+            accepted = _NEARLY_ZERO
         # Where the differences are all rounding, the damping makes the slope 1, and the step harmless.
+        lowest = _lowest(form, k)
+        damping = 2 * _ROUNDED * lowest
         change = mu * (before - s + damping) / (mu_before - mu + damping)
         before, mu_before, s = s, mu, np.maximum(s - change, lowest)
-        if largest(mu / s) <= _NEARLY_ZERO:
-            return s, step
     raise ConvergenceError("The zeros of the eigenvalues were not found.")
 
 
-def _starts(form: OnOffWork, k: Array, lowest: Array) -> tuple[Array, Array, Array]:
-    """A point above each zero, μ_k there, and a nearer point. No zero is past `lowest` plus the peak arrival rate."""
-    sizes = [*(sources.size for sources in form.classes), 1]
-    peak = sum(sizes[stream.group] * stream.rate for stream in form.streams)
-    if len(form.classes) > 1:
-        above = lowest + peak
-        mu = eigenvalues(form, above, k)
-        return above, mu, above - mu
-    # For one class μ_k is linear in k. So a table says which k has its zero at each s, and halves the steps.
-    low, high = lowest.item(0), lowest.item(-1) + peak
-    grid = low * (high / low) ** _TABLE
-    first, last = eigenvalues(form, grid, np.array([[[0], [sizes[0]]]]))
-    gaps = (first - last) / sizes[0]
-    table = first / gaps
-    rows = table[:-1].searchsorted(k[0])
-    return grid[rows], first[rows] - k[0] * gaps[rows], np.interp(k[0], table, grid)
+def _lowest(form: OnOffWork, k: Array) -> Array:
+    return np.dot([a + b for _, a, b in form.classes], k)
+
+
+def _tabulated_starts(form: OnOffWork, k: Array, peak: float) -> tuple[Array, Array, Array]:
+    """For one class: a point near each zero, μ_k there, and a point that is as a rule the zero itself.
+
+    μ_k is linear in k, so a table says which k has its zero at each s. Interpolation in it gives five digits, and a step
+    of Halley's method triples them.
+    """
+    size, a, b = sources = form.classes[0]
+
+    def index(s: Array) -> tuple[Array, Array]:
+        J = form.exponents(s)
+        highest, gap = _one_class(sources, J[0])
+        return (s - J[1] + highest) / gap, gap
+
+    grid = np.exp(_TABLE * math.log(size + peak / (a + b))) * (a + b)
+    near = np.interp(k, index(grid)[0], grid)
+    found, gap = index(_STENCIL.dot(near[None]).ravel())
+    differences = _DIFFERENCES.dot(found.reshape(3, -1))
+    excess, slope, bend = differences[0] - k, differences[1], differences[2]
+    return near, excess * gap[len(k) : -len(k)], near - near * excess / (slope - bend * excess / slope)
 
 
 def decay_rate(form: OnOffWork, limit: float) -> float:
@@ -101,8 +137,8 @@ def decay_rate(form: OnOffWork, limit: float) -> float:
 
 def _diffusion_rate(form: OnOffWork) -> float:
     """Twice the drift over the variance rate of the work, which θ tends to in heavy traffic."""
-    *series, (_, _, half_variance) = form.series(2).tolist()
-    for (_, peak, half_square), sources in zip(series, form.classes, strict=True):
+    *series, (_, _, half_variance, _) = form.first_terms
+    for (_, peak, half_square, _), sources in zip(series, form.classes, strict=True):
         bursts = peak**2 * (1 - sources.activity) / (sources.a + sources.b)
         half_variance += sources.size * sources.activity * (half_square + bursts)
     return (1 - form.utilization) / half_variance

@@ -34,9 +34,9 @@ class AllModes:
     """The modes of one class as its basis. `columns` holds n u and u in it."""
 
     def __init__(self, sources: Sources) -> None:
-        size, a, b = self._sources = sources
-        self.columns, mean = np.zeros((2, size + 1)), size * sources.activity
-        self.columns[0, :2], self.columns[1, 0] = (mean, math.sqrt(mean * (b / (a + b)))), 1
+        self._sources, columns = sources, np.zeros((2, sources.size + 1))
+        columns[0, 0], columns[0, 1], columns[1, 0] = sources.size * sources.activity, sources.deviation, 1
+        self.columns = columns
 
     def eigenvectors(self, k: Array, J: Array) -> Array:
         size = self._sources.size
@@ -86,17 +86,15 @@ class Eigenvectors:
     def __init__(self, bases: list[Basis], k: Array, J: Array) -> None:
         self._bases = bases
         self.factors = [basis.eigenvectors(k[c], J[c]) for c, basis in enumerate(bases)]
-        self.shape = (k.shape[1], math.prod(A.shape[1] for A in self.factors))
+        self.shape = (k.shape[1], math.prod([A.shape[1] for A in self.factors]))
 
     def overlaps(self, absolute: bool = False) -> Array:
         """v · n u for the count n of each group, of which the last is 1; or the same sums of absolute values."""
-        totals = np.ones((len(self.factors) + 1, self.shape[0]))
-        for c, (A, basis) in enumerate(zip(self.factors, self._bases, strict=True)):
-            counted, plain = basis.columns.dot((np.abs(A) if absolute else A).T)
-            counted *= totals[c]
-            totals *= plain
-            totals[c] = counted
-        return totals
+        pairs = [
+            basis.columns.dot((np.abs(A) if absolute else A).T)
+            for A, basis in zip(self.factors, self._bases, strict=True)
+        ]
+        return reduce(lambda totals, pair: np.concatenate((totals[:-1] * pair[1], totals[-1] * pair)), pairs)
 
     def dense(self) -> Array:
         return _row_products(self.factors)

@@ -1,6 +1,6 @@
 """Classes of equal on-off sources, and Poisson streams, that bring work to one server."""
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,12 @@ class Sources(NamedTuple):
         """The share of the time that a source is on."""
         return self.a / (self.a + self.b)
 
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the number that are on."""
+        size, a, b = self
+        return math.sqrt(size * (a / (a + b)) * (b / (a + b)))
+
 
 class Stream(NamedTuple):
     """Customers of one type, whom each source of a `group` sends at this rate while it is on."""
@@ -35,18 +41,24 @@ class Stream(NamedTuple):
     service: Distribution
 
 
-@dataclass(frozen=True)
 class OnOffWork:
-    """Group c is `classes[c]`, the largest first. The Poisson streams are one more group: one source, always on."""
+    """Group c is `classes[c]`, the largest first. The Poisson streams are one more group: one source, always on.
 
-    classes: list[Sources]
-    streams: list[Stream]
-    utilization: float
+    Attributes
+    ----------
+    shape
+        A state says how many sources of each class are on.
+    first_terms
+        The terms of `series` up to j = 3, as lists. Term 1 is the load of an active source.
+    """
 
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        """A state says how many sources of each class are on."""
-        return tuple(sources.size + 1 for sources in self.classes)
+    def __init__(self, classes: list[Sources], streams: list[Stream], utilization: float) -> None:
+        self.classes, self.streams, self.utilization = classes, streams, utilization
+        self.shape = tuple([sources.size + 1 for sources in classes])
+        self.first_terms = [[0.0] * 4 for _ in range(len(classes) + 1)]
+        for _, group, rate, service in streams:
+            for j, term in enumerate(service.series(3).tolist()):
+                self.first_terms[group][j] += rate * term
 
     def by_group(self, values: list[Array]) -> Array:
         """Σ rate · value over the streams of each group, from a value for each stream."""
@@ -57,7 +69,7 @@ class OnOffWork:
 
     def exponents(self, s: Array) -> Array:
         """J(s) = Σ rate · (1 - E[exp(-s B)]) for each group: the Laplace exponent of the work of one active source."""
-        J, z = np.zeros((len(self.classes) + 1, len(s)), dtype=s.dtype), -s
+        J, z = np.zeros((len(self.shape) + 1, len(s)), s.dtype), -s
         for _, group, rate, service in self.streams:
             J[group] -= rate * service.transform(z)
         return J

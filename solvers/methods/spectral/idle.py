@@ -47,25 +47,33 @@ class IdleSystem(NamedTuple):
 def solve_idle(form: OnOffWork) -> IdleSystem:
     bases = [basis_of(sources) for sources in form.classes]
     _check_size(math.prod(form.shape), [basis.columns.shape[1] for basis in bases])
-    k, s = all_indices(form.shape), np.zeros(math.prod(form.shape))
-    s[1:], iterations = positive_zeros(form, k[:, 1:])
-    J = form.exponents(s)
+    k = all_indices(form.shape)
+    J = np.zeros((len(k) + 1, k.shape[1]))
+    s, J[:, 1:], iterations = positive_zeros(form, k[:, 1:])
     vectors = Eigenvectors(bases, k, J)
-    remainders, sizes = _remainders(form, s, J)
-    scale = _length(np.add.reduce(sizes * vectors.overlaps(absolute=True)))
-    if is_shortfall := scale < 1 - form.utilization:
-        sides = np.add.reduce(remainders * vectors.overlaps())
-    else:
-        scale = 1 - form.utilization
-        sides = np.zeros(len(s))
-        # v_0 is u, or -u.
-        sides[0] = scale * math.prod(
-            A[0].dot(b.columns[1]) for A, b in zip(vectors.factors, bases, strict=True)
-        )
+    sides, scale, is_shortfall = _right_sides(form, bases, vectors, s, J[:, 1:])
     dense = len(bases) == 1 or vectors.shape[1] <= _DENSE_UNKNOWNS
     x, residual, condition = _by_cholesky(vectors.dense(), sides) if dense else _by_lsqr(vectors, sides)
     error = condition * (EPS * scale + residual)
     return IdleSystem(bases, x, is_shortfall, error, residual / scale, iterations)
+
+
+def _right_sides(
+    form: OnOffWork, bases: list[Basis], vectors: Eigenvectors, s: Array, J: Array
+) -> tuple[Array, float, bool]:
+    """The products of the v_k with the smaller of γ and y, the size of their terms, and whether it is γ."""
+    sides, spare = np.zeros(vectors.shape[0]), 1 - form.utilization
+    # y ≤ u gives |y|² ≤ 1 - load. So γ falls short of the offered load's deviation by no more than the root of that.
+    if form.first_terms[0][1] * form.classes[0].deviation - math.sqrt(spare) < spare:
+        remainders, sizes = _remainders(form, s, J)
+        scale = _length(np.add.reduce(sizes * vectors.overlaps(absolute=True)[:, 1:]))
+        if scale < spare:
+            sides[1:] = np.add.reduce(remainders * vectors.overlaps()[:, 1:])
+            return sides, scale, True
+    # v_0 is u, or -u.
+    signs = [A[0].dot(basis.columns[1]) for A, basis in zip(vectors.factors, bases, strict=True)]
+    sides[0] = spare * math.prod(signs)
+    return sides, spare, False
 
 
 def _check_size(states: int, widths: list[int]) -> None:
@@ -87,7 +95,6 @@ def _remainders(form: OnOffWork, s: Array, J: Array) -> tuple[Array, Array]:
     served = (last < EPS * loads) & (series[:, -1:] > 0)
     remainders = np.where(served, taylor, J / s - loads)
     sizes = np.where(served, last / EPS - taylor, loads)
-    remainders[:, 0] = sizes[:, 0] = 0
     return remainders, sizes
 
 

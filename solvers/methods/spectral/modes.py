@@ -14,6 +14,11 @@ from solvers.methods.spectral.eigenvalues import all_indices
 from solvers.methods.spectral.form import OnOffWork
 
 
+def strides_of(shape: tuple[int, ...]) -> list[int]:
+    """How far apart two modes stand in a row, if they differ by one degree of each class in turn."""
+    return [math.prod(shape[c + 1 :]) for c in range(len(shape))]
+
+
 class Modes:
     """The modes of degrees below `shape`, in one row.
 
@@ -29,7 +34,7 @@ class Modes:
 
     def __init__(self, form: OnOffWork, shape: tuple[int, ...]) -> None:
         self.shape, self.size = shape, math.prod(shape)
-        self.strides = [math.prod(shape[c + 1 :]) for c in range(len(shape))]
+        self.strides = strides_of(shape)
         self.seen = np.array([0, *self.strides])
         self.rates, self.diagonals = np.zeros(self.size), np.ones((len(shape) + 1, self.size))
         self.beside = []

@@ -1,4 +1,4 @@
-"""The rows R_n = E[V^n; state]/n! of the workload V, in two ways, each with its errors.
+"""The rows R_n = E[V^n; state]/n! of the workload V, in three ways, each with its errors.
 
 With L_j = Σ_c rate_c E[B_c^j]/j! n_c, the powers of s in V(s) M(s) = s y give
 
@@ -8,6 +8,7 @@ Q is diagonal in the modes, so that is R_n but for mode 0, which the next equati
 the sources, each order cancels some digits. Cauchy's integral of the tail's transform Σ (-s)^n R_(n+1) then serves.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,65 @@ _WAVES = np.array([[0.7], [2.3]])
 # The circle's radius, as a share of the distance to the nearest pole, and its nodes. The coefficients fall below
 # rounding by the order of 100, so those of the orders `_NOISE` show the error. Later ones alias negative powers.
 _RADIUS, _NODES, _NOISE = 0.7, 128, slice(104, 120)
+
+
+class FirstTwo:
+    """The recursion written out for n = 1 and 2, which need only the modes of degree 2 or less.
+
+    Class c has the mode c of degree 1, and the mode cd of degree 2 with class d. Its count has the mean n̄ and the
+    deviation σ, and it forgets at the rate r = a + b. With l_j = rate E[B^j]/j! and Λ_j = Σ l_j n̄,
+
+        R_1[c] = -γ[c]/r_c,        R_1[cd] = -γ[cd]/(r_c + r_d),        (1 - Λ_1) R_1[0] = Λ_2 + Σ l_1 σ R_1[c],
+
+        r R_2[c] = (l_1 (q - p) - (1 - Λ_1)) R_1[c] + σ (l_1 R_1[0] + l_2) + Σ_d l_1d σ_cd R_1[cd],
+
+        (1 - Λ_1) R_2[0] = Λ_3 + Λ_2 R_1[0] + Σ σ (l_1 R_2[c] + l_2 R_1[c]).
+
+    σ_cd is σ_d, but for one source fewer and doubled in its square if c = d. The errors are the same sums with every
+    γ replaced by its error, and every term by its size.
+    """
+
+    def __init__(self, boundary: Boundary) -> None:
+        self._boundary, form = boundary, boundary.form
+        self._spare, (_, _, self._squares, self._cubes) = 1 - form.utilization, form.first_terms[-1]
+        row, errors, self._classes = [0.0], [0.0], []
+        for sources, stride, (_, l1, l2, l3) in zip(
+            form.classes, boundary.strides, form.first_terms, strict=False
+        ):
+            mean, sigma, rate = sources.size * sources.activity, sources.deviation, sources.a + sources.b
+            self._classes.append((sources, stride, sigma, rate, l1, l2))
+            self._squares += l2 * mean
+            self._cubes += l3 * mean
+            row.append(-boundary.shortfall.item(stride) / rate)
+            errors.append(boundary.error / rate)
+            row[0] += l1 * sigma * row[-1]
+            errors[0] += l1 * sigma * errors[-1]
+        row[0], errors[0] = (row[0] + self._squares) / self._spare, errors[0] / self._spare
+        self._first = row, errors
+
+    def row(self, n: int) -> tuple[Array, Array]:
+        """As `Recursion.row`."""
+        row, errors = self._first if n == 1 else self._second()
+        return np.array(row), self._boundary.columns.dot(errors)
+
+    def _second(self) -> tuple[list[float], list[float]]:
+        boundary, (first, first_errors) = self._boundary, self._first
+        row, errors = [self._cubes + self._squares * first[0]], [self._squares * first_errors[0]]
+        for c, ((size, a, b), stride, sigma, rate, l1, l2) in enumerate(self._classes, 1):
+            own = l1 * ((b - a) / rate) - self._spare
+            entry = own * first[c] + sigma * (l1 * first[0] + l2)
+            error = abs(own) * first_errors[c] + sigma * l1 * first_errors[0]
+            for d, (_, other_stride, other_sigma, other_rate, other_load, _) in enumerate(self._classes, 1):
+                if joint := math.sqrt(2 - 2 / size) * sigma if c == d else other_sigma:
+                    weight = other_load * joint / (rate + other_rate)
+                    entry -= weight * boundary.shortfall.item(stride + other_stride)
+                    error += weight * boundary.error
+            row.append(entry / rate)
+            errors.append(error / rate)
+            row[0] += sigma * (l1 * row[c] + l2 * first[c])
+            errors[0] += sigma * (l1 * errors[c] + l2 * first_errors[c])
+        row[0], errors[0] = row[0] / self._spare, errors[0] / self._spare
+        return row, errors
 
 
 class Recursion:
@@ -52,7 +112,7 @@ class Recursion:
             row = sum(map(np.dot, series[1:], reversed(counted)), -counted[-1][:, -1])
         row[:, 1:] /= modes.rates[1:]
         row[:, 0] = 0
-        brought = row.dot(boundary.offered)
+        brought = row.dot(boundary.loads.dot(boundary.counts))
         for terms, earlier in zip(series[2:], reversed(counted), strict=True):
             brought += earlier[..., 0].dot(terms)
         row[:, 0] = brought / (1 - boundary.form.utilization)

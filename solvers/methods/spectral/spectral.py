@@ -22,11 +22,10 @@ def spectral(form: OnOffWork) -> Outcome:
     """
     system = solve_idle(form)
     boundary = Boundary(form, system)
-    columns = [stream.rate * boundary.columns[stream.group] for stream in form.streams]
-    positions = [
-        (column, Position(stream.type, column, Total(), stream.service))
-        for column, stream in zip(columns, form.streams, strict=True)
-    ]
+    positions = []
+    for kind, group, rate, service in form.streams:
+        column = rate * boundary.columns[group]
+        positions.append((column, Position(kind, column, Total(), service)))
     return Outcome(
         delay_laws(SpectralCache(SpectralWorkload(boundary)), positions), system.residual, system.iterations
     )

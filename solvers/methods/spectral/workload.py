@@ -9,7 +9,7 @@ from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, smallest
 from solvers.methods.spectral.boundary import TOLERANCE, Boundary
 from solvers.methods.spectral.eigenvalues import decay_rate
-from solvers.methods.spectral.moments import CauchyIntegral, Recursion
+from solvers.methods.spectral.moments import CauchyIntegral, FirstTwo, Recursion
 from solvers.methods.spectral.poles import Poles, slight_poles
 from solvers.methods.spectral.transform import Transforms
 
@@ -18,10 +18,9 @@ class SpectralWorkload:
     signed = False
 
     def __init__(self, boundary: Boundary) -> None:
-        self.boundary, self.form, seen = boundary, boundary.form, boundary.modes.seen
-        self.u, self.busy, self.idle = boundary.columns[-1], boundary.busy[seen], boundary.idle[seen]
-        self.utilization = self.form.utilization
-        self._rows, self._recursion = [self.u], Recursion(boundary)
+        self.boundary, self.form, self.utilization = boundary, boundary.form, boundary.form.utilization
+        self.u, self.busy, self.idle = boundary.columns[-1], boundary.seen_busy, boundary.seen_idle
+        self._rows, self._first_two = [self.u], FirstTwo(boundary)
 
     @cached_property
     def jobs(self) -> list[tuple[None, Distribution]]:
@@ -67,7 +66,9 @@ class SpectralWorkload:
         """The rows E[V^n; state]/n!, for n = 0, ..., count."""
         rows = self._rows
         for n in range(len(rows), count + 1):
-            row = self._certified(*self._recursion.row(n))
+            row = self._certified(*self._first_two.row(n)) if n <= 2 else None
+            if row is None:
+                row = self._certified(*self._recursion.row(n))
             if row is None and self.rate:
                 with np.errstate(all="ignore"):
                     row = self._certified(*self._cauchy.row(n))
@@ -80,6 +81,10 @@ class SpectralWorkload:
 
     def _certified(self, row: Array, errors: Array) -> Array | None:
         return row if smallest(TOLERANCE * self.boundary.columns.dot(row) - errors) >= 0 else None
+
+    @cached_property
+    def _recursion(self) -> Recursion:
+        return Recursion(self.boundary)
 
     @cached_property
     def _cauchy(self) -> CauchyIntegral:
