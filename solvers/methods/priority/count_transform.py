@@ -13,43 +13,60 @@ z_k σ_k F_k(A_k) with it. Derived here, for any service laws. At z = 1 these ar
 """
 
 import math
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from solvers.core.outcome import Types
-from solvers.linalg.dense import Array, identity
+from solvers.core.tolerances import UNDERFLOW
+from solvers.linalg.dense import EPS, Array
 from solvers.linalg.roots import crossing
-from solvers.methods.priority.decay import gain, peak, perron_root
+from solvers.methods.priority.decay import gains, peak, perron_roots
 from solvers.methods.priority.form import Counts
-from solvers.methods.priority.passage import Passage, Transform, exact, pieces
+from solvers.methods.priority.graded import HEAVY, Transform, exact
+from solvers.methods.priority.passage import Passage, pieces
 from solvers.methods.priority.spectrum import Spectrum
 from solvers.methods.priority.workloads import Workloads
 
-# The relative width to which the decay rate is narrowed.
-_RATE_ERROR = 1e-12
+# The relative width to which the decay rate is narrowed, and the factor by which its bracket is moved.
+_RATE_ERROR, _STRIDE = 1e-12, 8
 # exp overflows a little above this.
 _LARGEST_LOG = 700.0
+# Two forms of one difference agree to so many roundings of its terms.
+_ROUNDINGS = 1e3
 
 
 class CountTransform:
-    """For the customers of these `types`, all of which arrive."""
+    """For the customers of these `types`, all of which arrive. Rows and matrices are in the basis of `graded`."""
 
     def __init__(self, solved: Workloads, types: Types) -> None:
         self.solved, self.types, self.last = solved, types, max(types)
+        self._level = cache(self._new_level)
+
+    @cached_property
+    def _batches(self) -> dict[Counts, Array]:
+        rotated = self.solved.held(self.last).graded.rotated
+        return {counts: rotated(self.solved.scaled(D)) for counts, D in self.solved.form.batches.items()}
 
     def _marks(self, counts: Counts, first: int) -> int:
         return sum(counts[j] for j in self.types if j >= first)
 
-    def _passage(self, k: int, s: Array, transform: Transform) -> Spectrum:
-        """The spectrum of A_k at z = exp(-s)."""
+    def _new_level(self, k: int) -> tuple[Passage, list[int]]:
+        """Type k's passage, and how many customers each of its jobs counts."""
         solved, form = self.solved, self.solved.form
         groups = form.gathered(lambda counts: (form.work(counts[:k]), self._marks(counts, k)))
-        groups = {key: solved.scaled(D) for key, D in groups.items()}
-        base = sum((np.multiply.outer(np.expm1(-s * marks), C) for (_, marks), C in groups.items()), solved.Q)
-        jobs = [(C, work) for (work, _), C in groups.items() if work.parts]
-        weights = np.exp(-np.outer(s, [marks for work, marks in groups if work.parts]))
-        return Passage(solved.Q, [*jobs], solved.u).solve(base, weights, np.zeros(len(s)), transform)
+        jobs = [
+            (solved.scaled(D), work.single_law() or work) for (work, _), D in groups.items() if work.parts
+        ]
+        return Passage(solved.Q, [*jobs], solved.u), [marks for work, marks in groups if work.parts]
+
+    def _passage(self, k: int, s: Array, transform: Transform) -> Spectrum:
+        """The spectrum of A_k at z = exp(-s)."""
+        passage, marks = self._level(k)
+        added = np.expm1(-np.outer(s, [self._marks(counts, k) for counts in self._batches]))
+        added = np.tensordot(added, list(self._batches.values()), 1)
+        return passage.solve(added, np.expm1(-np.outer(s, marks)), np.zeros(len(s)), transform)
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
         """E[exp(-s N)] - 1, for those who wait and for those in the system."""
@@ -57,10 +74,11 @@ class CountTransform:
         return np.concatenate([self._at(s[few], transform) for few in some], axis=1)
 
     def _at(self, s: Array, transform: Transform) -> Array:
-        solved, form, u = self.solved, self.solved.form, self.solved.u
+        solved, form, zeros = self.solved, self.solved.form, 0 * s[:, None]
+        basis = solved.held(self.last).graded.basis
         # For each type so far: its row σ, and z_j - 1.
-        starts = {j: (solved.starts[j][0] + 0 * s[:, None], 0 * s) for j in solved.later(self.last)}
-        unserved, left = solved.holding(self.last).idle + 0 * s[:, None], 0 * u
+        starts = {j: (solved.starts[j][0] @ basis + zeros, 0 * s) for j in solved.later(self.last)}
+        unserved, left = solved.holding(self.last).idle @ basis + zeros, zeros
         serving: dict[int, Array] = {}
         for k in range(self.last, -1, -1):
             if k and not (form.loads[k] or k in self.types):
@@ -72,18 +90,40 @@ class CountTransform:
             side = _times(unserved, A, A.values) + left
             for j, (row, its) in () if form.preemptive else starts.items():
                 side = side + _times(row, A, transform(form.laws[j], A.values)) - its[:, None] * row
-            kernel = more[:, None, None] * identity(len(u)) - A.matrix(f)
-            row = np.linalg.solve(kernel.swapaxes(1, 2), side[..., None])[..., 0]
+            row = _divided(side, A, self._kernel(k, s, A, f, transform))
             starts[k] = row, more
             if form.preemptive:
                 time = _times(row, A, _integral(form.laws[k].mean(), f, A.values))
-                serving[k], unserved = time @ u, unserved + (1 + more[:, None]) * time
+                serving[k], unserved = time[:, -1], unserved + (1 + more[:, None]) * time
                 left = left - more[:, None] * (row + _times(row, A, f))
         for j, (row, _) in () if form.preemptive else starts.items():
             f = transform(form.laws[j], A.values)
-            serving[j] = _times(row, A, _integral(form.laws[j].mean(), f, A.values)) @ u
+            serving[j] = _times(row, A, _integral(form.laws[j].mean(), f, A.values))[:, -1]
         waiting = sum(time - form.loads[j] for j, time in serving.items())
         return np.array([waiting, waiting + sum(time * starts[j][1] for j, time in serving.items())])
+
+    def _kernel(self, k: int, s: Array, A: Spectrum, f: Array, transform: Transform) -> Array:
+        """z_k - B_k(λ) at A_k's eigenvalues λ, where f is B_k - 1.
+
+        Near load 1 that difference cancels. But λ's vector v solves the passage's equation, which is that of U's
+        matrix M but for z_k in the place of B_k. So u M(λ) v, which keeps its digits, is a multiple of the difference.
+        """
+        if k not in self.types:
+            return -f
+        form, more, graded = self.solved.form, np.expm1(-s)[:, None], self.solved.held(k).graded
+        if graded.spare > HEAVY:
+            return more - f
+        remainder, slope = np.einsum("pij,pji->pi", graded.last_rows(A.values, transform), A.right), 0 * f
+        for counts, C in self._batches.items():
+            flow, own = C[-1] @ A.right * (1 + transform(form.work(counts[:k]), A.values)), counts[k]
+            later = np.expm1(-s * self._marks(counts, k + 1))[:, None]
+            remainder += flow * (1 + f) ** own * later
+            slope += flow * (1 + later) * sum((1 + more) ** i * (1 + f) ** (own - 1 - i) for i in range(own))
+        sharper = -remainder / slope
+        cancels = np.abs(more - f) < HEAVY * np.abs(more)
+        return np.where(
+            cancels & (np.abs(more - f - sharper) < _ROUNDINGS * EPS * np.abs(more)), sharper, more - f
+        )
 
     @cached_property
     def decay_rate(self) -> float:
@@ -92,36 +132,50 @@ class CountTransform:
         holding = [j for j in range(self.last + 1) if form.loads[j]] + self.solved.later(self.last)
         if not all(form.laws[j].decay_rate() for j in holding):
             return 0.0
-        low, x = (0.0, math.inf), 1 - float(form.loads[holding].sum())
-        while (high := (x, self._margin(x)))[1] > 0:
-            low, x = high, 2 * x
-            if x > _LARGEST_LOG:
-                return math.inf
-        return crossing(self._margin, low, high, _RATE_ERROR)
+        rate, start = math.inf, 1 - float(form.loads[holding].sum())
+        for k in range(self.last, -1, -1):
+            if (form.loads[k] or k in self.types) and not (rate < math.inf and self._margin(k, rate) > 0):
+                rate = min(rate, _first_zero(partial(self._margin, k), min(start, rate)))
+        return rate
 
-    def _margin(self, log: float) -> float:
-        """Positive while, for each k, some λ exceeds the Perron root of A_k's equation with λ in the place of A_k.
+    def _margin(self, k: int, log: float) -> float:
+        """Positive while some λ exceeds the Perron root of A_k's equation with λ in the place of A_k.
 
         There z_k is raised to B_k(λ), since of the two real roots of z_k = B_k only the larger is a pole of σ_k.
         """
-        form, margins = self.solved.form, []
-        for k in range(self.last + 1):
-            if form.loads[k] or k in self.types:
-                laws = [form.laws[j] for j in range(k + 1) if form.loads[j]]
-                laws += [form.laws[j] for j in self.solved.later(k)]
-                limit = min((law.decay_rate() for law in laws), default=math.inf)
-                scale = 1 / max((law.mean() for law in laws), default=1 / form.rates.sum())
-                margins.append(peak(partial(self._excess, k, log), limit, scale)[1])
-        return min(margins)
+        form = self.solved.form
+        laws = [form.laws[j] for j in [*range(k + 1), *self.solved.later(k)] if form.loads[j]]
+        limit = min((law.decay_rate() for law in laws), default=math.inf)
+        scale = 1 / max((law.mean() for law in laws), default=1 / form.rates.sum())
+        return peak(partial(self._excess, k, log), limit, scale)[1]
 
-    def _excess(self, k: int, log: float, rate: float) -> float:
-        solved, form = self.solved, self.solved.form
-        logs = np.array([log * (j in self.types and j >= k) for j in range(len(form.laws))])
+    def _excess(self, k: int, log: float, rates: Array) -> Array:
+        form = self.solved.form
+        logs = np.tile([log * (j in self.types and j >= k) for j in range(len(form.laws))], (len(rates), 1))
         for j in np.flatnonzero(form.loads[: k + 1]):
-            logs[j] = max(logs[j], math.log1p(gain(form.laws[j].transform, form.laws[j].decay_rate(), rate)))
-        factors = np.expm1(np.array(list(form.batches)) @ logs)
-        gained = np.tensordot(factors, list(form.batches.values()), 1)
-        return rate - perron_root(solved.Q, solved.scaled(gained), solved.u)
+            logs[:, j] = np.maximum(logs[:, j], np.log1p(gains(form.laws[j], rates)))
+        factors = np.expm1(logs @ np.array(list(self._batches)).T)
+        gained = np.tensordot(factors, list(self._batches.values()), 1)
+        return rates - perron_roots(self.solved.held(self.last).graded.Q + gained)
+
+
+def _first_zero(f: Callable[[float], float], x: float) -> float:
+    """Where a decreasing function that is positive near 0 stops being so, from a guess of its order of magnitude."""
+    point = other = (x, f(x))
+    while (point[1] > 0) == (other[1] > 0):
+        x = min(x * _STRIDE, _LARGEST_LOG) if point[1] > 0 else x / _STRIDE
+        if x == point[0] or x < UNDERFLOW:
+            return math.inf if point[1] > 0 else 0.0
+        point, other = (x, f(x)), point
+    return crossing(f, min(point, other), max(point, other), _RATE_ERROR)
+
+
+def _divided(rows: Array, A: Spectrum, f: Array) -> Array:
+    """Each row times the inverse of the function of its matrix that takes the values f."""
+    if f.shape == rows.shape:
+        return _times(rows, A, 1 / f)
+    # A mean over perturbed copies would not be accurate near a zero of f.
+    return np.linalg.solve(A.matrix(f).swapaxes(1, 2), rows[..., None])[..., 0]
 
 
 def _times(rows: Array, A: Spectrum, f: Array) -> Array:

@@ -11,16 +11,16 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from solvers.core.law import Law, Scaled, unscaled
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Effort, Line, invert
-from solvers.linalg.series import factorials
 from solvers.methods.priority import taylor
 from solvers.methods.priority.count_transform import CountTransform
+from solvers.methods.priority.graded import exact
 from solvers.methods.priority.lines import solves_cost
-from solvers.methods.priority.passage import exact
 from solvers.methods.priority.spectrum import slowest_rate
 from solvers.methods.priority.tilting import (
     LOG_UNDERFLOW,
@@ -68,15 +68,23 @@ class Count(Law):
             return self._mean
         transform, form = self._transform, self._transform.solved.form
         with np.errstate(all="ignore"):
-            radius, replaced = min(self._rate * (k + 1) / (k + 5), k), exact
+            radius, replaced = math.expm1(self._rate) * (k + 1) / (k + 5), exact
             if not radius:
                 slowest = min(slowest_rate(level.X) for level in transform.solved.levels)
                 works = [work for _, work in form.jobs(len(form.laws))]
                 replaced, within = taylor.polynomial_near_zero(works, k + 1, slowest)
                 rate, spare = form.rates[list(transform.types)].sum(), 1 - form.loads[: transform.last].sum()
-                radius = min(within * spare / rate / 2, 1)
-            value = taylor.coefficient(lambda s: transform.at(s, replaced)[self._served], k, radius)
-        return value * factorials(k)[k]
+                radius = within * spare / rate / 2
+            # N^k is a sum of binomial coefficients, whose means are those of the powers of z - 1. A count that is
+            # seldom positive shows them only on a circle far larger than 1.
+            weights = _surjections(k)
+            weights[1] = 0
+            return taylor.coefficients(
+                lambda x: transform.at(-scipy.special.log1p(x), replaced)[self._served],
+                weights,
+                radius,
+                self._mean,
+            )
 
     def _decay_rate(self) -> float:
         with np.errstate(all="ignore"):
@@ -175,6 +183,14 @@ class Count(Law):
         # With more terms than its half-period, a series would see the counts as spikes.
         effort = Effort(_DAMPING / 2, wider, min(int(n.min()) * 2 ** (wider + 1), _MOST_TERMS))
         return invert(transform, n, effort, target=TARGET, frequency=lambda t: 0.0, known=0 * n, floor=0 * n)
+
+
+def _surjections(k: int) -> Array:
+    """The numbers c_j with n^k = Σ c_j C(n, j)."""
+    numbers, j = np.eye(k + 1)[0], np.arange(k + 1)
+    for _ in range(k):
+        numbers = j * (numbers + np.roll(numbers, 1))
+    return numbers
 
 
 def _of_kind(less_one: Array, s: Array, kind: Kind) -> Array:

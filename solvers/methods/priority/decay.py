@@ -11,66 +11,63 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.linalg.dense import EPS, Array, norm
+from solvers.distributions.totals import Duration
+from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.passage import Passage
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
-# So many golden sections find a maximum at a corner to 13 digits.
-_SECTIONS = 62
-# An eigenvalue is right to so many roundings of the matrix.
-_ROUNDINGS = 1e3
-# A function that still rises after so many doublings rises for ever.
-_MOST_DOUBLINGS = 100
+# A maximum is first sought among these multiples of a service's rate, and then on ever finer even grids.
+_MULTIPLES, _GRID = 16.0 ** np.arange(-25, 26), np.linspace(0, 1, 17)
+# The relative width to which a maximum at a corner is narrowed. A smooth one ends where rounding hides its curve.
+_WIDTH, _ROUNDINGS = 1e-13, 16
 
 
-def perron_root(Q: Array, gained: Array, u: Array) -> float:
-    """The rightmost eigenvalue of Q + gained, where Q u = 0. It keeps its digits if it is far smaller than Q."""
-    if not np.isfinite(gained).all():
-        return math.inf
-    if len(u) == 1:
-        return gained.item()
-    values, vectors = np.linalg.eig((Q + gained).T)
-    root, left = values.real.max(), vectors[:, values.real.argmax()].real
-    refined = left @ gained @ u / (left @ u)
-    return float(refined if abs(refined - root) < _ROUNDINGS * EPS * norm(Q) else root)
+def perron_roots(matrices: Array) -> Array:
+    """The rightmost eigenvalue of each matrix, or inf for one that is not finite.
+
+    In the basis of `graded` the QR algorithm keeps the digits of a root that is far smaller than the matrix.
+    """
+    roots, finite = np.full(len(matrices), np.inf), np.isfinite(matrices).all(axis=(1, 2))
+    kept = matrices[finite]
+    roots[finite] = kept[:, 0, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(kept).real.max(axis=1)
+    return roots
 
 
-def peak(f: Callable[[float], float], limit: float, scale: float) -> tuple[float, float]:
+def peak(f: Callable[[Array], Array], limit: float, scale: float) -> tuple[float, float]:
     """Where in [0, limit] a concave function is largest, and its value. It may be -inf from some point on."""
-    high, doublings = min(scale, limit), 0
-    while high < limit and f(high) > f(high / 2):
-        high, doublings = min(2 * high, limit), doublings + 1
-        if doublings > _MOST_DOUBLINGS and limit == math.inf:
-            return math.inf, math.inf
-    low, inner = 0.0, [(x, f(x)) for x in (high * (1 - _GOLDEN), high * _GOLDEN)]
-    for _ in range(_SECTIONS):
-        if inner[0][1] >= inner[1][1]:
-            high = inner[1][0]
-            inner = [(x := high - (high - low) * _GOLDEN, f(x)), inner[0]]
-        else:
-            low = inner[0][0]
-            inner = [inner[1], (x := low + (high - low) * _GOLDEN, f(x))]
-    return max(inner, key=lambda point: point[1])
+    x = scale * _MULTIPLES
+    x = np.concatenate(([0], x[x < limit], [limit] * (limit < math.inf)))
+    values = f(x)
+    if limit == math.inf and values[-1] == values.max() > -math.inf:
+        return math.inf, math.inf
+    while True:
+        best = int(values.argmax())
+        around = [max(best - 1, 0), min(best + 1, len(x) - 1)]
+        low, high = x[around]
+        flat = not values[best] - values[around].min() > _ROUNDINGS * EPS * abs(values[best])
+        if flat or high - low <= _WIDTH * high or high <= scale * _MULTIPLES[0]:
+            return float(x[best]), float(values[best])
+        x = np.minimum(low + (high - low) * _GRID, high)
+        values = f(x)
 
 
-def gain(work_transform: Callable[[Array], Array], limit: float, rate: float) -> float:
-    """E[exp(rate · B)] - 1, for a time whose decay rate is `limit`."""
-    value = float(work_transform(np.array([rate]))[0]) if rate < limit else math.inf
-    return math.inf if math.isnan(value) else value
+def gains(work: Duration, rates: Array) -> Array:
+    """E[exp(rate · B)] - 1 at real rates, which is inf from the time's decay rate on."""
+    values, below = np.full(len(rates), np.inf), rates < work.decay_rate()
+    if below.any():
+        values[below] = work.transform(rates[below])
+    return np.where(np.isnan(values), np.inf, values)
 
 
 def passage_decay(passage: Passage, limit: float) -> tuple[float, float]:
     """λ and θ, for work whose own decay rate is `limit`."""
     if not (passage.jobs and limit):
         return limit, limit
-    limits = [work.decay_rate() for _, work in passage.jobs]
-    if not min(limits):
+    graded = passage.graded
+    if not (limit := min(limit, *(work.decay_rate() for _, work in graded.jobs))):
         return 0.0, 0.0
 
-    def margin(rate: float) -> float:
-        pairs = zip(passage.jobs, limits, strict=True)
-        gained = np.sum([C * gain(work.transform, own, rate) for (C, work), own in pairs], axis=0)
-        return rate - perron_root(passage.Q, gained, passage.u)
+    def margin(rates: Array) -> Array:
+        gained = sum(np.multiply.outer(gains(work, rates), C) for C, work in graded.jobs)
+        return rates - perron_roots(graded.Q - passage.ending + gained)
 
-    longest = max(work.series(1)[1] for _, work in passage.jobs)
-    return peak(margin, min(limit, *limits), 1 / longest)
+    return peak(margin, limit, 1 / max(graded.means))

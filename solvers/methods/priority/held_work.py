@@ -6,14 +6,12 @@ With φ = 1 - E[exp(-z B)] and M(z) = zI + Q - Σ C_b φ_b(z), over the work of 
     (z idle + Σ σ_j φ_j(z)) M(z)⁻¹      and      (busy - Σ π C_b φ_b(z) / z - Σ σ_j φ_j(z) / z) M(z)⁻¹.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solvers.distributions.distribution import Distribution
-from solvers.linalg.dense import Array, identity
+from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.form import Jobs
-from solvers.methods.priority.passage import Transform, exact
+from solvers.methods.priority.graded import GradedChain, Transform, exact, less_mean
 from solvers.methods.priority.spectrum import slowest_rate, spectrum_of
 from solvers.methods.workload.form import Position
 
@@ -21,31 +19,41 @@ from solvers.methods.workload.form import Position
 _POINTS, _RADIUS = 24, 0.25
 
 
-class HeldWork(NamedTuple):
-    Q: Array
-    u: Array
-    idle: Array
-    busy: Array
-    jobs: Jobs
-    blocking: list[tuple[Array, Distribution]]
+class HeldWork:
+    """`idle` and `busy` are the rows P(U = 0, state) and P(U > 0, state)."""
+
+    def __init__(
+        self,
+        Q: Array,
+        u: Array,
+        idle: Array,
+        busy: Array,
+        jobs: Jobs,
+        blocking: list[tuple[Array, Distribution]],
+    ) -> None:
+        spare = idle @ u + sum(row @ u * law.mean() for row, law in blocking)
+        self.u, self.graded = u, GradedChain(Q, jobs, u, float(spare))
+        basis = self.graded.basis
+        self._idle, self._busy = idle @ basis, busy @ basis
+        self._blocking = [(row @ basis, law) for row, law in blocking]
 
     def at(self, rates: Array, transform: Transform = exact) -> tuple[Array, Array]:
         """The rows of the transforms of U's tail and of U, at z = -rates."""
-        u, z = self.u, -rates[..., None]
-        M, sums = self.Q + z[..., None] * identity(len(u)), z * u
-        tails, whole = self.busy + 0 * z, self.idle * z
-        for C, work in self.jobs:
-            f = transform(work, rates)[..., None]
-            M += f[..., None] * C
-            sums, tails = sums + f * (C @ u), tails + f / z * (u @ C)
-        for row, law in self.blocking:
-            f = transform(law, rates)[..., None]
-            tails, whole = tails + f / z * row, whole - f * row
-        # M u, to which Q adds no rounding, takes the place of one column. Near z = 0 it alone decides the solution.
-        sides, likeliest = np.stack((tails, whole), axis=-1), u.argmax()
-        M[..., likeliest], sides[..., likeliest, :] = sums, u @ sides
-        rows = sides / M if len(u) == 1 else np.linalg.solve(M.swapaxes(-1, -2), sides)
-        return rows[..., 0], rows[..., 1]
+        graded, z = self.graded, -rates[..., None]
+        transforms = graded.transforms(rates, transform)
+        curvature = graded.curvature(rates, transforms, transform)
+        M = graded.matrix(rates, transforms, curvature)
+        tails, whole = self._busy + 0 * z, self._idle * z
+        for (C, _), f in zip(graded.jobs, transforms, strict=True):
+            tails += f[..., None] / z * C[-1]
+        for row, law in self._blocking:
+            f = transform(law, rates)
+            tails, whole = tails + f[..., None] / z * row, whole - f[..., None] * row
+            curvature = curvature + row[-1] * less_mean(law, law.mean(), rates, f, transform)
+        # The busy time is the work that is brought, so in the sum over the states the means cancel.
+        tails[..., -1] = curvature / -rates
+        rows = _solved(M.swapaxes(-1, -2), np.stack((tails, whole), axis=-1))
+        return rows[..., 0] @ graded.basis.T, rows[..., 1] @ graded.basis.T
 
     def drained(self, X: Array, positions: list[Position]) -> Array:
         """The row ∫ P(U ∈ dx, state) D exp(X x) E[exp(X · the work ahead)], summed over the positions, for a generator X.
@@ -63,3 +71,16 @@ class HeldWork(NamedTuple):
             ((rows @ p.D) * V.T).sum(axis=1) * (1 + p.ahead.transform(values * moving)) for p in positions
         )
         return (weights @ W).real
+
+
+def _solved(A: Array, sides: Array) -> Array:
+    """A⁻¹ sides, for matrices whose rows differ widely in size."""
+    if A.shape[-1] == 1:
+        return sides / A
+    sizes = np.abs(A).max(axis=-1, keepdims=True)
+    A, sides = A / sizes, sides / sizes
+    try:
+        return np.linalg.solve(A, sides)
+    except np.linalg.LinAlgError:
+        # Rounding has put a point on a removable singularity, whose term has as little weight as it is near.
+        return np.linalg.solve(A * (1 + 8 * EPS * np.eye(A.shape[-1])), sides)

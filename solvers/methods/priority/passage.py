@@ -10,35 +10,27 @@ over ever more of the busy period's family trees, so at a complex s it converges
 does at the real part. A step falls apart by columns in the eigenbasis, as in `transform_equation`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
 
-from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, Array, identity, largest, off_diagonal
+from solvers.linalg.dense import Array, identity, off_diagonal
 from solvers.methods.priority.form import Jobs
+from solvers.methods.priority.graded import HEAVY, GradedChain, Transform, exact
 from solvers.methods.priority.spectrum import Spectrum, slowest_rate, spectrum_of
 
-# E[exp(z B)] - 1 for a time B and an array z.
-Transform = Callable[[Duration, Array], Array]
-# Near a branch point each step only halves the error, so this many reach it to rounding.
-_MOST_STEPS = 70
-# Steps, relative to the matrix: one that ends the iteration, and one that is noise if the next is hardly smaller.
-_TARGET, _NOISE, _STALLED = 1e-15, 1e-10, 0.7
+# Near a branch point each step only halves the error, so this many reach it to rounding, however slow the chain.
+_MOST_STEPS = 120
+# Steps, relative to their columns: one that ends the iteration, and one that is noise if the next is hardly smaller.
+_TARGET, _NOISE, _STALLED = 1e-15, 1e-9, 0.7
 # About the square root of rounding, the best step for a difference quotient.
 _ASIDE = 1e-7
-# An eigenvalue below this share of Q has lost digits to it, though no more than so many roundings of Q.
-_SMALL, _ROUNDINGS = 0.1, 1e4
 # Entries of the Jacobians that are solved at once: some 16 MB.
 _ENTRIES_AT_ONCE, _MOST_AT_ONCE = 1_000_000, 4096
 # Rates that agree to so many digits are the same rate.
 _SAME_DIGITS = 12
-
-
-def exact(work: Duration, z: Array, /) -> Array:
-    return work.transform(z)
 
 
 def pieces(count: int, order: int, copies: int = 1) -> Iterator[slice]:
@@ -48,77 +40,80 @@ def pieces(count: int, order: int, copies: int = 1) -> Iterator[slice]:
 
 
 class Passage:
-    """The chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors."""
+    """The chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors.
 
-    def __init__(self, Q: Array, jobs: Jobs, u: Array, slowest: float | None = None) -> None:
-        self.Q, self.jobs, self.u, self.slowest = Q, jobs, u, slowest or slowest_rate(Q)
+    The transitions `ending` end the passage. The equation is solved in the basis of `graded`, in which the spectra
+    are given too.
+    """
+
+    def __init__(self, Q: Array, jobs: Jobs, u: Array, ending: Array | None = None) -> None:
+        self.Q, self.jobs, self.u, self.slowest = Q, jobs, u, slowest_rate(Q)
+        self.graded = GradedChain(Q, jobs, u)
+        self.ending = 0 * Q if ending is None else self.graded.rotated(ending)
 
     def at(self, s: Array, transform: Transform = exact) -> Spectrum:
         """The spectrum of A + sI, at each s."""
-        base = np.broadcast_to(self.Q.astype(complex), (len(s), *self.Q.shape))
-        return self.solve(base, np.ones((len(s), len(self.jobs))), s, transform)
+        return self.solve(np.zeros((len(s), 1, 1)), np.zeros((len(s), len(self.jobs))), s, transform)
 
-    def solve(self, base: Array, weights: Array, s: Array, transform: Transform = exact) -> Spectrum:
-        """The spectrum of Y = A + sI, where Y = base + Σ weights_b C_b (E[exp(A B_b)] - I) at each point."""
-        terms = [(w[:, None, None] * C, work) for w, (C, work) in zip(weights.T, self.jobs, strict=True)]
-        Y = base - sum(C for C, _ in terms) + 0j
-        floor = np.abs(Y).max(axis=(1, 2))
-        going, last = np.arange(len(s) if terms else 0), np.zeros(len(s))
+    def solve(self, added: Array, gains: Array, s: Array, transform: Transform = exact) -> Spectrum:
+        """The spectrum of Y = A + sI, where Y = Q + added + Σ (1 + gains_b) C_b (E[exp(A B_b)] - I) at each point."""
+        Y = base = self.graded.Q - self.ending + added + 0j
+        for gain, (C, _) in zip(gains.T, self.graded.jobs, strict=True):
+            Y = Y - (1 + gain[:, None, None]) * C
+        floor = np.minimum(np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(s)[:, None])
+        going, last = np.arange(len(s) if self.jobs else 0), np.zeros(floor.shape)
         for _ in range(_MOST_STEPS):
             if not len(going):
                 return spectrum_of(Y, self.slowest)
-            step = self._step(Y[going], base[going], [(C[going], B) for C, B in terms], s[going], transform)
+            step = self._step(Y[going], base[going], gains[going], s[going], transform)
             Y[going] += step
-            size = np.abs(step).max(axis=(1, 2)) / np.maximum(floor[going], np.abs(Y[going]).max(axis=(1, 2)))
+            columns, scales = np.abs(step).max(axis=1), np.maximum(floor[going], np.abs(Y[going]).max(axis=1))
+            size, before = (columns / scales).max(axis=1), (last[going] / scales).max(axis=1)
             if not np.isfinite(size).all():
                 break
-            ratio = np.fmin(size / last[going], 1)
-            done = (size * ratio < _TARGET) | ((size < _NOISE) & (ratio > _STALLED) & (last[going] > 0))
-            last[going], going = size, going[~done]
+            ratio = np.fmin(size / before, 1)
+            done = (size * ratio < _TARGET) | ((size < _NOISE) & (ratio > _STALLED) & (before > 0))
+            last[going], going = columns, going[~done]
         raise ConvergenceError("Newton's method on the busy period of the earlier types did not converge.")
 
-    def _step(self, Y: Array, base: Array, terms: Jobs, s: Array, transform: Transform) -> Array:
+    def _step(self, Y: Array, base: Array, gains: Array, s: Array, transform: Transform) -> Array:
         spectrum = spectrum_of(Y, self.slowest)
         values, V, W = spectrum.first_copy()
-        n, points = len(self.u), values - s[:, None]
-        residual, systems = base - Y, identity(n)
-        for C, work in terms:
-            f = transform(work, spectrum.values - s[:, None])
-            residual = residual + C @ spectrum.matrix(f)
-            aside = _aside(points, work)
+        transforms = self.graded.transforms(spectrum.values - s[:, None], transform)
+        residual = self._residual(spectrum, base, gains, s, transforms, transform)
+        n, points, systems = len(self.u), values - s[:, None], identity(len(self.u))
+        for gain, (C, work), mean, f in zip(
+            gains.T, self.graded.jobs, self.graded.means, transforms, strict=True
+        ):
+            aside = _aside(points, mean)
             differences = transform(work, aside)[:, :, None] - f[:, None, :n]
-            differences /= aside[:, :, None] - points[:, None]
+            differences *= (1 + gain[:, None, None]) / (aside[:, :, None] - points[:, None])
             systems = systems - (W @ C @ V)[:, None] * differences[:, :, None]
-        sides = (W @ residual @ V).transpose(0, 2, 1)[..., None]
+        sides = (W @ residual).transpose(0, 2, 1)[..., None]
         columns = sides / systems if n == 1 else np.linalg.solve(systems, sides)
         return V @ columns[..., 0].transpose(0, 2, 1) @ W
 
-    def corrections(self, spectrum: Spectrum, s: Array, transform: Transform = exact) -> Array:
-        """What to add to the eigenvalues.
-
-        One of A near 0 is found from u · (A's equation) · its vector, in which Q and its rounding have no part.
-        """
-        values, size = spectrum.values - s[:, None], sum(map(largest, [self.Q, *(C for C, _ in self.jobs)]))
-        overlaps, steps = self.u @ spectrum.right, np.zeros_like(values)
-        near = np.nonzero((np.abs(values) < _SMALL * size) & (np.abs(overlaps) > 1 / 2))
-        if len(near[0]):
-            z = values[near]
-            gap, slope = -s[near[0]] - z, -1
-            for C, work in self.jobs:
-                rate, aside, f = (
-                    (self.u @ C @ spectrum.right)[near] / overlaps[near],
-                    _aside(z, work),
-                    transform(work, z),
-                )
-                gap, slope = gap + rate * f, slope + rate * (transform(work, aside) - f) / (aside - z)
-            steps[near] = np.where(np.abs(gap) < _ROUNDINGS * EPS * size, -gap / slope, 0)
-        return steps
+    def _residual(
+        self, spectrum: Spectrum, base: Array, gains: Array, s: Array, fs: list[Array], transform: Transform
+    ) -> Array:
+        """The equation's residual times the first copy's eigenvectors. `fs` are the jobs' transforms."""
+        graded, (values, V, W), n = self.graded, spectrum, len(self.u)
+        rates, columns = values - s[:, None], base @ V - V * values[:, None]
+        terms = list(zip(gains.T[..., None], graded.jobs, fs, strict=True))
+        for gain, (C, _), f in terms:
+            columns += C @ V * ((1 + gain) * f)[:, None]
+        if graded.spare < HEAVY:
+            last = graded.last_rows(rates, transform)
+            last += base[:, None, -1] + sum((gain * f)[..., None] * C[-1] for gain, (C, _), f in terms)
+            last[..., -1] -= s[:, None]
+            near = np.abs(rates) > np.abs(s)[:, None]
+            columns[:, -1] = np.where(near, np.einsum("pij,pji->pi", last, V), columns[:, -1])
+        return columns if values.shape[1] == n else columns @ W @ V[:, :, :n]
 
 
-def _aside(z: Array, work: Duration) -> Array:
+def _aside(z: Array, mean: float) -> Array:
     """Points a little left of z, where a transform surely exists."""
-    reach = 1 / work.series(1)[1]
-    size = np.abs(z)
+    reach, size = 1 / mean, np.abs(z)
     return z - _ASIDE * np.maximum(size.clip(_ASIDE * reach, reach), np.maximum(-z.real, _ASIDE * size))
 
 

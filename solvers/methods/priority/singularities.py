@@ -80,13 +80,13 @@ class Singularities:
 
     @cached_property
     def _atomic(self) -> Passage:
-        """The passage with a job for each atom. Its rows leak the rates of all other work."""
+        """The passage with a job for each atom. All other work ends it."""
         passage = self._transform.passage
-        Q, jobs = passage.Q, Jobs()
+        ending, jobs = 0 * passage.Q, Jobs()
         for (C, _), atoms in zip(passage.jobs, self._transform.earlier_atoms, strict=True):
-            Q = Q - C * max(1 - atoms.masses.sum(), 0)
+            ending += C * max(1 - atoms.masses.sum(), 0)
             jobs += [(C * p, Deterministic(x)) for x, p in zip(atoms.values, atoms.masses, strict=True) if x]
-        return Passage(Q, jobs, passage.u, passage.slowest)
+        return Passage(passage.Q, jobs, passage.u, ending)
 
     @cached_property
     def _decay(self) -> tuple[float, float]:
@@ -148,15 +148,15 @@ class Singularities:
 
     def _generating(self, starts: Breaks, weights: Array, tilt: float) -> Array:
         """The generating functions by order, point and start. At each point the atoms have these `weights`."""
-        passage = self._atomic
+        passage, graded = self._atomic, self._atomic.graded
         values = np.empty((ORDERS, len(weights), len(starts.times)), dtype=complex)
         tilted = tilt * (starts.times - self._parts.passage_shift)
         for some in pieces(len(weights), len(passage.u)):
             w = weights[some]
-            base = np.zeros((len(w), 1, 1)) + passage.Q
-            base = sum((np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(passage.jobs)), base)
-            rates, right, left = passage.solve(base, w, np.zeros(len(w)))
-            terms = np.exp(rates[..., None] * starts.times + tilted) * (left @ passage.u)[..., None]
+            added = (np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(graded.jobs))
+            rates, right, left = passage.solve(sum(added, np.zeros((len(w), 1, 1))), w - 1, np.zeros(len(w)))
+            right = graded.basis @ right
+            terms = np.exp(rates[..., None] * starts.times + tilted) * left[..., -1:]
             values[:, some] = np.einsum("kci,pic->kpc", starts.jumps, right @ terms)
             # The chances change with the work, which bends a density that jumps.
             values[2, some] += np.einsum("ci,pic->pc", starts.jumps[1], right @ (rates[..., None] * terms))

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import Array, identity
 
 # A basis whose inverse has a larger entry costs more than three digits.
 _ILL_CONDITIONED = 3e3
+# Two eigenvectors are corrected by each other if that takes less than this, whose square is rounding.
+_APART = 1e-8
 # The perturbation, as a share of the chain's slowest rate, and the copies, which take its effect to 1e-16.
 _PERTURBATION, _COPIES = 1e-2, 8
 
@@ -43,17 +45,28 @@ def spectrum_of(A: Array, slowest: float) -> Spectrum:
     try:
         left = np.linalg.inv(right)
         if np.abs(left).max() < _ILL_CONDITIONED:
-            return Spectrum(values, right, left)
+            return _refined(A, values, right, left)
     except np.linalg.LinAlgError:
         pass
     # The rightmost eigenvalue may be close to a singularity of the function, so it is left where it is.
     kept = right[np.arange(count), :, values.real.argmax(axis=1)]
     E = np.random.default_rng(0).standard_normal((n, n)) * (_PERTURBATION * slowest / (2 * np.sqrt(n)))
-    E = E - (kept @ E.T)[:, :, None] * kept.conj()[:, None]
+    E, points, pivots = np.tile(E + 0j, (count, 1, 1)), np.arange(count), np.abs(kept).argmax(axis=1)
+    E[points, :, pivots] = 0
+    E[points, :, pivots] = -np.einsum("pij,pj->pi", E, kept) / kept[points, pivots][:, None]
     roots = np.exp(2j * np.pi * np.arange(_COPIES) / _COPIES)[:, None, None]
     values, right = np.linalg.eig(A[:, None] + roots * E[:, None])
     left = np.linalg.inv(right).reshape(count, -1, n) / _COPIES
     return Spectrum(values.reshape(count, -1), right.transpose(0, 2, 1, 3).reshape(count, n, -1), left)
+
+
+def _refined(A: Array, values: Array, right: Array, left: Array) -> Spectrum:
+    """After a step of Newton's method, which gives the eigenvalues of A's small columns their relative accuracy."""
+    errors, gaps = left @ (A @ right - right * values[:, None]), values[:, None] - values[:, :, None]
+    turn = np.divide(errors, gaps, out=np.zeros_like(errors), where=np.abs(errors) < _APART * np.abs(gaps))
+    right = right + right @ turn
+    left = left + (identity(A.shape[1]) - left @ right) @ left
+    return Spectrum(values + errors.diagonal(axis1=1, axis2=2), right, left)
 
 
 def slowest_rate(generator: Array) -> float:

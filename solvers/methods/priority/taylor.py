@@ -14,7 +14,7 @@ import numpy as np
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
-from solvers.methods.priority.passage import Transform
+from solvers.methods.priority.graded import Transform
 
 # The relative error that is aimed at, and the estimated one that is accepted.
 _TARGET, _TOLERANCE = 1e-11, 1e-7
@@ -28,21 +28,25 @@ _NEGATIVE_POWERS = 4
 _RESIDUE_POINTS, _RESIDUE_REACHES = 6, (1e-2, 1e-3, 1e-4, 1e-5)
 
 
-def coefficient(f: Callable[[Array], Array], order: int, radius: float) -> float:
-    """The coefficient of (-s)^order in f(s), which is real on the real axis, from circles no larger than `radius`."""
-    count = _POINTS + _POINTS_PER_ORDER * order
+def coefficients(f: Callable[[Array], Array], weights: Array, radius: float, known: float = 0.0) -> float:
+    """known + Σ weights[j] · the coefficient of x^j in f(x), which is real on the real axis.
+
+    The circles are no larger than `radius`.
+    """
+    count, orders = _POINTS + _POINTS_PER_ORDER * (len(weights) - 1), np.flatnonzero(weights)
     # The points keep off the real axis, on which the removable singularities lie.
     angles = np.pi * (2 * np.arange(count // 2) + 1) / count
-    powers = np.exp(-1j * np.outer([order, *range(-_NEGATIVE_POWERS, 0)], angles))
+    powers = np.exp(-1j * np.outer([*orders, *range(-_NEGATIVE_POWERS, 0)], angles))
     best, value, worse = math.inf, math.nan, 0
     for _ in range(_MOST_CIRCLES):
         with suppress(ConvergenceError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            values = f(-radius * np.exp(1j * angles))
-            wanted, *others = (powers @ values).real * (2 / count)
-            error = (np.abs(others).max() + EPS * np.abs(values).max()) / abs(wanted)
+            values, factors = f(radius * np.exp(1j * angles)), weights[orders] / radius**orders
+            wanted, others = np.split((powers @ values).real * (2 / count), [len(orders)])
+            total = known + factors @ wanted
+            error = (np.abs(others).max() + EPS * np.abs(values).max()) * factors.sum() / abs(total)
             worse = worse + 1 if error >= best and best < 1e3 * _TOLERANCE else 0
             if error < best:
-                best, value = error, wanted / radius**order
+                best, value = error, total
         if best < _TARGET or worse == _PATIENCE:
             break
         radius *= _SHRINK

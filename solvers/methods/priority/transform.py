@@ -22,8 +22,8 @@ from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration, Total, atoms_of
 from solvers.linalg.dense import Array
 from solvers.methods.priority.decay import passage_decay
-from solvers.methods.priority.held_work import HeldWork
-from solvers.methods.priority.passage import Transform, exact, lumped, pieces
+from solvers.methods.priority.graded import Transform, exact
+from solvers.methods.priority.passage import lumped, pieces
 from solvers.methods.priority.spectrum import Spectrum
 from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.tail.cache import WorkloadCache
@@ -62,10 +62,6 @@ class TypeTransform:
         self.jobs, self.blocking = solved.jobs(k), solved.blocking(k)
         _, self.idle, self.busy, _ = solved.holding(k)
         self.parts = self._parts(served=False), self._parts(served=True)
-        # Any gap between the busy time and the work brought would add itself, over 1 - load, to the whole tail.
-        load = form.loads[: k + 1 if form.preemptive else None].sum()
-        self.busy = self.busy * (load / (self.busy @ self.u) if load else 1)
-        self._work = HeldWork(solved.Q, self.u, self.idle, self.busy, self.jobs, self.blocking)
 
     def _parts(self, served: bool) -> Parts:
         form = self.solved.form
@@ -129,15 +125,14 @@ class TypeTransform:
         return values
 
     def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform) -> Array:
-        steps = self.passage.corrections(spectrum, s, transform)
-        rates = spectrum.values - s[:, None] + steps
-        tails, whole = self._work.at(rates, transform)
-        weights, values = spectrum.left @ self.passage.u, []
+        rates = spectrum.values - s[:, None]
+        tails, whole = self.solved.held(self.k).at(rates, transform)
+        right, values = self.passage.graded.basis @ spectrum.right * spectrum.left[:, None, :, -1], []
         for arrivals, after, _, shift in self.parts:
             tail = law = 0 * s
             for D, constant, rest in arrivals:
-                columns = (D @ spectrum.right * weights[:, None]).transpose(0, 2, 1)
-                fixed = rates * (constant - shift) + (spectrum.values + steps) * shift
+                columns = (D @ right).transpose(0, 2, 1)
+                fixed = rates * (constant - shift) + spectrum.values * shift
                 f = transform(rest, rates) if rest.parts else 0
                 less_one = f + (1 + f) * np.expm1(fixed)
                 factor = _whole(rest, rates, f) * np.exp(fixed)

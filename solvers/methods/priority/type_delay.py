@@ -11,9 +11,9 @@ from solvers.linalg.dense import Array
 from solvers.linalg.series import factorials
 from solvers.methods.priority import taylor
 from solvers.methods.priority.delay import SAME_RATE, Delay
+from solvers.methods.priority.graded import exact
 from solvers.methods.priority.inversion import Inversion
 from solvers.methods.priority.lines import Lines
-from solvers.methods.priority.passage import exact
 from solvers.methods.priority.spectrum import slowest_rate
 from solvers.methods.priority.tilting import (
     LOG_UNSOUGHT,
@@ -70,8 +70,10 @@ class TypeDelay(Delay):
                     slowest = slowest_rate(self._solved.levels[self._k].X)
                     replaced, within = taylor.polynomial_near_zero(transform.works, k + 1, slowest)
                     radius = within * (1 - self._solved.form.loads[: self._k].sum()) / 2
-                value = taylor.coefficient(lambda s: transform.at(s, replaced)[served, 0], k - 1, radius)
-            self._moments[k] = value * factorials(k)[k]
+                weights = np.eye(k)[-1] * factorials(k)[k]
+                self._moments[k] = taylor.coefficients(
+                    lambda x: transform.at(-x, replaced)[served, 0], weights, radius
+                )
         return self._moments[k]
 
     def estimate(self, x: Array, kind: Kind) -> Estimate:

@@ -54,6 +54,7 @@ class Workloads:
         self._ratios = np.exp(
             np.minimum(np.subtract.outer(form.log_phases, form.log_phases) / 2, _LARGEST_LOG)
         )
+        self._held: dict[int, HeldWork] = {}
         self.Q = self.scaled(form.generator)
         self.levels, self.residual, self.iterations = [Level(self.Q, self.u, 0 * self.u, None)], 0.0, 0
         for k, load in enumerate(form.loads):
@@ -82,6 +83,13 @@ class Workloads:
     def blocking(self, k: int) -> list[tuple[Array, Distribution]]:
         """The rows σ and the laws of those types."""
         return [(self.starts[j][0], self.form.laws[j]) for j in self.later(k)]
+
+    def held(self, k: int) -> HeldWork:
+        """The transform of type k's U."""
+        if k not in self._held:
+            _, idle, busy, _ = self.holding(k)
+            self._held[k] = HeldWork(self.Q, self.u, idle, busy, self.jobs(k), self.blocking(k))
+        return self._held[k]
 
     def has_moment(self, k: int, order: int) -> bool:
         types = [j for j in range(k + 1) if self.form.loads[j]] + self.later(k)
