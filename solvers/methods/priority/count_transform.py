@@ -9,7 +9,15 @@ states with no customer of an earlier type gives, from the last type to the firs
     σ_k (z_k I - B_k(A_k)) = (y + Σ_(j > k) p_j) A_k + Σ_(j > k) (1 - z_j) σ_j B_j(A_j)    with it,
 
 where y is the idle row. The time in which type k is served has the row p_k = z_k σ_k F_k(A_0) without preemption, and
-z_k σ_k F_k(A_k) with it. Derived here, for any service laws. At z = 1 these are the equations of `workloads`.
+z_k σ_k F_k(A_k) with it. At z = 1 these are the equations of `workloads`.
+
+If only one type k is counted, the balances of the others cancel under a light load. But a count exceeds n when one of
+its customers has just n behind it. So Σ z^n P(N > n) sums z^(the later arrivals of type k) over the time that each
+customer stays. While work x drains, that sum is ∫ exp(A_k y) dy · τ over y < x, where
+
+    τ = 1 + Σ C_b F_b(A_k) τ = A_k A_0⁻¹ 1,
+
+with the batches of `passage` and their factors. Derived here, for any service laws.
 """
 
 import math
@@ -20,7 +28,8 @@ import numpy as np
 
 from solvers.core.outcome import Types
 from solvers.core.tolerances import UNDERFLOW
-from solvers.linalg.dense import EPS, Array
+from solvers.distributions.totals import Total
+from solvers.linalg.dense import EPS, Array, identity
 from solvers.linalg.roots import crossing
 from solvers.methods.priority.decay import gains, peak, perron_roots
 from solvers.methods.priority.form import Counts
@@ -35,6 +44,8 @@ _RATE_ERROR, _STRIDE = 1e-12, 8
 _LARGEST_LOG = 700.0
 # Two forms of one difference agree to so many roundings of its terms.
 _ROUNDINGS = 1e3
+# A mean over four points, this share of the way to the imaginary axis, errs by the share's fourth power.
+_BESIDE = 1e-3
 
 
 class CountTransform:
@@ -64,16 +75,78 @@ class CountTransform:
     def _passage(self, k: int, s: Array, transform: Transform) -> Spectrum:
         """The spectrum of A_k at z = exp(-s)."""
         passage, marks = self._level(k)
+        return passage.solve(self._added(k, s), np.expm1(-np.outer(s, marks)), np.zeros(len(s)), transform)
+
+    def _added(self, k: int, s: Array) -> Array:
+        """What the factors of the types from k on add to the arrivals' generator."""
         added = np.expm1(-np.outer(s, [self._marks(counts, k) for counts in self._batches]))
-        added = np.tensordot(added, list(self._batches.values()), 1)
-        return passage.solve(added, np.expm1(-np.outer(s, marks)), np.zeros(len(s)), transform)
+        return np.tensordot(added, list(self._batches.values()), 1)
+
+    @cached_property
+    def steps(self) -> set[int]:
+        """How many counted customers a batch may bring, of all these types or of the later ones."""
+        return {self._marks(counts, k) for counts in self._batches for k in self.types} - {0}
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
         """E[exp(-s N)] - 1, for those who wait and for those in the system."""
-        some = pieces(len(s), len(self.solved.u))
-        return np.concatenate([self._at(s[few], transform) for few in some], axis=1)
+        part = self._by_balance if len(self.types) > 1 else self._by_customers
+        return np.concatenate([part(s[few], transform) for few in pieces(len(s), len(self.solved.u))], axis=1)
 
-    def _at(self, s: Array, transform: Transform) -> Array:
+    def _by_customers(self, s: Array, transform: Transform) -> Array:
+        solved, form, k = self.solved, self.solved.form, self.last
+        A, held, law = self._passage(k, s, transform), solved.held(k), form.laws[k]
+        tails, whole = self._held_work(s, A.values, transform) @ held.graded.basis
+        # In A's eigenbasis: the integral over the wait, and the row σ.
+        waited = start = 0 * A.values
+        for ahead, D in self._places(s).items():
+            f, columns = transform(ahead, A.values), (D @ A.right).swapaxes(1, 2)
+            waited = waited + (tails * columns).sum(2) * (1 + f)
+            waited = waited + columns[..., -1] * _integral(ahead.series(1)[1], f, A.values)
+            start = start + (whole * columns).sum(2) * (1 + f)
+        free = held.graded.Q + self._added(0, s)
+        ones = np.broadcast_to(identity(len(solved.u))[:, -1:], (len(s), len(solved.u), 1))
+        tau = A.values * (A.left @ np.linalg.solve(free, ones))[..., 0]
+        waiting = (waited * tau).sum(1)
+        if form.preemptive:
+            serving = start * _integral(law.mean(), transform(law, A.values), A.values)
+            waiting += (serving * self._interruptions(s, A, tau, transform)).sum(1)
+            in_service = (serving * A.left[..., -1]).sum(1)
+        else:
+            row, A = (start[:, None] @ A.left)[:, 0], self._passage(0, s, transform)
+            in_service = _times(row, A, _integral(law.mean(), transform(law, A.values), A.values))[:, -1]
+        return np.expm1(-s) * np.array([waiting, waiting + in_service])
+
+    def _held_work(self, s: Array, rates: Array, transform: Transform) -> Array:
+        """`HeldWork.at`. A rare type's A has eigenvalues beside removable singularities of it, which a mean avoids."""
+        form, held = self.solved.form, self.solved.held(self.last)
+        apart = form.rates[self.last] * np.abs(np.expm1(-s)[:, None] - transform(form.laws[self.last], rates))
+        near = apart < -_BESIDE * rates.real / 2
+        rows = np.empty((2, *rates.shape, len(held.u)), dtype=complex)
+        rows[:, ~near] = held.at(rates[~near], transform)
+        if near.any():
+            around = rates[near][:, None] + np.outer(_BESIDE * rates[near].real, [1, 1j, -1, -1j])
+            rows[:, near] = np.mean(held.at(around, transform), axis=2)
+        return rows
+
+    def _places(self, s: Array) -> dict[Total, Array]:
+        """The transitions that bring a customer of the last type, with a factor z for each one behind it, by the work ahead."""
+        k, sums = self.last, dict[Total, Array]()
+        for counts, C in self._batches.items():
+            for place in range(counts[k]):
+                ahead = self.solved.form.work((*counts[:k], place))
+                sums[ahead] = sums.get(ahead, 0) + np.multiply.outer(np.exp(-s * (counts[k] - 1 - place)), C)
+        return sums
+
+    def _interruptions(self, s: Array, A: Spectrum, tau: Array, transform: Transform) -> Array:
+        """τ - 1, summed for itself. Both it and `tau` are in A's eigenbasis."""
+        passage, marks = self._level(self.last)
+        total = np.zeros((*A.right.shape[:2], 1), dtype=complex)
+        for (C, work), mean, power in zip(passage.graded.jobs, passage.graded.means, marks, strict=True):
+            column = tau * _integral(mean, transform(work, A.values), A.values) * np.exp(-s * power)[:, None]
+            total += C @ A.right @ column[..., None]
+        return (A.left @ total)[..., 0]
+
+    def _by_balance(self, s: Array, transform: Transform) -> Array:
         solved, form, zeros = self.solved, self.solved.form, 0 * s[:, None]
         basis = solved.held(self.last).graded.basis
         # For each type so far: its row σ, and z_j - 1.

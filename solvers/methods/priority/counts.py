@@ -6,14 +6,16 @@ vary smoothly, and the tapered series of `linalg.inversion` needs only the point
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
 
 from solvers.core.law import Law, Scaled, unscaled
+from solvers.core.quantiles import least_solution
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Effort, Line, invert
@@ -39,12 +41,14 @@ _LEAST_POINTS, _POINTS_PER_COUNT = 32, (4, 16)
 _DAMPING, _LAST = 25.0, 4
 # Operations for which a whole circle is preferred, and beyond which it is refused. A point costs at least the last.
 _EASY_WORK, _MOST_WORK, _OVERHEAD = 3e7, 3e9, 1000
-# The tapered series serves from this count on, with at most so many terms.
-_SMOOTH_FROM, _MOST_TERMS = 128, 2400
+# The tapered series serves from this count on, with at most so many terms, and for batches up to this size.
+_SMOOTH_FROM, _MOST_TERMS, _LARGEST_STEP = 128, 2400, 6
 # Below this, 1 - P(N > n) may have lost its sixth digit.
 _SMALL_CDF = 0.03
 # The negative tilts, for the probabilities below the mean, are powers of 2 down to this.
 _STEEPEST = 16.0
+# A steep tilt raises the arrivals' rates far above the chain's, whose digits are then lost. So less is tried too.
+_TILT_SHARES = (1, 7 / 8, 3 / 4, 5 / 8, 1 / 2, 3 / 8, 1 / 4, 0)
 
 
 class Count(Law):
@@ -55,7 +59,7 @@ class Count(Law):
     def __init__(self, transform: CountTransform, served: bool, mean: float) -> None:
         self._transform, self._served, self._mean = transform, int(served), mean
         self._circles: dict[tuple[int, float], Array] = {}
-        self._lines: dict[tuple[Line, float], Array] = {}
+        self._lines: dict[tuple[Line, float, float], Array] = {}
         self._tiltings: dict[Kind, Tilting] = {}
         n = len(transform.solved.u)
         self._cost = (solves_cost(n) + _OVERHEAD) * (transform.last + 1)
@@ -115,6 +119,13 @@ class Count(Law):
             cdf[small] = unscaled(self._certified(x[small], "cdf"))
         return cdf
 
+    def _lower_quantile(self, p: float) -> float:
+        """Each octave that a search visits costs its own series, so it starts where a geometric law would end."""
+        excess = partial(self._log_shortfall, target=p * (1 - 2 * EPS))
+        return (
+            least_solution(excess, lambda: p * self._typical(), None, self._quantile_tolerance) if p else 0.0
+        )
+
     def _less_one(self, s: Array) -> Array:
         """E[exp(-s N)] - 1, or NaN where it cannot be had."""
         with suppress(ConvergenceError, np.linalg.LinAlgError):
@@ -130,28 +141,18 @@ class Count(Law):
         return self._tiltings[kind]
 
     def _certified(self, n: Array, kind: Kind) -> Scaled:
-        values, errors = np.zeros(len(n)), np.full(len(n), np.inf)
+        values, tilts, errors = np.zeros(len(n)), np.zeros(len(n)), np.full(len(n), np.inf)
         with np.errstate(all="ignore"):
-            tilts, bounds = self._tilting(kind).best(n + 1 / 2), self._tilting(kind).log_bound(n)
-            easy = _POINTS_PER_COUNT[0] * (n + 1) * self._cost < _EASY_WORK
-            single = all(
-                counts[k] < 2 for counts in self._transform.solved.form.batches for k in self._transform.types
-            )
-            attempts: list[tuple[Attempt, int, Array]] = [
-                (self._on_line, 0, ~easy & (n >= _SMOOTH_FROM) & single)
-            ]
-            attempts += [
-                (self._on_circle, each, each * n * self._cost < _MOST_WORK) for each in _POINTS_PER_COUNT
-            ]
-            attempts += [(self._on_line, 2, (n >= _SMOOTH_FROM) & single)]
-            for attempt, effort, able in attempts:
+            best, bounds = self._tilting(kind).best(n + 1 / 2), self._tilting(kind).log_bound(n)
+            for attempt, effort, share, able in self._attempts(n, best):
                 pending = able & (bounds > LOG_UNSOUGHT) & ~(errors <= TOLERANCE / 3)
-                groups = np.column_stack([np.ceil(np.log2(n + 1)), tilts])
+                groups = np.column_stack([np.ceil(np.log2(n + 1)), share * best])
                 for group in np.unique(groups[pending], axis=0):
                     chosen = np.flatnonzero(pending & (groups == group).all(axis=1))
                     found, error = attempt(n[chosen], kind, float(group[1]), effort)
                     better = (error < errors[chosen]) & (found > 0)
-                    values[chosen[better]], errors[chosen[better]] = found[better], error[better]
+                    chosen = chosen[better]
+                    values[chosen], tilts[chosen], errors[chosen] = found[better], group[1], error[better]
         certified = errors <= TOLERANCE
         if (failed := ~certified & (bounds > LOG_UNDERFLOW)).any():
             raise ConvergenceError(
@@ -159,6 +160,16 @@ class Count(Law):
                 "beside the rest of the law. Ask for a likelier count, or simulate."
             )
         return values * certified, np.where(certified, -tilts * n, 0)
+
+    def _attempts(self, n: Array, tilts: Array) -> Iterator[tuple[Attempt, int, float, Array]]:
+        """The ways to try, the cheapest first: each with its effort, its share of the tilts, and where it applies."""
+        smooth = (n >= _SMOOTH_FROM) & (max(self._transform.steps) <= _LARGEST_STEP)
+        yield self._on_line, 0, 1, smooth & (_POINTS_PER_COUNT[0] * (n + 1) * self._cost > _EASY_WORK)
+        for each in _POINTS_PER_COUNT:
+            for share in _TILT_SHARES:
+                able = (each * n * self._cost < _MOST_WORK) & ((tilts > 1) | (share == 1))
+                yield self._on_circle, each, share, able
+        yield self._on_line, 2, 1, smooth
 
     def _on_circle(self, n: Array, kind: Kind, tilt: float, each: int) -> tuple[Array, Array]:
         """The tilted values and their relative errors."""
@@ -174,15 +185,35 @@ class Count(Law):
         return wanted * np.exp(_DAMPING * n / size), noise / np.abs(wanted)
 
     def _on_line(self, n: Array, kind: Kind, tilt: float, wider: int) -> tuple[Array, Array]:
-        def transform(line: Line) -> Array:
-            s = line.nodes() - tilt
-            if (line, tilt) not in self._lines:
-                self._lines[line, tilt] = self._less_one(s)
-            return _of_kind(self._lines[line, tilt], s, kind)
+        """The smooth part, and a wave exp(iφn) for each frequency φ that batches may keep alive."""
+        steps = self._transform.steps
+        waves = sorted({Fraction(i, step) for step in steps for i in range(1, step // 2 + 1)})
+        # Each series must stop short of the next frequency, or it would see the counts as spikes.
+        gap = min(np.diff([0, *waves]), default=1)
+        effort = Effort(_DAMPING / 2, wider, min(int(n.min() * gap * 2 ** (wider + 1)), _MOST_TERMS))
+        inverted = partial(invert, t=n, effort=effort, target=TARGET, frequency=lambda t: 0.0, known=0 * n)
+        values, errors = inverted(partial(self._beside, {0.0: 1}, kind, tilt), floor=0 * n)
+        sizes = np.abs(values)
+        for turn in waves:
+            angle, phases = (
+                2 * math.pi * turn,
+                2 * math.pi * (n * turn.numerator % turn.denominator / turn.denominator),
+            )
+            parts = [({angle: 1, -angle: 1}, np.cos(phases)), ({angle: 1j, -angle: -1j}, np.sin(phases))]
+            for weights, wave in [({angle: 1}, np.cos(phases))] if 2 * turn == 1 else parts:
+                part, error = inverted(partial(self._beside, weights, kind, tilt), floor=sizes, guess=0)
+                values, errors = values + wave * part, errors + error * np.maximum(np.abs(part) / sizes, 1)
+        return values, errors * sizes / np.abs(values)
 
-        # With more terms than its half-period, a series would see the counts as spikes.
-        effort = Effort(_DAMPING / 2, wider, min(int(n.min()) * 2 ** (wider + 1), _MOST_TERMS))
-        return invert(transform, n, effort, target=TARGET, frequency=lambda t: 0.0, known=0 * n, floor=0 * n)
+    def _beside(self, weights: dict[float, complex], kind: Kind, tilt: float, line: Line) -> Array:
+        """The weighted sum of the transforms on this line, moved by each of the frequencies."""
+        total = np.zeros(line.terms, dtype=complex)
+        for angle, weight in weights.items():
+            s = line.nodes() - tilt + 1j * angle
+            if (line, tilt, angle) not in self._lines:
+                self._lines[line, tilt, angle] = self._less_one(s)
+            total += weight * _of_kind(self._lines[line, tilt, angle], s, kind)
+        return total
 
 
 def _surjections(k: int) -> Array:
