@@ -51,8 +51,8 @@ def identity(n: int) -> Array:
     return unit
 
 
-def shifted(A: Array, shift: float) -> Array:
-    """A + shift I."""
+def shifted(A: Array, shift: float | Array) -> Array:
+    """A + shift I, or with a shift for each row."""
     B = A.copy()
     B.ravel()[:: len(B) + 1] += shift
     return B

@@ -1,7 +1,7 @@
 """Giving types to a stream of customers."""
 
 import itertools
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from solvers.core import checks
 from solvers.distributions.distribution import Distribution
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, check_order, kron
+from solvers.linalg.dense import Array, check_order, identity, kron
 from solvers.processes.process import Process
 from solvers.processes.semi_markov import as_process
-from solvers.processes.views import Kernel, Markovian, Rational
+from solvers.processes.views import Batch, Kernel, Markovian, Rational
 
 
 class Typed(Process):
@@ -33,7 +33,7 @@ class Typed(Process):
         K = self.type_count
         if not self.persistence:
             return np.ones((K, 1)), self.shares[None]
-        return np.eye(K), self.persistence * np.eye(K) + (1 - self.persistence) * self.shares
+        return identity(K), self.persistence * identity(K) + (1 - self.persistence) * self.shares
 
     @cached_property
     def rates(self) -> Array:
@@ -93,12 +93,18 @@ class Typed(Process):
         check_order(len(following) * len(D0), "These typed arrivals")
         if sum(self.type_count ** len(batch) for batch in marks if len(batch) > 1) > 500:
             raise UnsupportedError("The batches can be typed in over 500 ways.")
-        steps = following.T[:, :, None] * memory[:, None]
-        typed = {}
+        steps, order = following.T[:, :, None] * memory[:, None], len(following) * len(D0)
+        typed: dict[Batch, Array] = {}
         for untyped, D in marks.items():
-            for batch in itertools.product(range(self.type_count), repeat=len(untyped)):
-                typed[batch] = kron(reduce(np.matmul, [steps[k] for k in batch]), D)
-        return Markovian(kron(np.eye(len(following)), D0), typed)
+            # The moves of the memory under each way to type the batch, and their Kronecker products with D.
+            moves = steps
+            for _ in untyped[1:]:
+                moves = (moves[:, None] @ steps).reshape(-1, *steps.shape[1:])
+            matrices = (moves[:, :, None, :, None] * D[:, None]).reshape(-1, order, order)
+            typed.update(
+                zip(itertools.product(range(self.type_count), repeat=len(untyped)), matrices, strict=True)
+            )
+        return Markovian(kron(identity(len(following)), D0), typed)
 
     def _types(self, states: int) -> Array:
         check_order(self.type_count * states, "These typed arrivals")

@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
@@ -36,18 +38,21 @@ def _with_listed_batches(queue: Queue) -> MarkovianWork:
     jobs: dict[Duration, Array] = {}
     positions: dict[tuple[int, Total], Array] = {}
     for batch, D in marks.items():
-        ahead: Counter[Distribution] = Counter()
-        if len(batch) > _MOST_POSITIONS and len(set(batch)) == 1:
-            law = laws[batch[0]]
-            positions[batch[0], Total(((UniformTotal(len(batch), law), 1),))] = len(batch) * D
-            ahead[law] = len(batch)
+        work: Duration = laws[batch[0]]
+        if len(batch) == 1:
+            _add(positions, (batch[0], Total()), D)
+        elif len(batch) > _MOST_POSITIONS and len(set(batch)) == 1:
+            _add(
+                positions, (batch[0], Total(((UniformTotal(len(batch), laws[batch[0]]), 1),))), len(batch) * D
+            )
+            work = Total(((work, len(batch)),))
         else:
+            ahead: Counter[Distribution] = Counter()
             for k in batch:
-                key = k, Total(tuple(ahead.items()))
-                positions[key] = positions.get(key, 0) + D
+                _add(positions, (k, Total(tuple(ahead.items()))), D)
                 ahead[laws[k]] += 1
-        work = laws[batch[0]] if len(batch) == 1 else Total(tuple(ahead.items()))
-        jobs[work] = jobs.get(work, 0) + D
+            work = Total(tuple(ahead.items()))
+        _add(jobs, work, D)
     return MarkovianWork(
         D0,
         [(D, work) for work, D in jobs.items()],
@@ -56,6 +61,11 @@ def _with_listed_batches(queue: Queue) -> MarkovianWork:
         queue.utilization,
         any(law.signed for law in laws),
     )
+
+
+def _add(matrices: dict[Any, Array], key: Hashable, D: Array) -> None:
+    before = matrices.get(key)
+    matrices[key] = D if before is None else before + D
 
 
 def _with_unbounded_batches(queue: Queue) -> MarkovianWork | None:

@@ -1,4 +1,4 @@
-"""Two ways to solve for a Newton step on X = A + Σ C_k E[exp(X L_k)]. Each also returns X's slowest rate but 0.
+"""Three ways to solve for a Newton step on X = A + Σ C_k E[exp(X L_k)].
 
 In X's eigenbasis the derivative of E[exp(X L)] multiplies each entry by a divided difference of the transform
 (Higham, Functions of Matrices, 2008, §3.2), so a step falls apart into one system for each column.
@@ -6,13 +6,13 @@ In X's eigenbasis the derivative of E[exp(X L)] multiplies each entry by a divid
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg import lapack
 
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import (
+    LU,
     Array,
     eigenpairs,
     identity,
@@ -23,8 +23,12 @@ from solvers.linalg.dense import (
     two_by_two,
 )
 from solvers.linalg.krylov import gmres
+from solvers.methods.workload.erlang_jobs import ErlangJobs
+from solvers.methods.workload.jobs import Jobs
 
 Solver = Callable[[Array], Array]
+# From the terms, u and X: a solver for steps, and X's slowest rate but 0.
+Linearisation = Callable[[Jobs, Array, Array], tuple[Solver, float]]
 # From this order on, products with the Jacobian are cheaper than its factors. A step then needs only two
 # digits, so single precision serves for it, at twice the speed.
 _KRYLOV_ORDER, _STEP_ERROR = 40, 1e-2
@@ -40,14 +44,13 @@ _ASIDE = 1e-7
 _SUBNORMAL = 1e-15
 
 
-class Time(Protocol):
-    def transform(self, z: Array) -> Array: ...
-    def matrix_transform(self, X: Array, count: int) -> Array: ...
-    def series(self, count: int) -> Array: ...
-    def has_moment(self, k: int) -> bool: ...
+def as_one_system(terms: ErlangJobs, u: Array, X: Array) -> Solver:
+    """The n² entries of the correction by one factorisation, which needs no basis."""
+    factors = LU(identity(X.size) - terms.derivative(X, u))
+    return lambda R: factors.right(R.ravel()).reshape(R.shape)
 
 
-def in_eigenbasis(terms: list[tuple[Array, Time]], u: Array, X: Array) -> tuple[Solver, float]:
+def in_eigenbasis(terms: Jobs, u: Array, X: Array) -> tuple[Solver, float]:
     """With X = V diag(w) V⁻¹, column j of the correction solves (I - Σ V⁻¹ C V diag(f[w, w_j])) y = (V⁻¹ R V)_j."""
     n = len(X)
     w, V = eigenpairs(X)
@@ -113,7 +116,7 @@ def _preconditioned(parts: list[tuple[Array, Array]]) -> Solver:
     return lambda B: gmres(product, B, _STEP_ERROR, 100)[0] * scale
 
 
-def without_basis(terms: list[tuple[Array, Time]], u: Array, X: Array) -> tuple[Solver, float]:
+def without_basis(terms: Jobs, u: Array, X: Array) -> tuple[Solver, float]:
     """GMRES on the Fréchet derivative, which is a corner of the transform of [[X, E], [0, X]]."""
     n = len(X)
     if not np.isfinite(X).all():

@@ -57,9 +57,11 @@ def solved_workload(form: MarkovianWork) -> tuple[Workload, Callable[[Array], Ar
         return (D if len(live) == len(D) else D[np.ix_(live, live)]) * ratios
 
     D0 = scaled(form.D0)
-    jobs = [(C, work) for D, work in form.jobs if np.count_nonzero(C := scaled(D))]
+    equation = TransformEquation(
+        D0, [(C, work) for D, work in form.jobs if np.count_nonzero(C := scaled(D))], u
+    )
+    jobs = equation.terms
     certified = _stable if form.signed else partial(_generator, rates=D0.diagonal())
-    equation = TransformEquation(D0, [*jobs], u)
     X, iterations = solve_transform_equation(equation, certified)
     workload = Workload(D0, jobs, u, X, form.utilization, form.signed)
     if len(u) > 1 and not (amplification := workload.amplification()) <= _AMPLIFIED:

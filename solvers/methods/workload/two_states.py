@@ -5,12 +5,11 @@ reads (I - Φ(σ)) X = Q, with Φ = Σ C E[1 - exp(-σ L)]/σ and Q = A + Σ C, 
 Derived here.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from solvers.linalg.dense import EPS, Array
+from solvers.linalg.dense import EPS, Array, smallest
 from solvers.linalg.roots import crossing
+from solvers.methods.workload.jobs import Jobs
 
 # A smaller entry of u has a square whose products underflow.
 _RARE = 1e-50
@@ -20,26 +19,20 @@ _CANCELLED = 1e-3
 _MOST_TRIALS = 30
 
 
-def solve_two_states(
-    A: Array, terms: list[tuple[Array, Callable[[Array], Array]]], u: Array
-) -> tuple[Array, int] | None:
+def solve_two_states(A: Array, terms: Jobs, u: Array) -> tuple[Array, int] | None:
     """X, whose right null vector is u, and the number of trials of σ; or None where cancellation would cost digits."""
-    ratio = float(u[1] / u[0]) if u.min() > _RARE else 0.0
-    if not ratio:
+    if not smallest(u) > _RARE:
         return None
-    rates = [
-        ((c00, c01 * ratio, c10 / ratio, c11), f)
-        for C, f in terms
-        for c00, c01, c10, c11 in [C.ravel().tolist()]
-    ]
+    ratio = u.item(1) / u.item(0)
+    rates = [(c00, c01 * ratio, c10 / ratio, c11) for (c00, c01), (c10, c11) in terms.matrices.tolist()]
     a00, a01, a10, a11 = A.ravel().tolist()
-    up, down = a01 * ratio + sum(c[1] for c, _ in rates), a10 / ratio + sum(c[2] for c, _ in rates)
+    up, down = a01 * ratio + sum(c[1] for c in rates), a10 / ratio + sum(c[2] for c in rates)
     trials: dict[float, tuple[float, float, float]] = {}
 
     def excess(sigma: float) -> float:
-        p00, p01, p10, p11, z = 1.0, 0.0, 0.0, 1.0, np.array([-sigma])
-        for (c00, c01, c10, c11), transform in rates:
-            phi = transform(z).item() / -sigma
+        p00, p01, p10, p11 = 1.0, 0.0, 0.0, 1.0
+        for (c00, c01, c10, c11), value in zip(rates, terms.transforms(-sigma), strict=True):
+            phi = value / -sigma
             p00, p01, p10, p11 = p00 - c00 * phi, p01 + c01 * phi, p10 + c10 * phi, p11 - c11 * phi
         determinant = p00 * p11 - p01 * p10
         a, b = p11 * up - p01 * down, p00 * down - p10 * up

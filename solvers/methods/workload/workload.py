@@ -14,11 +14,11 @@ from functools import cached_property, reduce
 import numpy as np
 
 from solvers.core.tolerances import UNDERFLOW
-from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.reversal import time_reversed
+from solvers.methods.workload.jobs import Jobs
 
 # Dividing by a smaller entry of u would magnify the noise in X's smallest entries beyond the fourth digit.
 _RARE = 1e-12
@@ -40,7 +40,7 @@ class Workload:
     def __init__(
         self,
         D0: Array,
-        jobs: list[tuple[Array, Duration]],
+        jobs: Jobs,
         u: Array,
         X: Array,
         utilization: float,
@@ -67,7 +67,7 @@ class Workload:
         """The same, after plain steps of X's equation, which restore the entries that were dropped as noise."""
         X = self.X
         for _ in range(_PLAIN_STEPS):
-            X = self.D0 + sum(D @ work.matrix_transform(X, 0)[0] for D, work in self.jobs)
+            X = self.D0 + self.jobs.stack(X, 0)[0]
         return Workload(self.D0, self.jobs, self.u, X, self.utilization, self.signed, refined=True)
 
     def _idle_states(self) -> Array:
@@ -99,7 +99,7 @@ class Workload:
             count -= 1
         if len(self.u) == 1:
             return reduce(np.add, [D * work.series(count)[:, None, None] for D, work in self.jobs])
-        return reduce(np.add, [D @ work.matrix_transform(self.X, count) for D, work in self.jobs])
+        return self.jobs.stack(self.X, count)
 
     def _factored(self, tolerance: float) -> LU:
         """The factors of I - R(0). That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
@@ -120,7 +120,7 @@ class Workload:
         return largest(self.renewed(self.u) / np.maximum(self.u, _UNSEEN)) * (1 - self.utilization)
 
     def has_moment(self, k: int) -> bool:
-        return all(work.has_moment(k + 1) for _, work in self.jobs)
+        return self.jobs.has_moment(k + 1)
 
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
@@ -138,18 +138,17 @@ class Workload:
     @cached_property
     def generator(self) -> Array:
         """The arrivals' chain. Its diagonal as a sum of the given ones would hold their far larger rounding."""
-        Q = sum((D for D, _ in self.jobs), self.D0)
-        return off_diagonal(Q) - np.diag(off_diagonal(Q) @ self.u / self.u) if self.u.min() > UNDERFLOW else Q
+        Q, u = self.D0 + self.jobs.total, self.u
+        return shifted(others := off_diagonal(Q), -others.dot(u) / u) if smallest(u) > UNDERFLOW else Q
 
     def tilted_work(self, rate: float) -> Array:
         """Σ D_k (E[exp(rate · B_k)] - 1)."""
-        z = np.array([rate])
-        return reduce(np.add, [D * work.transform(z).item() for D, work in self.jobs])
+        return self.jobs.weighted(self.jobs.transforms(rate))
 
-    @cached_property
+    @property
     def means(self) -> list[float]:
         """The mean work of each job."""
-        return [work.series(1).item(1) for _, work in self.jobs]
+        return self.jobs.means
 
     @property
     def longest(self) -> float:

@@ -57,8 +57,8 @@ class WorkloadTail:
 
     def tail_at_zero(self) -> float:
         workload = self.cache.workload
-        delayed = workload.idle * (1 - self.atoms.at_zero()) if self.rest.parts else 0
-        return float((workload.busy + delayed).dot(self.column))
+        row = workload.busy + workload.idle * (1 - self.atoms.at_zero()) if self.rest.parts else workload.busy
+        return float(row.dot(self.column))
 
     def density_at_start(self) -> float:
         """The density at the least value of `rest`, or NaN if it has no closed form."""

@@ -6,15 +6,17 @@ Whitt, Stochastic Models 10, 1994). Heavy-tailed work leaves no pole, and θ = 0
 """
 
 import math
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.errors import ConvergenceError
 from solvers.linalg.convergence import StoppingRule
-from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest
+from solvers.linalg.dense import EPS, LU, Array, identity, largest, off_diagonal, shifted, smallest
 from solvers.linalg.mmatrix import MMatrix, Unswapped
 from solvers.linalg.roots import crossing
+from solvers.methods.workload.jobs import COMPLEX_STEP
 from solvers.methods.workload.workload import Workload
 
 # A pole that rounding moves by more than this, relative to itself, would cost a tail near 1e-100 its ninth digit.
@@ -29,8 +31,6 @@ _LEAST_GAP = 1e-8
 _STEADY, _MOST_STEPS = 1e-13, 12
 # The Perron vectors must solve their equation to this share of its terms.
 _RESIDUAL = 1e-9
-# A step in the imaginary direction, so small that its square is lost.
-_COMPLEX_STEP = 1e-30j
 # Newton's steps, relative to the rate. They go at most this share of the way to a singularity of the work.
 _NEWTON, _BELOW_LIMIT = StoppingRule(target=1e-13, noise=_POLE_ERROR), 0.8
 # Its vectors must solve each row's and each column's equation to this share of the terms there.
@@ -73,7 +73,7 @@ def tilted_means(workload: Workload, rate: float) -> list[float]:
     """E[B exp(rate · B)] / E[exp(rate · B)] for each job, just below the rate, which may be the work's own pole."""
     if not rate:
         return workload.means
-    z = np.array([rate * (1 - _LEAST_GAP / 10 + _COMPLEX_STEP)])
+    z = np.array([rate * (1 - _LEAST_GAP / 10 + 1j * COMPLEX_STEP)])
     return [
         f.imag / z.item().imag / (1 + f.real) for _, work in workload.jobs for f in work.transform(z).tolist()
     ]
@@ -101,34 +101,33 @@ def _by_newton(workload: Workload, limit: float) -> tuple[float, Array] | None:
     """
     if not workload.well_scaled:
         return None
-    u, Q, jobs = workload.u, workload.generator, np.array([D for D, _ in workload.jobs])
+    u, Q, jobs = workload.u, workload.generator, workload.jobs
     z, left, right, step = min(_first_guess(workload), limit * _BELOW_LIMIT), u, u, math.inf
+    # M(-z) is the sum of these matrices times 1, -z and the jobs' transforms.
+    matrices = np.concatenate(([Q, identity(len(u))], jobs.matrices))
+    parts, arriving, size = matrices.reshape(len(matrices), -1), jobs.matrices.dot(u), largest(workload.D0)
     for _ in range(_MOST_STEPS):
-        point = np.array([z * (1 + _COMPLEX_STEP)])
-        values = np.concatenate([work.transform(point) for _, work in workload.jobs])
-        gained = jobs.T.dot(values.real).T
-        A = shifted(Q + gained, -z)
+        values, slopes = jobs.transforms_with_slopes(z)
+        # The shift keeps the matrix off exact singularity.
+        shift = 8 * EPS * (z + size)
         try:
-            # The shift keeps the matrix off exact singularity.
-            factors = LU(shifted(A, -8 * EPS * max(largest(A), z)))
+            factors = LU(np.dot([1, -z - shift, *values], parts).reshape(Q.shape))
         except ConvergenceError:
             return None
-        left, right = (
-            _normalised(factors.left(factors.left(left))),
-            _normalised(factors.right(factors.right(right))),
-        )
-        rates, overlap = jobs.dot(right).dot(left), float(left.dot(right))
+        left, right = factors.left(factors.left(left)), factors.right(factors.right(right))
+        left, right = left / left.dot(u), right / right.dot(u)
+        rates, overlap = jobs.matrices.dot(right).dot(left).tolist(), float(left.dot(right))
         # From M(-z) u, to which the generator adds nothing, not even its rounding.
-        root = (float(left.dot(gained.dot(u)) / left.dot(u)) - z) * overlap
-        slope, gain = float(rates.dot(values.imag)) / point.item().imag, float(rates.dot(1 + values.real))
+        root = (sum(map(mul, arriving.dot(left).tolist(), values)) - z) * overlap
+        slope, gain = sum(map(mul, rates, slopes)), sum(rates) + sum(map(mul, rates, values))
         if not (smallest(left) > 0 and smallest(right) > 0 and 0 < gain < math.inf and root < gain):
             return None
         log_ratio = -math.log1p(-root / gain)
         last, step = step, -log_ratio / (slope / gain - overlap / (gain - root) - log_ratio / z)
         if _NEWTON.converged(abs(step / z), abs(last / z)):
             weights = left * (workload.idle.dot(right) / (slope - overlap))
-            terms, whole = left[:, None] * A * right, left * right * z
-            sums = np.abs([terms.sum(axis=0), terms.sum(axis=1)]) / (np.abs(terms).sum(axis=0) + whole)
+            A = np.dot([1, -z, *values], parts).reshape(Q.shape)
+            sums = np.array([left.dot(A), left * A.dot(right) / right]) / (left.dot(np.abs(A)) + left * z)
             return (z + step, weights) if largest(sums) < _EVERY_ENTRY and smallest(weights) > 0 else None
         z = min(max(z + step, z / 4), 4 * z, z + (limit - z) * _BELOW_LIMIT)
     return None
@@ -191,11 +190,7 @@ def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None
             break
     if use_row_sums:
         left, right = left / u, right * u
-    # A complex step gives the derivative of a transform with no cancellation.
-    z = np.array([rate * (1 + _COMPLEX_STEP)])
-    slope = (
-        sum(left.dot(D).dot(right) * work.transform(z).item().imag for D, work in workload.jobs) / z[0].imag
-    )
+    slope = left.dot(workload.jobs.weighted(workload.jobs.transforms_with_slopes(rate)[1])).dot(right)
     A, overlap = workload.tilted_work(rate) + shifted(workload.generator, -rate), left.dot(right)
     if not np.abs(left.dot(A)).dot(right) < _RESIDUAL * (
         left.dot(np.abs(A)).dot(right) + rate * (slope + overlap)

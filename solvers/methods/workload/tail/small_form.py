@@ -9,17 +9,13 @@ import numpy as np
 
 from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import EPS, LU, Array, block_diagonal, check_order, identity, kron, largest, shifted
+from solvers.linalg.dense import EPS, Array, check_order, largest
 from solvers.methods.workload.workload import Workload
 
 # Up to this order the squares of T cost less than one inversion.
 _MOST_ORDER = 128
 # Y is found for all pairs of a phase and a state, before those that no job enters are left out.
 _MOST_PAIRS = 1024
-# Up to this order one linear system gives Y sooner than doubling does.
-_DIRECT_ORDER = 48
-# So many doublings serve a law whose slowest rate is a millionth of its fastest.
-_MOST_DOUBLINGS = 26
 # The error of T and of what is done with it, in roundings of its largest entry.
 _ROUNDINGS = 8
 # Two columns are taken for multiples of each other if they differ by less than this.
@@ -35,22 +31,16 @@ class SmallForm:
 
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
-        self._forms = forms = [work.phases() for _, work in workload.jobs]
-        owner = np.array([j for j, form in enumerate(forms) for _ in form.v])
-        jobs = np.array([D for D, _ in workload.jobs])
+        self.phases = S, v, h, owner, times, *_ = workload.jobs.phases
+        jobs = workload.jobs.matrices
         phase, state = np.add.reduce(jobs, axis=1)[owner].nonzero()
         check_order(len(phase), "The small form", _MOST_ORDER)
-        self.S = S = block_diagonal([form.T for form in forms])
-        self.v, self.h = (
-            np.concatenate([form.v for form in forms]),
-            np.concatenate([form.h for form in forms]),
-        )
-        self._job, self._exits = owner[phase], self.h[phase] * workload.u[state]
+        self._job, self._exits = owner[phase], h[phase] * workload.u[state]
         arriving = jobs[self._job, :, state].T
-        V = arriving * self.v[phase]
-        self._Y = _remaining_work(S, self.h, owner, workload.X)[phase, state]
+        V = arriving * v[phase]
+        self._Y = workload.jobs.remaining_work(workload.X)[phase, state]
         self.T = S.take(phase, 0).take(phase, 1) * (state[:, None] == state) + self._Y.dot(V)
-        self.theta = LU(-S).left(self.v)[phase] * workload.u.dot(arriving)
+        self.theta = times[phase] * workload.u.dot(arriving)
         self.entering, self.size = workload.idle.dot(V), largest(S)
         self.imbalance = self.theta.dot(self.T) + self.entering
         self.rounding = _ROUNDINGS * EPS * (1 + largest(workload.X) * workload.longest)
@@ -63,8 +53,8 @@ class SmallForm:
         if not rest.parts:
             return self._Y.dot(column)
         u, own = self._workload.u, rest.single_law()
-        for j, ((D, work), form) in enumerate(zip(self._workload.jobs, self._forms, strict=True)):
-            if work == own and not form.d:
+        for j, (D, work) in enumerate(self._workload.jobs):
+            if work == own and not self.phases.atoms[j]:
                 whole = D.dot(u)
                 share = u.dot(column) / u.dot(whole)
                 if not np.count_nonzero(np.abs(column - share * whole) > _PROPORTIONAL * column):
@@ -85,25 +75,3 @@ def small_form_of(workload: Workload) -> SmallForm | None:
             return SmallForm(workload)
     except (UnsupportedError, ConvergenceError, np.linalg.LinAlgError):
         return None
-
-
-def _remaining_work(S: Array, h: Array, owner: Array, X: Array) -> Array:
-    """For each phase, E[exp(X · the work that remains from it)]. `owner` is the job of each phase.
-
-    With μ the job's largest rate, N = I + S/μ and R = (I - X/μ)⁻¹, this is Σ (Nᵏ h/μ) Rᵏ⁺¹, and each step doubles
-    the number of terms (Smith, SIAM Journal on Applied Mathematics 16, 1968). For an Erlang law the sum is finite.
-    """
-    phases, n = len(S), len(X)
-    if phases * n <= _DIRECT_ORDER:
-        system = kron(S, identity(n)) + kron(identity(phases), X)
-        return LU(system).right(kron(-h[:, None], identity(n))).reshape(phases, n, n)
-    rates = np.zeros(owner[-1] + 1)
-    np.maximum.at(rates, owner, -S.diagonal())
-    R = np.linalg.inv(identity(n) - X / np.where(rates, rates, 1)[:, None, None])
-    N, Y = shifted(S / rates[owner, None], 1), (h / rates[owner])[:, None, None] * R[owner]
-    for _ in range(_MOST_DOUBLINGS):
-        if largest(N) < EPS**2:
-            return Y
-        Y += N.dot(Y.reshape(phases, -1)).reshape(Y.shape) @ R[owner]
-        N, R = N.dot(N), R @ R
-    raise ConvergenceError("The work's rates span too wide a range.")

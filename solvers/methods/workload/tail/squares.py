@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.linalg.dense import Array, identity, largest, off_diagonal, shifted, smallest
+from solvers.linalg.dense import Array, identity, largest, shifted, smallest
 from solvers.linalg.series import factorials
 from solvers.methods.workload.tail.small_form import SmallForm
 
@@ -17,6 +17,9 @@ MOST_TIMES = 8
 # With μ h at most this, 16 terms of the exponential series leave an error below rounding.
 _STEP, _DEGREES = 0.5, np.arange(16)
 _COEFFICIENTS = 1 / factorials(15)
+_CUBICS = list(math.exp(-_STEP) * _COEFFICIENTS.reshape(4, 4)[::-1])
+# Only every other square is kept, since fresh memory costs as much as the product that fills it.
+_RADIX = 4
 # X's entries have their own relative accuracy, as the error here assumes, only if no entry of u is smaller.
 _RARE = 1e-3
 # A smaller value may have lost some of its terms to underflow.
@@ -29,15 +32,17 @@ class Squares:
         # T with its diagonal moved by this share of `size` has θ T = -y V exactly.
         self._error = form.rounding + largest(form.imbalance / form.theta) / form.size
         # The series in A is one in A⁴, whose coefficients are cubics (Paterson and Stockmeyer, SIAM J. Comput. 2, 1973).
-        A = shifted(form.T * self._step, _STEP)
-        square = A.dot(A)
-        powers, fourth = np.array([identity(order), A, square, square.dot(A)]), square.dot(square)
-        cubics = _COEFFICIENTS.reshape(4, 4).dot(powers.reshape(4, -1)).reshape(powers.shape)
-        whole, rows = cubics[3], [form.theta @ powers]
-        for cubic in cubics[2::-1]:
-            whole = whole.dot(fourth) + cubic
+        powers = np.empty((4, order, order))
+        powers[0], powers[1] = identity(order), shifted(form.T * self._step, _STEP)
+        square = powers[1].dot(powers[1], out=powers[2])
+        square.dot(powers[1], out=powers[3])
+        fourth, flat = square.dot(square), powers.reshape(4, -1)
+        whole, rows = _CUBICS[0].dot(flat).reshape(order, order), [form.theta @ powers]
+        for cubic in _CUBICS[1:]:
+            whole = whole.dot(fourth)
+            whole += cubic.dot(flat).reshape(order, order)
             rows.append(rows[-1].dot(fourth))
-        self._squares, self._terms = [whole * math.exp(-_STEP)], np.concatenate(rows) * _COEFFICIENTS[:, None]
+        self._powers, self._terms = [whole], np.concatenate(rows)
         self._rows: dict[float, Array] = {}
 
     def tail(self, t: Array, ends: Array, target: float) -> tuple[Array, Array]:
@@ -54,20 +59,24 @@ class Squares:
         if (row := self._rows.get(t)) is not None:
             return row
         count, part = divmod(t / self._step, 1)
-        row, left = (part**_DEGREES).dot(self._terms) * math.exp(-_STEP * part), int(count)
+        row, left = (part**_DEGREES * _COEFFICIENTS).dot(self._terms) * math.exp(-_STEP * part), int(count)
         # A square costs as much as many products with a row, so the highest ones are not formed.
-        squares, needed = self._squares, max(left.bit_length() - 2 - len(row) // 48, 1)
-        while len(squares) < needed:
-            self._squares = squares = [*squares, squares[-1].dot(squares[-1])]
-        for level in reversed(range(needed)):
-            steps, left = divmod(left, 1 << level)
-            for _ in range(steps):
-                row = row.dot(squares[level])
+        powers, level = self._powers, 0
+        while left > _RADIX + len(row) ** 2 // 128:
+            left, digit = divmod(left, _RADIX)
+            for _ in range(digit):
+                row = row.dot(powers[level])
+            if (level := level + 1) == len(powers):
+                square = powers[-1].dot(powers[-1])
+                self._powers = powers = [*powers, square.dot(square)]
+        for _ in range(left):
+            row = row.dot(powers[level])
         self._rows = (self._rows if len(self._rows) < MOST_TIMES else {}) | {t: row}
         return row
 
 
 def squares_of(form: SmallForm, u: Array) -> Squares | None:
     """None where a law is not phase-type, a phase is never reached, or a state is rare."""
-    least = min(smallest(off_diagonal(form.S)), smallest(form.v), smallest(form.h))
-    return Squares(form) if least >= 0 and smallest(form.theta) > 0 and smallest(u) > _RARE else None
+    return (
+        Squares(form) if form.phases.positive and smallest(form.theta) > 0 and smallest(u) > _RARE else None
+    )
