@@ -1,7 +1,7 @@
 """What the customers of some types experience. Each part is computed when it is first asked for."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core.law import Law
+from solvers.core.lazy import cached_property
 from solvers.core.method import Feature
 from solvers.core.outcome import Types
 from solvers.dispatch import Attempts

@@ -1,13 +1,13 @@
 """What `solve` returns. Each part is computed when it is first asked for."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from solvers.core import checks
+from solvers.core.lazy import cached_property
 from solvers.customers import Customers
 from solvers.dispatch import Attempts
 from solvers.errors import InvalidModelError, UnsupportedError

@@ -1,10 +1,11 @@
 """The base of everything that a user states: immutable, comparable by value, and fit to be pickled."""
 
 from collections.abc import Hashable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from solvers.core.lazy import cached_property
 
 
 class Frozen:

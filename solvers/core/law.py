@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +19,14 @@ Scaled = tuple[Array, Array]
 _ROUNDING, _SIX_DIGITS = 1e-7, 1e-6
 # Higher moments of even the exponential law overflow in most units of time.
 _HIGHEST_MOMENT = 100
+# So many arguments are checked sooner one by one than as an array.
+_FEW = 16
 
 
 class Law(ABC):
     """The law of a non-negative time or count.
 
-    A method takes a number or an array, and returns the same. A subclass gives the underscored
-    methods, which see only flat arrays of finite, non-negative (and, if `discrete`, whole) numbers.
+    A method takes a number or an array, and returns the same.
 
     Examples
     --------
@@ -37,6 +38,8 @@ class Law(ABC):
     (41.447, 0.5)
     """
 
+    # A subclass gives the underscored methods. They see only flat arrays of finite, non-negative (and, if
+    # `discrete`, whole) numbers.
     discrete = False
     # True of a Padé stand-in and of what is built on it: its "probabilities" may leave [0, 1].
     signed = False
@@ -215,8 +218,10 @@ class Law(ABC):
         return float(weight)
 
     def _on_support(self, x: ArrayLike, f: Callable[[Array], Array], below: float, beyond: float) -> Any:
-        if isinstance(x, int | float) and 0 <= x < 1e308:
+        if _is_inside(x):
             return f(np.array([x // 1 if self.discrete else x], dtype=float)).item()
+        if isinstance(x, (list, tuple)) and 0 < len(x) <= _FEW and all(map(_is_inside, x)):
+            return f(np.array([y // 1 for y in x] if self.discrete else x, dtype=float))
 
         def everywhere(x: Array) -> Array:
             if len(x) and smallest(x) >= 0 and x.item(x.argmax()) < math.inf:
@@ -295,6 +300,10 @@ def scaled_sum(terms: list[Scaled]) -> Scaled:
     values, logs = np.array([value for value, _ in terms]), np.array([log for _, log in terms])
     top = np.where(values != 0, logs, -1e308).max(axis=0)
     return (values * np.exp(np.minimum(logs, top) - top)).sum(axis=0), top
+
+
+def _is_inside(x: Any) -> TypeGuard[float]:
+    return isinstance(x, (float, int)) and 0 <= x < 1e308
 
 
 def _each(x: ArrayLike, name: str, f: Callable[[Array], Array]) -> Any:

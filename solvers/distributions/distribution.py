@@ -174,6 +174,8 @@ def refuse_samples(value: Any, name: str) -> None:
 
 def distributions(value: Any, name: str) -> tuple[Distribution, ...]:
     """Check that an argument is a list of distributions."""
+    if isinstance(value, list | tuple) and value and all(isinstance(law, Distribution) for law in value):
+        return tuple(value)
     refuse_samples(value, name)
     laws = checks.listed(value, name, "distributions")
     return tuple(distribution(law, f"{name}[{i}]") for i, law in enumerate(laws))

@@ -12,6 +12,8 @@ from solvers.errors import ConvergenceError, UnsupportedError
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 MAX_ORDER = 6000
+# Up to this order one call that solves for the identity gives an inverse soonest.
+SMALL_INVERSE = 12
 
 
 def check_order(order: int, what: str, limit: int = MAX_ORDER) -> None:
@@ -83,7 +85,7 @@ def smallest(A: Array) -> float:
 
 def inverted(A: Array) -> Array:
     """A⁻¹, for a real or a complex A."""
-    if A.dtype.kind == "c" or len(A) > 12:
+    if A.dtype.kind == "c" or len(A) > SMALL_INVERSE:
         return np.linalg.inv(A) if A.dtype.kind == "c" else LU(A).inverse()
     _, _, inverse, info = lapack.dgesv(A, identity(len(A)))
     if info:

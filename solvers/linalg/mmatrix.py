@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import LU, Array, largest, off_diagonal, smallest
+from solvers.linalg.dense import LU, SMALL_INVERSE, Array, identity, largest, off_diagonal, smallest
 
 # LAPACK's factors are kept if A⁻¹ slack = 1 holds to some ten roundings an entry of A, and to 13 digits at least.
 _ERROR_PER_ENTRY, _LARGEST_ERROR = 3e-15, 1e-13
@@ -47,7 +47,10 @@ def solve_each(rates: Array, slack: Array, sides: Array) -> Array:
 
 def positive_inverse(A: Array) -> Array:
     """A⁻¹, with no row swaps if A is an M-matrix: a swap mixes the signs, and costs the small entries their digits."""
-    lu, pivots, info = lapack.dgetrf(A)
+    if len(A) <= SMALL_INVERSE:
+        lu, pivots, inverse, info = lapack.dgesv(A, identity(len(A)))
+    else:
+        (lu, pivots, info), inverse = lapack.dgetrf(A), None
     if info:
         raise ConvergenceError("A linear system is singular to working precision.")
     if pivots.tolist() != list(range(len(A))) and off_diagonal(A).max() <= 0:
@@ -55,7 +58,7 @@ def positive_inverse(A: Array) -> Array:
         weights = lapack.dgetrs(lu, pivots, A.diagonal(), trans=1)[0]
         if smallest(weights) > 0:
             return LU(A.T * weights).inverse().T * weights
-    return lapack.dgetri(lu, pivots, lwork=64 * len(A))[0]
+    return lapack.dgetri(lu, pivots, lwork=64 * len(A))[0] if inverse is None else inverse
 
 
 class Unswapped(LU):

@@ -1,7 +1,7 @@
 """Arrivals marked on the transitions of a Markov chain, in continuous or in discrete time."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
+from solvers.core.lazy import cached_property
 from solvers.errors import InvalidModelError
 from solvers.linalg.dense import Array
 from solvers.processes.batches import customer_chain

@@ -1,7 +1,6 @@
 """What every arrival or service process offers."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from solvers.core import checks
 from solvers.core.frozen import Frozen
+from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution, is_markovian
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import LU, Array
@@ -21,11 +21,9 @@ _CONSTANT = 1e-14
 
 
 class Process(Frozen, ABC):
-    """A stationary sequence of intervals, each ended by a customer of some type.
+    """A stationary sequence of intervals, each ended by a customer of some type."""
 
-    A subclass gives the views that it has. One that is missing raises `UnsupportedError` with the reason.
-    """
-
+    # A subclass gives the views that it has. One that is missing raises `UnsupportedError` with the reason.
     discrete = False
     signed = False
     type_count = 1
@@ -116,7 +114,7 @@ class Process(Frozen, ABC):
 
     def mean(self) -> float:
         """The mean interval between customers, the zeros within a batch included."""
-        return 1 / float(np.add.reduce(self.rates))
+        return 1 / sum(self.rates.tolist())
 
     def variance(self) -> float:
         """The variance of the interval between customers."""

@@ -1,13 +1,13 @@
 """Giving types to a stream of customers."""
 
 import itertools
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
+from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, check_order, identity, kron

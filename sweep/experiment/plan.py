@@ -34,7 +34,7 @@ class Measure:
     statistic: str
     at: tuple[float, ...] | None = None
 
-    @property
+    @cached_property
     def variable(self) -> str:
         """The measure's name in the store."""
         return f"{self.quantity}_{self.statistic}" if self.quantity else self.statistic

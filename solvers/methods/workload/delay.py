@@ -7,11 +7,12 @@ Models 7, 1991), and the other terms are independent of it. The backlog is the s
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from solvers.core.law import Law, Scaled, scaled_sum, unscaled
+from solvers.core.lazy import cached_property
 from solvers.core.outcome import Types
 from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.bounded import Deterministic
@@ -35,7 +36,7 @@ _SMALL_CDF = 0.01
 _MOST_COMPONENTS = 16
 # An estimate is surely on its side of a level that is this many times its error away.
 _SAFETY = 10
-_NOTHING = Deterministic(0)
+_NOTHING, _NO_WORK = Deterministic(0), Total()
 
 
 def delay_laws(cache: WorkloadCache, positions: Positions) -> dict[str, Callable[[Types], Law]]:
@@ -121,7 +122,7 @@ class Delay(Law):
     def _parts(self) -> list[tuple[float, WorkloadTail]]:
         """The law as a mixture, with each part's constant shift taken out: a jump is no task for inversion."""
         if self._is_workload:
-            return [(0.0, WorkloadTail(self._cache, self._column, Total()))]
+            return [(0.0, WorkloadTail(self._cache, self._column, _NO_WORK))]
         columns: dict[tuple[float, Total], Array] = {}
         for column, position in self._positions:
             for weight, own in _components(position.service) if self._served else [(1.0, _NOTHING)]:
@@ -135,7 +136,7 @@ class Delay(Law):
         return [(part, part.after(x, shift)) for shift, part in self._parts]
 
     def _tail(self, x: Array) -> Scaled:
-        return scaled_sum([values.tail(part, t) for part, t in self._each_part(x)])
+        return scaled_sum([values.tail(part, part.after(x, shift)) for shift, part in self._parts])
 
     def _density(self, x: Array) -> Array:
         return unscaled(scaled_sum([values.density(part, t) for part, t in self._each_part(x)]))

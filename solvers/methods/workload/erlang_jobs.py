@@ -9,11 +9,12 @@ and its derivative in the direction E is s Σ Y_i E Y_(r+1-i), with i from 1 to 
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration
 from solvers.linalg.dense import Array, identity
@@ -74,8 +75,8 @@ class ErlangJobs(Jobs):
         super().__init__(pairs)
         self.means, self._orders, self._stages = means, orders, _stages(orders)
         self._laws = [(order, mean / order) for order, mean in zip(orders, means, strict=True)]
-        self._scales = np.array([scale for _, scale in self._laws])
-        self._times = self._scales[self._stages.owner]
+        scales = np.array([scale for _, scale in self._laws])
+        self._scales, self._times = scales[:, None, None], scales.take(self._stages.owner)
         self.matrices = np.array([D for D, _ in pairs])
         self._by_stage = self.matrices.take(self._stages.owner, 0)
         self._last: tuple[Array, Array, Array] | None = None
@@ -127,7 +128,7 @@ class ErlangJobs(Jobs):
         if (last := self._last) and last[0] is X:
             return last
         n = len(X)
-        powers = np.array([positive_inverse(A) for A in identity(n) - self._scales[:, None, None] * X])
+        powers = np.array([positive_inverse(A) for A in identity(n) - self._scales * X])
         for _ in range((max(self._orders) - 1).bit_length()):
             powers = np.concatenate((powers, powers @ powers[:, -n:]), axis=1)
         Y = powers.reshape(-1, n, n).take(self._stages.power, 0)

@@ -1,11 +1,12 @@
 """The jobs of a workload, taken together: each is a matrix D_k of transitions and the law B_k of the work they bring."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import (

@@ -9,10 +9,11 @@ Matrices are in the coordinates diag(√π), so that u = √π stands for both �
 """
 
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.core.tolerances import UNDERFLOW
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, LU, Array, largest, off_diagonal, shifted, smallest

@@ -1,7 +1,6 @@
 """The costly things that all the laws of one workload share, each built when it is first needed."""
 
-from functools import cached_property
-
+from solvers.core.lazy import cached_property
 from solvers.distributions.atoms import Atoms
 from solvers.distributions.totals import atoms_of
 from solvers.errors import ConvergenceError, UnsupportedError

@@ -4,10 +4,12 @@ This is what is known of it in closed form, and the forms in which `strategies` 
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.atoms import Atoms
 from solvers.distributions.matrix_exponential import MatrixExponential
@@ -107,6 +109,13 @@ class WorkloadTail:
     def rational(self) -> MatrixExponential:
         """The exact law, given the column's event, if every service is matrix-exponential."""
         return self.cache.phases.law(self.column / self.mass, self.rest)
+
+    @cached_property
+    def by_squares(self) -> Callable[[float], tuple[float, float]] | None:
+        """The tail at a positive time, with its relative error."""
+        squares = self.cache.squares
+        ends = squares.form.ends(self.column, self.rest) if squares else None
+        return partial(squares.value, ends, self.target) if squares and ends is not None else None
 
     @cached_property
     def exponentials(self) -> ExponentialSum | None:

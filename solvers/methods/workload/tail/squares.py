@@ -45,14 +45,11 @@ class Squares:
         self._powers, self._terms = [whole], np.concatenate(rows)
         self._rows: dict[float, Array] = {}
 
-    def tail(self, t: Array, ends: Array, target: float) -> tuple[Array, Array]:
-        """θ exp(T t) · ends, and the relative errors, which are infinite where they would miss the target."""
-        values, errors = [], []
-        for time in t.tolist():
-            error = self._error * (len(ends) + self.form.size * time)
-            values.append(self._row(time).dot(ends) if error < target else 0.0)
-            errors.append(error if values[-1] > _FAINT else math.inf)
-        return np.array(values), np.array(errors)
+    def value(self, ends: Array, target: float, t: float) -> tuple[float, float]:
+        """θ exp(T t) · ends, and the relative error, which is infinite where it would miss the target."""
+        error = self._error * (len(ends) + self.form.size * t)
+        value = float(self._row(t).dot(ends)) if error < target else 0.0
+        return value, error if value > _FAINT else math.inf
 
     def _row(self, t: float) -> Array:
         """θ exp(T t)."""

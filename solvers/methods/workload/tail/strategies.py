@@ -35,10 +35,9 @@ _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
 
 def repeated_squares(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     """For the tail at a few times, where the service laws are phase-type with few phases."""
-    squares = None if density or len(t) > MOST_TIMES else part.cache.squares
-    if not squares or (ends := squares.form.ends(part.column, part.rest)) is None:
+    if density or len(t) > MOST_TIMES or not part.by_squares:
         return None
-    values, errors = squares.tail(t, ends, part.target)
+    values, errors = np.array([part.by_squares(time) for time in t.tolist()]).T
     return Estimate(values, np.zeros(len(t)), errors)
 
 

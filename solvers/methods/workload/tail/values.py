@@ -1,5 +1,6 @@
 """The tail, the density and the cdf of a `WorkloadTail`: in closed form at its start, and from there on certified."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -10,6 +11,7 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, largest
 from solvers.methods.workload.tail.estimate import Estimate, Strategy, accepted, best
 from solvers.methods.workload.tail.law import WorkloadTail
+from solvers.methods.workload.tail.squares import MOST_TIMES
 from solvers.methods.workload.tail.strategies import QUICK_STRATEGIES, SHORT, STRATEGIES, matrix_exponential
 
 # A density that has no closed form at its start is taken so many service times later.
@@ -20,7 +22,7 @@ _ROUNDING = 1e-13
 
 def tail(part: WorkloadTail, t: Array) -> Scaled:
     """The tail, at times of either sign."""
-    return _tail(part, t, _certified)[:2]
+    return _one_by_one(part, t) or _tail(part, t, _certified)[:2]
 
 
 def quick_tail(part: WorkloadTail, t: Array) -> Estimate:
@@ -56,6 +58,17 @@ def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
         better = spread <= errors[rough]
         values[rough[better]], errors[rough[better]] = direct[better], spread[better]
     return values, errors
+
+
+def _one_by_one(part: WorkloadTail, t: Array) -> Scaled | None:
+    """The tail at a few times, if the first strategy gives it at all of them. Masks would cost more than it does."""
+    if not (0 < len(t) <= MOST_TIMES and min(times := t.tolist()) >= 0 and max(times)):
+        return None
+    with np.errstate(all="ignore"):
+        if not (tail_at := part.by_squares):
+            return None
+        values, errors = zip(*[tail_at(x) if x else (part.tail_at_zero(), 0.0) for x in times], strict=True)
+    return (np.array(values), np.zeros(len(t))) if sum(errors) < math.inf else None
 
 
 def _tail(
