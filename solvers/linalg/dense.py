@@ -1,6 +1,6 @@
 """Dense matrix operations without the argument checks, which cost more than the work on small matrices."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ EPS = float(np.finfo(float).eps)
 MAX_ORDER = 6000
 # Up to this order one call that solves for the identity gives an inverse soonest.
 SMALL_INVERSE = 12
+# All the identity matrices up to this order take 6 MB together.
+_KEPT_ORDER = 128
 
 
 def check_order(order: int, what: str, limit: int = MAX_ORDER) -> None:
@@ -45,12 +47,18 @@ def two_by_two(A: Array, B: Array, C: Array, D: Array) -> Array:
     return np.concatenate((np.concatenate((A, B), axis=1), np.concatenate((C, D), axis=1)))
 
 
-@lru_cache(maxsize=8)
 def identity(n: int) -> Array:
     """A shared, read-only identity matrix."""
+    return _small_identity(n) if n <= _KEPT_ORDER else _large_identity(n)
+
+
+def _new_identity(n: int) -> Array:
     unit = np.eye(n)
     unit.flags.writeable = False
     return unit
+
+
+_small_identity, _large_identity = cache(_new_identity), lru_cache(maxsize=8)(_new_identity)
 
 
 def shifted(A: Array, shift: float | Array) -> Array:

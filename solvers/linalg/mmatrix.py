@@ -12,6 +12,8 @@ from solvers.linalg.dense import LU, SMALL_INVERSE, Array, identity, largest, of
 
 # LAPACK's factors are kept if A⁻¹ slack = 1 holds to some ten roundings an entry of A, and to 13 digits at least.
 _ERROR_PER_ENTRY, _LARGEST_ERROR = 3e-15, 1e-13
+# Up to this order the elimination costs less on scalars than LAPACK's and its check do on arrays.
+_BY_SCALARS = 5
 
 
 def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
@@ -27,6 +29,22 @@ def eliminate(rates: Array, slack: Array) -> tuple[Array, Array]:
                 raise ConvergenceError("A linear system is singular to working precision.")
             work[k + 1 :, k] = (work[k + 1 :, k] + work[k + 1 :, :k] @ work[:k, k]) / pivots[k]
     return work[:, :n], pivots
+
+
+def _scalar_factors(rates: Array, slack: Array) -> Array:
+    """The same elimination on Python's numbers. It gives L and U as LAPACK stores them."""
+    rows, left = np.negative(rates).tolist(), slack.tolist()
+    for k, row in enumerate(rows):
+        row[k] = pivot = left[k] - sum(row[k + 1 :])
+        if not pivot > 0:
+            raise ConvergenceError("A linear system is singular to working precision.")
+        for i in range(k + 1, len(rows)):
+            lower = rows[i]
+            lower[k] = factor = lower[k] / pivot
+            left[i] -= factor * left[k]
+            for j in range(k + 1, len(rows)):
+                lower[j] -= factor * row[j]
+    return np.array(rows, dtype=float, order="F")
 
 
 def solve_each(rates: Array, slack: Array, sides: Array) -> Array:
@@ -102,6 +120,10 @@ class MMatrix(LU):
 
     def __init__(self, rates: Array, slack: Array) -> None:
         n = len(rates)
+        if 0 < n <= _BY_SCALARS:
+            self._transposed, self._lu = 0, _scalar_factors(rates, slack)
+            self._pivots = np.arange(n, dtype=np.int32)
+            return
         A = np.negative(rates, order="C")
         diagonal = A.ravel()[:: n + 1]
         diagonal[:] = 0

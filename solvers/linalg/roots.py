@@ -23,9 +23,9 @@ def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: fl
         if width <= 2 * least or (a + b) / 2 in (a, b):
             return a if fa <= 0 else b
         # A step that rounding would swallow is lengthened, so that it may pass the root and close the bracket.
-        near, far = (max(least, math.ulp(end)) / width for end in (a, b))
+        near, far = max(least, math.ulp(a)) / width, max(least, math.ulp(b)) / width
         x = a + min(max(t, near), 1 - far) * (b - a)
-        if not min(a, b) < x < max(a, b):
+        if not (a < x < b or b < x < a):
             x = (a + b) / 2
         fx = f(x)
         if (fx > 0) == (fa > 0):

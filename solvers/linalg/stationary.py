@@ -33,6 +33,8 @@ def only_class(found: list[Array], name: str) -> Array:
 
 def log_stationary(A: Array, name: str = "The chain") -> Array:
     """The logarithm of the stationary vector, which is -inf at transient states. A's diagonal is ignored."""
+    if len(A) == 2 and A.item(1) > 0 and A.item(2) > 0 and 0 < (odds := A.item(1) / A.item(2)) < _RANGE:
+        return np.array([-math.log1p(odds), math.log(odds / (1 + odds))])
     n, up, down = len(A), A.diagonal(1), A.diagonal(-1)
     links = np.count_nonzero(A) - np.count_nonzero(A.diagonal())
     if links == np.count_nonzero(up) + np.count_nonzero(down) == 2 * n - 2:

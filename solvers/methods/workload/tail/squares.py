@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.linalg.dense import Array, identity, largest, shifted, smallest
+from solvers.linalg.dense import Array, identity, largest, smallest
 from solvers.linalg.series import factorials
 from solvers.methods.workload.tail.small_form import SmallForm
 
@@ -17,7 +17,7 @@ MOST_TIMES = 8
 # With μ h at most this, 16 terms of the exponential series leave an error below rounding.
 _STEP, _DEGREES = 0.5, np.arange(16)
 _COEFFICIENTS = 1 / factorials(15)
-_CUBICS = list(math.exp(-_STEP) * _COEFFICIENTS.reshape(4, 4)[::-1])
+_CUBICS = math.exp(-_STEP) * _COEFFICIENTS.reshape(4, 4)
 # Only every other square is kept, since fresh memory costs as much as the product that fills it.
 _RADIX = 4
 # X's entries have their own relative accuracy, as the error here assumes, only if no entry of u is smaller.
@@ -32,15 +32,16 @@ class Squares:
         # T with its diagonal moved by this share of `size` has θ T = -y V exactly.
         self._error = form.rounding + largest(form.imbalance / form.theta) / form.size
         # The series in A is one in A⁴, whose coefficients are cubics (Paterson and Stockmeyer, SIAM J. Comput. 2, 1973).
-        powers = np.empty((4, order, order))
-        powers[0], powers[1] = identity(order), shifted(form.T * self._step, _STEP)
-        square = powers[1].dot(powers[1], out=powers[2])
-        square.dot(powers[1], out=powers[3])
-        fourth, flat = square.dot(square), powers.reshape(4, -1)
-        whole, rows = _CUBICS[0].dot(flat).reshape(order, order), [form.theta @ powers]
-        for cubic in _CUBICS[1:]:
+        powers, cubics = np.empty((2, 4, order, order))
+        powers[0], A = identity(order), np.multiply(form.T, self._step, out=powers[1])
+        A.ravel()[:: order + 1] += _STEP
+        square = A.dot(A, out=powers[2])
+        square.dot(A, out=powers[3])
+        _CUBICS.dot(powers.reshape(4, -1), out=cubics.reshape(4, -1))
+        fourth, whole, rows = square.dot(square), cubics[3], [form.theta @ powers]
+        for cubic in cubics[2::-1]:
             whole = whole.dot(fourth)
-            whole += cubic.dot(flat).reshape(order, order)
+            whole += cubic
             rows.append(rows[-1].dot(fourth))
         self._powers, self._terms = [whole], np.concatenate(rows)
         self._rows: dict[float, Array] = {}
