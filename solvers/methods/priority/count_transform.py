@@ -17,7 +17,8 @@ customer stays. While work x drains, that sum is ∫ exp(A_k y) dy · τ over y 
 
     τ = 1 + Σ C_b F_b(A_k) τ = A_k A_0⁻¹ 1,
 
-with the batches of `passage` and their factors. Derived here, for any service laws.
+with the batches of `passage` and their factors. And as many leave the count as enter it, so E[z^N] = (z - 1) d A_0⁻¹ 1,
+where the row d counts those who are left behind. Derived here, for any service laws.
 """
 
 import math
@@ -88,9 +89,9 @@ class CountTransform:
         return {self._marks(counts, k) for counts in self._batches for k in self.types} - {0}
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
-        """E[exp(-s N)] - 1, for those who wait and for those in the system."""
+        """[served, 0] is E[exp(-s N)] - 1 and [served, 1] is E[exp(-s N)], each with its own digits."""
         part = self._by_balance if len(self.types) > 1 else self._by_customers
-        return np.concatenate([part(s[few], transform) for few in pieces(len(s), len(self.solved.u))], axis=1)
+        return np.concatenate([part(s[few], transform) for few in pieces(len(s), len(self.solved.u))], axis=2)
 
     def _by_customers(self, s: Array, transform: Transform) -> Array:
         solved, form, k = self.solved, self.solved.form, self.last
@@ -103,18 +104,21 @@ class CountTransform:
             waited = waited + (tails * columns).sum(2) * (1 + f)
             waited = waited + columns[..., -1] * _integral(ahead.series(1)[1], f, A.values)
             start = start + (whole * columns).sum(2) * (1 + f)
-        free = held.graded.Q + self._added(0, s)
         ones = np.broadcast_to(identity(len(solved.u))[:, -1:], (len(s), len(solved.u), 1))
-        tau = A.values * (A.left @ np.linalg.solve(free, ones))[..., 0]
-        waiting = (waited * tau).sum(1)
+        free = np.linalg.solve(held.graded.Q + self._added(0, s), ones)
+        column = (A.left @ free)[..., 0]
+        interruptions = self._interruptions(s, A, A.values * column, transform)
+        waiting = (waited * (A.left[..., -1] + interruptions)).sum(1)
+        if not form.preemptive:
+            started, row = (start * column).sum(1), start[:, None] @ A.left
+            A = self._passage(0, s, transform)
+            start, column = (row @ A.right)[:, 0], (A.left @ free)[..., 0]
+        f = transform(law, A.values)
+        serving, ended = start * _integral(law.mean(), f, A.values), (start * (1 + f) * column).sum(1)
+        in_service = (serving * A.left[..., -1]).sum(1)
         if form.preemptive:
-            serving = start * _integral(law.mean(), transform(law, A.values), A.values)
-            waiting += (serving * self._interruptions(s, A, tau, transform)).sum(1)
-            in_service = (serving * A.left[..., -1]).sum(1)
-        else:
-            row, A = (start[:, None] @ A.left)[:, 0], self._passage(0, s, transform)
-            in_service = _times(row, A, _integral(law.mean(), transform(law, A.values), A.values))[:, -1]
-        return np.expm1(-s) * np.array([waiting, waiting + in_service])
+            waiting, started = waiting + (serving * interruptions).sum(1), ended - in_service
+        return np.expm1(-s) * np.array([[waiting, started], [waiting + in_service, ended]])
 
     def _held_work(self, s: Array, rates: Array, transform: Transform) -> Array:
         """`HeldWork.at`. A rare type's A has eigenvalues beside removable singularities of it, which a mean avoids."""
@@ -129,7 +133,7 @@ class CountTransform:
         return rows
 
     def _places(self, s: Array) -> dict[Total, Array]:
-        """The transitions that bring a customer of the last type, with a factor z for each one behind it, by the work ahead."""
+        """The transitions that bring a customer, by the work ahead of it, with a factor z for each one behind it."""
         k, sums = self.last, dict[Total, Array]()
         for counts, C in self._batches.items():
             for place in range(counts[k]):
@@ -137,14 +141,15 @@ class CountTransform:
                 sums[ahead] = sums.get(ahead, 0) + np.multiply.outer(np.exp(-s * (counts[k] - 1 - place)), C)
         return sums
 
-    def _interruptions(self, s: Array, A: Spectrum, tau: Array, transform: Transform) -> Array:
-        """τ - 1, summed for itself. Both it and `tau` are in A's eigenbasis."""
-        passage, marks = self._level(self.last)
-        total = np.zeros((*A.right.shape[:2], 1), dtype=complex)
+    def _interruptions(self, s: Array, A: Spectrum, product: Array, transform: Transform) -> Array:
+        """τ - 1 in A's eigenbasis, in which `product` is A A_0⁻¹ 1. That has the digits if τ is large."""
+        (passage, marks), n = self._level(self.last), len(self.solved.u)
+        R = np.zeros((len(s), n, n), dtype=complex)
         for (C, work), mean, power in zip(passage.graded.jobs, passage.graded.means, marks, strict=True):
-            column = tau * _integral(mean, transform(work, A.values), A.values) * np.exp(-s * power)[:, None]
-            total += C @ A.right @ column[..., None]
-        return (A.left @ total)[..., 0]
+            R += C @ A.matrix(_integral(mean, transform(work, A.values), A.values) * np.exp(-s * power)[:, None])
+        more = np.linalg.solve(identity(n) - R, R[..., -1:])
+        large = np.abs(more).max(axis=1, keepdims=True) > 1 / HEAVY
+        return (A.left @ np.where(large, R @ A.right @ product[..., None], more))[..., 0]
 
     def _by_balance(self, s: Array, transform: Transform) -> Array:
         solved, form, zeros = self.solved, self.solved.form, 0 * s[:, None]
@@ -173,7 +178,9 @@ class CountTransform:
             f = transform(form.laws[j], A.values)
             serving[j] = _times(row, A, _integral(form.laws[j].mean(), f, A.values))[:, -1]
         waiting = sum(time - form.loads[j] for j, time in serving.items())
-        return np.array([waiting, waiting + sum(time * starts[j][1] for j, time in serving.items())])
+        whole = solved.holding(self.last).idle @ solved.u + sum(serving.values())
+        unserved = np.array([waiting, whole])
+        return np.array([unserved, unserved + sum(time * starts[j][1] for j, time in serving.items())])
 
     def _kernel(self, k: int, s: Array, A: Spectrum, f: Array, transform: Transform) -> Array:
         """z_k - B_k(λ) at A_k's eigenvalues λ, where f is B_k - 1.

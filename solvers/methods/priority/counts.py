@@ -84,7 +84,7 @@ class Count(Law):
             weights = _surjections(k)
             weights[1] = 0
             return taylor.coefficients(
-                lambda x: transform.at(-scipy.special.log1p(x), replaced)[self._served],
+                lambda x: transform.at(-scipy.special.log1p(x), replaced)[self._served, 0],
                 weights,
                 radius,
                 self._mean,
@@ -126,18 +126,18 @@ class Count(Law):
             least_solution(excess, lambda: p * self._typical(), None, self._quantile_tolerance) if p else 0.0
         )
 
-    def _less_one(self, s: Array) -> Array:
-        """E[exp(-s N)] - 1, or NaN where it cannot be had."""
+    def _transforms(self, s: Array) -> Array:
+        """E[exp(-s N)] - 1 and E[exp(-s N)], or NaN where they cannot be had."""
         with suppress(ConvergenceError, np.linalg.LinAlgError):
             return self._transform.at(s)[self._served]
-        return s * np.nan
+        return np.full((2, len(s)), np.nan)
 
     def _tilting(self, kind: Kind) -> Tilting:
         if kind not in self._tiltings:
             down = -_STEEPEST / 2.0 ** np.arange(math.log2(_STEEPEST * self._typical()))
             up, end = (np.zeros(0), 0.0) if kind == "cdf" else (upward(self._rate), self._rate)
             tilts = up if kind == "tail" else np.append(down, up)
-            self._tiltings[kind] = Tilting(lambda s: _of_kind(self._less_one(s), s, kind), tilts, end)
+            self._tiltings[kind] = Tilting(lambda s: _of_kind(self._transforms(s), s, kind), tilts, end)
         return self._tiltings[kind]
 
     def _certified(self, n: Array, kind: Kind) -> Scaled:
@@ -177,7 +177,7 @@ class Count(Law):
         # The points keep off the real axis, on which the removable singularities lie.
         s = (_DAMPING + 1j * math.pi * (2 * np.arange(size // 2) + 1)) / size - tilt
         if (size, tilt) not in self._circles:
-            self._circles[size, tilt] = self._less_one(s)
+            self._circles[size, tilt] = self._transforms(s)
         F = _of_kind(self._circles[size, tilt], s, kind)
         terms = 2 * (np.fft.ifft(F, size) * np.exp(1j * math.pi * np.arange(size) / size)).real
         noise = 3 * np.abs(terms[-_LAST:]).max() + EPS * np.abs(F).mean()
@@ -211,7 +211,7 @@ class Count(Law):
         for angle, weight in weights.items():
             s = line.nodes() - tilt + 1j * angle
             if (line, tilt, angle) not in self._lines:
-                self._lines[line, tilt, angle] = self._less_one(s)
+                self._lines[line, tilt, angle] = self._transforms(s)
             total += weight * _of_kind(self._lines[line, tilt, angle], s, kind)
         return total
 
@@ -224,8 +224,7 @@ def _surjections(k: int) -> Array:
     return numbers
 
 
-def _of_kind(less_one: Array, s: Array, kind: Kind) -> Array:
+def _of_kind(transforms: Array, s: Array, kind: Kind) -> Array:
     """Σ exp(-s n) times the tail, the mass or the distribution function at n."""
-    if kind == "density":
-        return 1 + less_one
-    return (less_one if kind == "tail" else -1 - less_one) / np.expm1(-s)
+    less_one, whole = transforms
+    return whole if kind == "density" else (less_one if kind == "tail" else -whole) / np.expm1(-s)
