@@ -195,12 +195,14 @@ class Count(Law):
         values, errors = inverted(partial(self._beside, {0.0: 1}, kind, tilt), floor=0 * n)
         sizes = np.abs(values)
         for turn in waves:
-            angle, phases = (
-                2 * math.pi * turn,
-                2 * math.pi * (n * turn.numerator % turn.denominator / turn.denominator),
+            angle = 2 * math.pi * turn
+            phases = 2 * math.pi * (n * turn.numerator % turn.denominator) / turn.denominator
+            parts: list[tuple[dict[float, complex], Array]] = (
+                [({angle: 1}, np.cos(phases))]
+                if 2 * turn == 1
+                else [({angle: 1, -angle: 1}, np.cos(phases)), ({angle: 1j, -angle: -1j}, np.sin(phases))]
             )
-            parts = [({angle: 1, -angle: 1}, np.cos(phases)), ({angle: 1j, -angle: -1j}, np.sin(phases))]
-            for weights, wave in [({angle: 1}, np.cos(phases))] if 2 * turn == 1 else parts:
+            for weights, wave in parts:
                 part, error = inverted(partial(self._beside, weights, kind, tilt), floor=sizes, guess=0)
                 values, errors = values + wave * part, errors + error * np.maximum(np.abs(part) / sizes, 1)
         return values, errors * sizes / np.abs(values)

@@ -11,11 +11,12 @@ from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.distributions.geometric_tail import GeometricTail
 from solvers.errors import ConvergenceError
-from solvers.methods.priority.count_transform import CountTransform
 from solvers.methods.priority.counts import Count
 from solvers.methods.priority.form import PriorityQueue
 from solvers.methods.priority.lines import Lines
 from solvers.methods.priority.mixed import Mixed
+from solvers.methods.priority.one_type_count import OneTypeCount
+from solvers.methods.priority.several_types_count import SeveralTypesCount
 from solvers.methods.priority.transform import TypeTransform
 from solvers.methods.priority.type_delay import TypeDelay
 from solvers.methods.priority.workloads import Workloads
@@ -49,7 +50,7 @@ def priority(form: PriorityQueue) -> Outcome:
         parts = [(float(form.rates[k] / rate), of_type(k, served)) for k in types if form.rates[k]]
         return Mixed(parts) if len(parts) > 1 else parts[0][1]
 
-    transforms = cache(partial(CountTransform, solved))
+    transforms = cache(lambda types: (SeveralTypesCount if types[1:] else OneTypeCount)(solved, types))
 
     def count(types: Types, served: bool) -> Law:
         arriving = tuple(k for k in types if form.rates[k])
