@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, norm, off_diagonal
 
 _DEGREE = 12
@@ -46,9 +47,11 @@ def of_copies(F: Array, series: Array, copies: int) -> Array:
 
 def of_constant(X: Array, time: float, count: int) -> Array:
     """The stack of a constant time, by Taylor's series on a short step and then doubling."""
-    n = len(X)
+    n, size = len(X), norm(X)
+    if not size < math.inf:
+        raise ConvergenceError("The iteration diverged.")
     # Enough doublings that an entry at the far end of a chain of states keeps its relative accuracy too.
-    doublings = math.ceil(math.log2(max(4 * norm(X) * time, n / 2, 1)))
+    doublings = math.ceil(math.log2(max(4 * size * time, n / 2, 1)))
     step = time / 2**doublings
     powers = np.empty((4, n, n))
     powers[0], powers[1] = np.eye(n), X * step

@@ -5,6 +5,7 @@ who find no room (Blondia, Stochastic Models 5, 1989).
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,14 +16,8 @@ from solvers.distributions.derived import MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, largest
 from solvers.linalg.mmatrix import MMatrix
-from solvers.linalg.poisson import poisson
-from solvers.methods.embedded.constant_wait import (
-    ConstantServiceWait,
-    Piece,
-    Shifted,
-    arrival_columns,
-    time_rule,
-)
+from solvers.methods.embedded.ahead import AheadByDoubling, AheadBySteps, Function, prefers_doubling
+from solvers.methods.embedded.constant_wait import ConstantServiceWait, Part, Shifted
 from solvers.methods.embedded.counts import Table, finite_count, floor_of
 from solvers.methods.embedded.elimination import capped, convolved, stationary_levels
 from solvers.methods.embedded.form import BufferedQueue, constant
@@ -173,28 +168,45 @@ class BufferedChain:
         return total / self.served(types)
 
     def _constant_wait(self, types: Types) -> Law:
-        """One who finds k, at the time u after a service started, waits for k d - u."""
-        K, chain, d = self._form.capacity, self._chain, self._form.service.mean()
-        columns, seen = self._form.arrivals.columns(types) / self.served(types), self.seen(types)[:-1]
-        seen, found = seen / seen.sum(), arrival_columns(chain, K - 1, columns)
-        above, below = np.append(suffix_sums(seen)[1:], 0), seen.cumsum()
+        columns = self._form.arrivals.columns(types) / self.served(types)
+        return _BufferedWait(
+            self._chain, self.levels[0], self._starts, columns, self.seen(types)[:-1], self.floor
+        )
+
+
+class _BufferedWait(ConstantServiceWait):
+    """One who finds k, at the time u after a service started, waits for k d - u."""
+
+    def __init__(
+        self, chain: Uniformised, idle: Array, starts: Array, columns: Array, seen: Array, floor: float
+    ) -> None:
+        K, seen = len(seen), seen / seen.sum()
+        super().__init__(chain, K - 1)
+        doubled = prefers_doubling(chain, K)
+        self._ahead = (AheadByDoubling if doubled else AheadBySteps)(chain, K - 1, columns)
         # In a batch that finds the server idle, the one behind k others waits for exactly k d.
-        atoms = np.pad(columns @ self.levels[0], (0, K))[:K]
+        self._starts, self._floor, self._atoms = starts, floor, np.pad(columns @ idle, (0, K))[:K]
+        self._from, self._below = (
+            np.append(suffix_sums(seen)[1:], 0) + self._atoms,
+            seen.cumsum() - self._atoms,
+        )
+        self._summed = lru_cache(64)(self._new_sum)
 
-        def piece(k: int) -> Piece:
-            starts = self._starts[k - 1 :: -1][: found.shape[1]]
-            density = np.tensordot(found[:, : len(starts)], starts)
-            earlier = np.append(0, density[:-1].cumsum()) / chain.rate
-            tail = above[k] + atoms[k] + earlier
-            return Piece(tail * (tail >= self.floor), below[k - 1] + (seen[k] - atoms[k]) - earlier, density)
+    def _new_sum(self, k: int, integrals: int) -> Function:
+        starts = self._starts[k - 1 :: -1][: self._ahead.width]
+        return self._ahead.summed(np.pad(starts, ((0, 1), (0, 0))), integrals)
 
-        def moment(power: int) -> float:
-            # The wait is k - 1 whole services and the rest of one, whose powers are integrated first.
-            (u, weights), j = time_rule(chain), np.arange(power + 1)
-            rests = (weights * (d - u) ** j[:, None]) @ poisson(chain.rate * u, len(found))
-            by_level = convolved(self._starts, np.tensordot(rests, found, 1).transpose(1, 2, 0), K)[:-1]
-            whole = np.arange(K) * d
-            terms = (by_level * whole[:-1, None] ** (power - j)).sum(axis=0)
-            return float(terms @ [math.comb(power, i) for i in j] + atoms @ whole**power)
+    def _in_piece(self, k: int, u: Array, part: Part) -> Scaled:
+        values = self._summed(k, int(part != "density"))(u)
+        if part == "tail":
+            values += self._from[k]
+            values *= values >= self._floor
+        return self._below[k] - values if part == "cdf" else values, 0 * u
 
-        return ConstantServiceWait(chain, piece, moment, K - 1)
+    def _new_moment(self, power: int) -> float:
+        """The wait is k - 1 whole services and the rest of one, whose powers are integrated first."""
+        K, j = len(self._atoms), np.arange(power + 1)
+        by_level = convolved(self._starts, self._ahead.rests(power).transpose(1, 2, 0), K)[:-1]
+        whole = np.arange(K) * self._d
+        terms = (by_level * whole[:-1, None] ** (power - j)).sum(axis=0)
+        return float(terms @ [math.comb(power, i) for i in j] + self._atoms @ whole**power)

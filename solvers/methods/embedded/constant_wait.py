@@ -1,92 +1,58 @@
 """Waits and sojourn times where every service lasts d.
 
-The tail has a kink at each multiple of d. Between two of them it is a mixture of Poisson probabilities,
-P(W > k d - u) = Σ_j Poisson(j; θ u) c_kj for 0 < u ≤ d, with coefficients that are not negative.
+The tail has a kink at each multiple of d, so it is given piece by piece, as P(W > k d - u) for 0 < u ≤ d.
 """
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from solvers.core.law import Law, Scaled
+from solvers.core.law import Law, Scaled, unscaled
 from solvers.core.tolerances import SAME_TIME
-from solvers.distributions import legendre
 from solvers.linalg.dense import Array
-from solvers.linalg.poisson import poisson
-from solvers.methods.embedded.poisson import PANEL
 from solvers.methods.embedded.uniformisation import Uniformised
 
-
-class Piece(NamedTuple):
-    """The coefficients of the tail, the cdf and the density. The tail and the density are times exp(`log`)."""
-
-    tail: Array
-    cdf: Array
-    density: Array
-    log: float = 0.0
-
-
-def arrival_columns(chain: Uniformised, width: int, columns: Array) -> Array:
-    """[j, k] is the column Σ_i P_j(k - i) columns[i]: by state, the rate of those who find k new arrivals ahead."""
-    weights, _ = chain.events.weights(chain.events.most)
-    tails = np.append(weights[:0:-1].cumsum()[::-1], 0)
-    rows = [np.einsum("tkf,it->ikf", apart, columns) for apart, _ in chain.powers(width, tails)]
-    found = np.zeros((len(rows), max(row.shape[1] for row in rows) + len(columns), chain.order))
-    for j, row in enumerate(rows):
-        for i, part in enumerate(row):
-            found[j, i : i + len(part)] += part
-    return found
-
-
-def time_rule(chain: Uniformised) -> tuple[Array, Array]:
-    """Gauss's nodes and weights on (0, d), for the Poisson probabilities."""
-    d = chain.events.law.mean()
-    edges = np.linspace(0, 1, 2 + int(math.sqrt(chain.rate * d) / PANEL)) ** 2 * d
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + legendre.NODES)).ravel(), (half * legendre.WEIGHTS).ravel()
+Part = Literal["tail", "cdf", "density"]
 
 
 class ConstantServiceWait(Law):
-    """The wait, from `piece(k)` for k = 1, ..., `pieces`, which may be infinite."""
+    """A wait that is given on the pieces k = 1, ..., `pieces`, which may be infinitely many."""
 
-    def __init__(
-        self,
-        chain: Uniformised,
-        piece: Callable[[int], Piece],
-        moment: Callable[[int], float],
-        pieces: float,
-        decay_rate: Callable[[], float] = lambda: math.inf,
-    ) -> None:
-        self._rate, self._d, self._pieces = chain.rate, chain.events.law.mean(), pieces
-        self._largest_batch = len(chain.D) - 1
-        self._piece, self._known_moment, self._known_rate = (
-            lru_cache(64)(piece),
-            lru_cache(8)(moment),
-            decay_rate,
-        )
+    def __init__(self, chain: Uniformised, pieces: float) -> None:
+        self._d, self._pieces, self._largest_batch = chain.events.law.mean(), pieces, len(chain.D) - 1
+        self._known_moment = lru_cache(8)(self._new_moment)
 
-    def _read(self, x: Array, part: int, after: float) -> Scaled:
-        values, logs = np.full(len(x), after), np.zeros(len(x))
+    @abstractmethod
+    def _in_piece(self, k: int, u: Array, part: Part) -> Scaled:
+        """A part of the law at k d - u."""
+
+    @abstractmethod
+    def _new_moment(self, power: int) -> float: ...
+
+    def _placed(self, x: Array) -> tuple[Array, Array]:
+        """k - 1 and u."""
         passed = np.floor(x / self._d * (1 + SAME_TIME))
+        return passed, ((passed + 1) * self._d - x).clip(0, self._d)
+
+    def _read(self, x: Array, part: Part) -> Scaled:
+        values, logs = np.full(len(x), float(part == "cdf")), np.zeros(len(x))
+        passed, u = self._placed(x)
         for k in np.unique(passed[passed < self._pieces]):
-            here, piece = passed == k, self._piece(int(k) + 1)
-            left = ((k + 1) * self._d - x[here]).clip(0, self._d)
-            rows = poisson(self._rate * left, len(piece.tail))
-            values[here], logs[here] = rows @ piece[:3][part] / rows.sum(axis=1), piece.log
+            here = passed == k
+            values[here], logs[here] = self._in_piece(int(k) + 1, u[here], part)
         return values, logs
 
     def _tail(self, x: Array) -> Scaled:
-        return self._read(x, 0, 0.0)
+        return self._read(x, "tail")
 
     def _cdf(self, x: Array) -> Array:
-        return self._read(x, 1, 1.0)[0]
+        return self._read(x, "cdf")[0]
 
     def _density(self, x: Array) -> Array:
-        values, logs = self._read(x, 2, 0.0)
-        return values * np.exp(logs)
+        return unscaled(self._read(x, "density"))
 
     def _moment(self, k: int) -> float:
         return self._known_moment(k)
@@ -102,7 +68,7 @@ class ConstantServiceWait(Law):
         return self._pieces * self._d
 
     def _decay_rate(self) -> float:
-        return self._known_rate()
+        return math.inf
 
     def _tail_weight(self) -> float | None:
         rate = self._decay_rate()

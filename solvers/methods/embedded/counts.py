@@ -143,6 +143,11 @@ def finite_count(table: Table) -> Count:
     return Count(lambda n: table, bounded=True)
 
 
+def onto(j: int, i: int) -> int:
+    """The number of maps from j things onto i."""
+    return sum((-1) ** (i - m) * math.comb(i, m) * m**j for m in range(i + 1))
+
+
 def geometric_sum(start: Array, step: float, decay: float, power: int) -> Array:
     """Σ exp(-decay · step · i) (start + step · i)^power over i ≥ 1, for start ≥ 0."""
     odds = 1 / math.expm1(min(decay * step, 700))

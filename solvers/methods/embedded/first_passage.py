@@ -5,7 +5,9 @@ entries their digits, but it converges only linearly. Where it is slow, it start
 equation of `reduced`, since G = E[exp(X B)].
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +26,10 @@ _STOP = StoppingRule(target=1e-13, noise=1e-11, progress=1)
 _TRIAL_STEPS, _PATIENCE = 8, 60
 # The limit on the iteration, in multiplications: about half a minute, if that leaves it the steps above.
 _MOST_WORK, _MOST_STEPS = 2e11, 20_000
-# Entries down to this size get their own digits, in so many further steps at most.
-_WEAKEST_LINK, _POLISHING_STEPS = 1e-14, 300
+# Entries down to this size get their own digits, to the second, in so many further steps at most.
+_WEAKEST_LINK, _POLISHED, _POLISHING_STEPS = 1e-14, 1e-12, 300
+# Newton's method on G itself solves systems of the square of its order, and at first only halves the error in a step.
+_MOST_KRONECKER_ORDER, _MOST_NEWTON_STEPS, _NEARLY_STOCHASTIC = 40, 80, 1e-6
 
 
 def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) -> tuple[Array, int]:
@@ -33,7 +37,7 @@ def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) 
     if A.shape[1] == 1:
         return np.ones((1, 1)), 0
     A = A[: 2 + np.flatnonzero(A.max(axis=(1, 2)) > NEGLIGIBLE * A[1:2].max(initial=0) / 100).max()]
-    G, last, weights = np.eye(A.shape[1]), np.inf, np.exp(log_phases)
+    G, last, weights, restarted = np.eye(A.shape[1]), np.inf, np.exp(log_phases), False
     for step in range(1, int(np.clip(_MOST_WORK / (A.size * len(G)), _TRIAL_STEPS + _PATIENCE, _MOST_STEPS))):
         G, before = _step(A, G), G
         change = np.abs(G - before)
@@ -41,9 +45,10 @@ def first_passage(A: Array, D: Array, log_phases: Array, service: Distribution) 
         error = max(largest(change), largest(weights @ change / (weights @ G + CUTOFF)))
         if _STOP.converged(error, last):
             return _polished(A, G, before), step
-        if step == _TRIAL_STEPS and error * min(error / last, 1) ** _PATIENCE > _STOP.target:
-            with suppress(ConvergenceError, np.linalg.LinAlgError):
-                G, error = by_newton(D, log_phases, service), np.inf
+        # A slow mode may show only once the fast ones have gone.
+        slow = step >= _TRIAL_STEPS and error * min(error / last, 1) ** _PATIENCE > _STOP.target
+        if slow and not restarted:
+            G, error, restarted = _restarted(A, G, partial(by_newton, D, log_phases, service)), np.inf, True
         last = error
     raise ConvergenceError("The iteration for the first passages to the level below did not converge.")
 
@@ -52,10 +57,45 @@ def _step(A: Array, G: Array) -> Array:
     return MMatrix(horner(A[1:], G), A[0].sum(axis=1)).right(A[0])
 
 
+def _restarted(A: Array, G: Array, solved: Callable[[], Array]) -> Array:
+    """A better start than G, if Newton's method finds one in either form."""
+    with suppress(ConvergenceError, np.linalg.LinAlgError):
+        return solved()
+    if len(G) <= _MOST_KRONECKER_ORDER:
+        with suppress(np.linalg.LinAlgError):
+            return _by_kronecker_newton(A)
+    return G
+
+
+def _by_kronecker_newton(A: Array) -> Array:
+    """Newton's method on G's own equation, which rises from 0 to the solution (Latouche, IMA J. Numer. Anal. 14, 1994).
+
+    Near load 1 that ends with half the digits, and with rows that lack a little of 1. So the last steps keep them at 1.
+    """
+    n, G = A.shape[1], np.zeros_like(A[0])
+    unit, stochastic, last = np.eye(n), False, np.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        H, powers = np.zeros_like(A), np.empty_like(A)
+        powers[0] = unit - stochastic / n
+        for k in range(1, len(A)):
+            H[-k - 1], powers[k] = A[-k] + H[-k] @ G, powers[k - 1] @ G @ powers[0]
+        slope = np.tensordot(H, powers, (0, 0)).transpose(0, 3, 1, 2).reshape(n * n, -1)
+        step = np.linalg.solve(np.eye(n * n) - slope, (A[0] + H[0] @ G - G).ravel()).reshape(n, n)
+        G, size = (G + step).clip(0), largest(step)
+        if stochastic and not _STOP.target < size < last / 2:
+            break
+        stochastic, last = (
+            stochastic or G.sum(axis=1).min() > 1 - _NEARLY_STOCHASTIC,
+            size if stochastic else np.inf,
+        )
+        G /= G.sum(axis=1, keepdims=True) if stochastic else 1
+    return G / G.sum(axis=1, keepdims=True)
+
+
 def _polished(A: Array, G: Array, before: Array) -> Array:
     """G after more steps, if its small entries still move. They weigh the parts of a nearly reducible chain."""
     for _ in range(int(min(_MOST_WORK / _PATIENCE / (A.size * len(G)), _POLISHING_STEPS))):
-        if largest((G - before) / (G + _WEAKEST_LINK)) < _STOP.noise:
+        if largest((G - before) / (G + _WEAKEST_LINK)) < _POLISHED:
             break
         G, before = _step(A, G), G
     return G

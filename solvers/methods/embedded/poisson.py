@@ -60,7 +60,7 @@ class MixedPoisson:
         self._grid = law.mean() * 2.0**_OCTAVES
 
     @cached_property
-    def _end(self) -> float:
+    def end(self) -> float:
         """A time that the law hardly ever exceeds."""
         if (end := self.law._upper_end()) < math.inf:
             return end
@@ -73,7 +73,7 @@ class MixedPoisson:
     @property
     def most(self) -> int:
         """A number that N hardly ever reaches. For a heavy tail it is enormous."""
-        mean = self.rate * self._end
+        mean = self.rate * self.end
         return reach(mean)[1] if mean > 1 else min(reach(mean)[1], 2 + int(311 / max(-math.log(mean), 1)))
 
     def weights(self, count: int, degree: int = 1) -> tuple[Array, Array]:
@@ -84,9 +84,9 @@ class MixedPoisson:
         weights = _mixed(self.rate * times[~far], masses[~far], count)
         over = np.arange(len(weights) - count)
         rest = np.array([weights[count:] @ binomial(over, i) for i in range(degree + 1)])
-        if near < self._end:
+        if near < self.end:
             # Beyond `near` N ≥ count is certain, and Vandermonde's identity moves E[C(N, i)] to count.
-            series = [self._far_series(times, masses, far, i) * self.rate**i for i in range(degree + 1)]
+            series = [self.far_series(times, masses, far, i) * self.rate**i for i in range(degree + 1)]
             shift = np.array([binomial(np.array(-count), i) for i in range(degree + 1)])
             rest += np.convolve(series, shift)[: degree + 1]
         return weights[:count], rest
@@ -100,7 +100,7 @@ class MixedPoisson:
         crossing = _mixed(np.array([self.rate * near]), masses[far].sum(keepdims=True), size)
         if far.any():
             # The last node takes on the part of the mean that a power tail leaves beyond it.
-            missing = self._far_series(times, masses, far, 1) - masses[far] @ times[far]
+            missing = self.far_series(times, masses, far, 1) - masses[far] @ times[far]
             masses[-1] += (
                 missing / times[-1]
                 if missing > _MISSING * self.law.mean() and not self.law.has_moment(2)
@@ -114,9 +114,9 @@ class MixedPoisson:
         )
 
     def _surely_reached(self, count: int) -> float:
-        return min((math.sqrt(count) + _SURE) ** 2 / self.rate, self._end)
+        return min((math.sqrt(count) + _SURE) ** 2 / self.rate, self.end)
 
-    def _far_series(self, times: Array, masses: Array, far: Array, k: int) -> float:
+    def far_series(self, times: Array, masses: Array, far: Array, k: int) -> float:
         """E[L^k]/k! over the far nodes, and over what a power tail leaves beyond the last of them."""
         terms, whole = masses * (times / self.law.mean()) ** k, self.law.moment(k) / self.law.mean() ** k
         left = whole - terms[~far].sum()
@@ -128,7 +128,12 @@ class MixedPoisson:
 
     def _rule(self, near: float) -> tuple[Array, Array]:
         """The law as a mixture of constants, in order, finely enough for the Poisson probabilities up to `near`."""
-        edges = np.append(np.arange(PANEL, math.sqrt(self.rate * near), PANEL) ** 2 / self.rate, near)
+        return self.nodes(
+            np.append(np.arange(PANEL, math.sqrt(self.rate * near), PANEL) ** 2 / self.rate, near)
+        )
+
+    def nodes(self, edges: Array) -> tuple[Array, Array]:
+        """The times, in order, and the masses of a rule that is exact for polynomials between the edges."""
         parts = [(p, *self._nodes(law, edges)) for p, law in self.law.components()]
         times = np.concatenate([times for _, times, _ in parts])
         masses = np.concatenate([p * masses for p, _, masses in parts])
@@ -152,7 +157,7 @@ class MixedPoisson:
 
         # A narrow peak lies within some standard deviations of the mean.
         peak = law.mean() + law.std() * np.arange(-8, 9, 2) if law.has_moment(2) else np.zeros(0)
-        low, high = max(law._lower_end(), self._grid[0]), min(law._upper_end(), self._end)
+        low, high = max(law._lower_end(), self._grid[0]), min(law._upper_end(), self.end)
         cuts = np.unique(np.concatenate((self._grid, peak, values)).clip(low, high))
         panels = Panels(lambda x: np.log(x * law.pdf(x)), between, cuts)
         times, weights = panels.quadrature(np.concatenate(([0], edges, [math.inf])))

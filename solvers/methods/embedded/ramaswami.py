@@ -18,28 +18,38 @@ from solvers.linalg.stationary import stationary
 from solvers.methods.embedded.counts import floor_of
 from solvers.methods.embedded.first_passage import by_newton, first_passage
 from solvers.methods.embedded.form import UnlimitedQueue
+from solvers.methods.embedded.generating_function import MOST_STATES
+from solvers.methods.embedded.lump import Lump
 from solvers.methods.embedded.poisson import CUTOFF, binomial, suffix_sums
-from solvers.methods.embedded.uniformisation import Lump, Uniformised
+from solvers.methods.embedded.uniformisation import MOST_SECONDS, Uniformised
 
-# The levels must add up to the law of the arrivals' state to this.
-_BALANCE = 1e-9
-# Where that sum is ill-conditioned, H may have this many times that error.
-_MAGNIFIED = 1e-2
-# The sum is then mended, if its total is within the first of 1, and the states' shares of it within the second.
-_NORMALISED, _RESTORED = 1e-2, 1e-6
+# The levels must balance to the first in each state of the arrivals, and to the second in each place of a level too.
+# A long spell with no arrivals keeps the place, so the split among places is ill-conditioned, and of little weight.
+_BALANCE, _BALANCE_BY_PLACE = 1e-11, 1e-7
+# Inverse iteration with this shift, which is above the error of H, gains ten digits a step in all but the slowest modes.
+_SHIFT, _INVERSE_ITERATIONS = 1e-10, 4
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.
 _LONGEST_BAND = 4000
+# So is one whose band would take more than these seconds, if its generating function can give the far counts. With
+# several servers, that is for matrices up to this order.
+_QUICK, _MOST_LUMPED_ORDER = 3, 48
 FIRST_LEVELS, _MOST_LEVELS, _MOST_ENTRIES = 32, 2**20, 2e7
 
 
 def is_banded(chain: Uniformised, servers: int) -> bool:
     """Whether all the A_k that count are computed at once."""
     short = chain.shortened()
-    return servers > 1 or (
-        short.widest <= _LONGEST_BAND * (len(chain.D) - 1) and not short.too_large(short.widest)
-    )
+    if servers > 1 and chain.order * servers > _MOST_LUMPED_ORDER:
+        return True
+    seconds = _QUICK if chain.order <= MOST_STATES else MOST_SECONDS
+    return short.widest <= _LONGEST_BAND * (len(chain.D) - 1) and short.seconds(short.widest) <= seconds
+
+
+def by_levels(form: UnlimitedQueue) -> Uniformised:
+    """The arrivals of whole levels in a service."""
+    return Uniformised(in_levels(form.arrivals.D, form.servers), form.service)
 
 
 class Levels:
@@ -54,22 +64,23 @@ class Levels:
     def _solve(self, chain: Uniformised) -> None:
         form, self._counted = self._form, chain
         arrivals, c, n = form.arrivals, form.servers, chain.order
+        log_phases = np.tile(arrivals.log_phases, c) - math.log(c)
         if self.banded:
             chain.check_size(chain.widest)
             self._A = in_levels(chain.blocks(chain.widest).counts[0], c)
-            log_phases = np.tile(arrivals.log_phases, c) - math.log(c)
             self._G, self.iterations = first_passage(
                 self._A, in_levels(arrivals.D, c), log_phases, form.service
             )
         else:
-            self._G = by_newton(arrivals.D, arrivals.log_phases, form.service)
+            self._lumped = by_levels(form)
+            self._G = by_newton(self._lumped.D, log_phases, form.service)
         self._set_kernel(FIRST_LEVELS)
         # A step starts from N = 0 whenever nobody waits. The idle servers number c (1 - load) on average.
         e = stationary(self._G[:n].reshape(n, c, n).sum(axis=1), "The chain of the idle periods")
         e *= c * (1 - form.load) / ((e @ self._G[:n]).reshape(c, n).sum(axis=1) @ np.arange(c, 0, -1))
-        self._source, self.rows = np.pad(e, (0, (c - 1) * n)), (e @ self._G[:n])[None]
+        self.source, self.rows = np.pad(e, (0, (c - 1) * n)), (e @ self._G[:n])[None]
         self.residual = self._factor()
-        self.beyond = self._renewed(self._source @ self._later[0])
+        self.beyond = self._renewed(self.source @ self._later[0])
         self.decay: float | None = None
         self._band = len(self._H)
         if not self.beyond.any() and chain is not self.chain:
@@ -78,22 +89,22 @@ class Levels:
     def _factor(self) -> float:
         """Factor I - Σ H_k, and give the residual of the certificate.
 
-        That matrix is nearly singular at a high load, or with long spells of overload. But y = e (I - Σ H_k)⁻¹ has the
-        law of the arrivals' state, which restores the digits that the solve loses. The time reversal by y then has
-        known row sums, so its elimination subtracts nothing.
+        That matrix is singular but for rounding at a high load, or with long spells of overload. But y = e + y Σ H_k
+        has the law of the arrivals' state, so that only its split among the c places of a level must be solved for.
+        The time reversal by y then has known row sums, and its elimination subtracts nothing. This amounts to
+        changing the diagonal of Σ H_k by the residual of y's equation, which the certificate holds to rounding.
         """
-        H, source, phases = self._later[0], self._source + CUTOFF**1.5, self._form.arrivals.phases
-        factors = Unswapped(shifted(-H, 1))
-        y = factors.left(source)
-        by_state = y.reshape(-1, len(phases)).sum(axis=0)
-        error = largest(by_state - phases)
-        # The solve magnifies the error of H by as much as a second one magnifies y.
-        residual = error / max(factors.left(y).sum() * _MAGNIFIED, 1)
-        shares = largest(by_state / y.sum() - phases)
-        if not (residual < _BALANCE and error < _NORMALISED and shares < _RESTORED and y.min() > 0):
-            raise ConvergenceError(f"The levels' probabilities are off by {error:.1e} in their sum.")
-        self._weights = y * np.resize(np.where(phases > CUTOFF, phases / by_state, 1), len(y))
-        self._reversed = MMatrix(time_reversed(H, self._weights), source / self._weights)
+        H, source, phases = self._later[0], self.source + CUTOFF**1.5, self._form.arrivals.phases
+        factors, y = Unswapped(shifted(-H, 1 + _SHIFT)), np.zeros_like(source)
+        for _ in range(_INVERSE_ITERATIONS):
+            y = factors.left(source + _SHIFT * y)
+            by_state = y.reshape(-1, len(phases)).sum(axis=0)
+            y *= np.resize(np.where(phases > CUTOFF, phases / by_state, 1), len(y))
+        change = (source + y @ H - y).reshape(-1, len(phases))
+        residual, by_place = largest(change.sum(axis=0)), largest(change)
+        if not (residual < _BALANCE and by_place < _BALANCE_BY_PLACE and y.min() > 0):
+            raise ConvergenceError(f"The levels' probabilities are off by {by_place:.1e} in their balance.")
+        self._weights, self._reversed = y, MMatrix(time_reversed(H, y), source / y)
         return residual
 
     def _renewed(self, row: Array) -> Array:
@@ -106,9 +117,9 @@ class Levels:
         if self.banded:
             A, last, rest = self._A, np.zeros((n, n)), np.zeros((n, n))
         else:
-            self.chain.check_size(count)
+            self._lumped.check_size(count)
             step = block_diagonal([G, _summing(G, 1)])
-            counts, lumps = self.chain.blocks(count, Lump(np.eye(n, 3 * n) + np.eye(n, 3 * n, n), step, 1))
+            counts, lumps = self._lumped.blocks(count, Lump(np.eye(n, 3 * n) + np.eye(n, 3 * n, n), step, 1))
             A, last, rest = np.zeros((count, n, n)), lumps[0, :, :n], lumps[0, :, 2 * n :]
             A[: counts.shape[1]] = counts[0]
         H = np.empty_like(A)
@@ -131,13 +142,19 @@ class Levels:
                     f"The count's tail is followed for at most {len(self.rows):,} levels here."
                 )
             if not self.banded and size > len(self._H):
-                self.chain.check_size(int(min(count, _MOST_LEVELS)))
+                self._lumped.check_size(int(min(count, _MOST_LEVELS)))
                 self._set_kernel(size)
             self._extend(size)
             if self._counted is not self.chain and not self.chain.is_enough(self._counted, self._masses()):
                 # A subexponential tail has no geometric asymptote, which is all that the whole band would gain.
                 self.banded = self.chain.widest <= _LONGEST_BAND or self._form.service.decay_rate() > 0
                 self._solve(self.chain)
+
+    def ends_within(self, count: float) -> bool:
+        """Whether so many levels are all that any question needs."""
+        if self.banded:
+            self.reach(count)
+        return self.decay is not None or not self.beyond.any()
 
     def _masses(self) -> Array:
         return np.append(self.rows.reshape(-1, self.chain.order).sum(axis=1), self.beyond.sum())
@@ -150,8 +167,8 @@ class Levels:
         # The rows y_b = q_b, with e added to the first, are held latest first.
         y = np.zeros((size - 1, order))
         y[size - known :] = self.rows[:0:-1]
-        first = self._source @ H[0] @ staying
-        y[-1] = self._source + first
+        first = self.source @ H[0] @ staying
+        y[-1] = self.source + first
         for at in range(size - 1 - max(known, 2), -1, -1):
             earlier = y[at + 1 : at + band].ravel()
             y[at] = earlier @ kernel[: len(earlier)] @ staying
@@ -193,14 +210,14 @@ class Levels:
             series = [self._later[0], *(self._series(r) for r in range(1, order + 1))]
         moments: list[Array] = []
         for r in range(order + 1):
-            known = sum((moments[i] @ series[r - i] for i in range(r)), self._source @ series[r])
+            known = sum((moments[i] @ series[r - i] for i in range(r)), self.source @ series[r])
             moments.append(self._renewed(known))
         return moments
 
     def _series(self, r: int) -> Array:
         """Σ C(k, r) H_k over a heavy tail."""
         n = len(self._G)
-        return self.chain.blocks(0, Lump(np.eye(n, (r + 2) * n), _summing(self._G, r + 1), r + 1)).lumps[
+        return self._lumped.blocks(0, Lump(np.eye(n, (r + 2) * n), _summing(self._G, r + 1), r + 1)).lumps[
             0, :, -n:
         ]
 

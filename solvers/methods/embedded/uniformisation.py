@@ -6,7 +6,7 @@ Stochastic Models 7, 1991). Nothing is subtracted, so small entries keep their d
 
 From some number of arrivals on, the matrices are lumped (derived here). Once a service has surely reached that
 number and the chain has forgotten its start, the lump is a polynomial in j. So the rest of a heavy tail is summed
-from its moments.
+from its moments. Where the steps are too many, `doubling` gives the same matrices.
 """
 
 import math
@@ -19,7 +19,9 @@ import numpy as np
 from solvers.core.tolerances import SAME_VALUE, UNDERFLOW
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import Array, kron, largest, off_diagonal, shifted
+from solvers.linalg.dense import Array, largest, off_diagonal, shifted
+from solvers.methods.embedded.doubling import Doubling
+from solvers.methods.embedded.lump import Lump
 from solvers.methods.embedded.poisson import CUTOFF, MixedPoisson, suffix_sums
 
 # θ is this much above the largest rate, so that the uniformised chain has no period.
@@ -31,25 +33,20 @@ _REMAINDER_ERROR = 1e-9
 # Up to this many steps a law is followed to its end, whatever is lumped.
 _FEW_STEPS = 1500
 # The limits: some tens of seconds, and a few arrays of 160 MB.
-_MOST_STEPS, _MOST_WORK, _MOST_ENTRIES = 1_000_000, 6e9, 2e7
+MOST_SECONDS, _MOST_ENTRIES = 60, 2e7
+# The entries of all steps together: 1.6 GB.
+_MOST_KEPT = 2e8
+# Seconds for a step with its weight, and for a multiplication in it.
+_STEP, _PRODUCT = 6e-5, 1e-8
+# No mode of the uniformised chain is taken to fall by less in a step, as rounding hides that.
+_LEAST_GAP = 1e-15
 _SPARSE_ORDER = 40
 # The cutoff that is tried first, for laws that end within so many steps.
 _SHORT_CUTOFF, _SHORTENED = 1e-32, 50_000
 
 
-class Lump(NamedTuple):
-    """Σ_{k ≥ m} A_k · `start` · `step`^(k - m). `step` has blocks of the chain's order that commute with each other.
-
-    The lump grows as the power `degree` of time.
-    """
-
-    start: Array
-    step: Array
-    degree: int = 0
-
-
 class Blocks(NamedTuple):
-    """`counts[i, k]` is A_k for i = 0, and E ∫₀ᴮ P(k arrivals by u) (B - u)^(i-1) du for i = 1, 2.
+    """`counts[i, k]` is A_k for i = 0, and E ∫₀ᴮ P(k arrivals by u) (B - u)^(i-1) / (i - 1)! du for i = 1, 2.
 
     `lumps[i]` is the rest. It is right for i = 0, and for i = 1 if its degree is 0.
     """
@@ -100,26 +97,57 @@ class Uniformised:
 
     def check_size(self, width: int, plain: bool = False) -> None:
         """Refuse what would take too long, or too much memory, with `width` matrices kept apart."""
-        if problem := self.too_large(width, plain):
-            raise UnsupportedError(problem)
+        if self.seconds(width, plain) > MOST_SECONDS:
+            n, width = self.order, self._width_reached(width, self._steps(width))
+            raise UnsupportedError(
+                f"Counting the arrivals in a service would take {width:,.0f} matrices of order {n} "
+                f"({8e-9 * width * n * n:,.2f} GB) through {self._steps(width):,.0f} steps, which is too large. "
+                "Use fewer or slower states, or a smaller buffer."
+            )
 
-    def too_large(self, width: int, plain: bool = False) -> str:
-        """The reason, if there is one. `plain` says that `blocks` will be given no `Lump`."""
+    def check_steps(self, width: int) -> None:
+        """Refuse to keep the matrices of every step in a service, if they are too many."""
+        steps = self.events.most
+        if steps * self._width_reached(width, steps) * self.order > _MOST_KEPT:
+            raise UnsupportedError(
+                f"The law of the wait would take {steps:,} steps in each service, which is too many. Use slower states."
+            )
+
+    def seconds(self, width: int, plain: bool = False) -> float:
+        """About how long `blocks` takes. `plain` says that it will be given no `Lump`."""
+        return min(self._stepping_seconds(width, plain), self.doubling_seconds(width))
+
+    def _stepping_seconds(self, width: int, plain: bool) -> float:
         steps, n = self._steps(width), self.order
         if plain and self._mixes_late(width):
             steps = 2 * self._filled(width) + _FEW_STEPS
-        # With batches, as many customers in a step are far less likely than in as many steps.
-        width = min(width, self.widest, int(3 * steps * self._mean_batch) + 2 * len(self.D))
-        work = steps * width / 2 * n * n * max(1, n / 20) * len(self._sizes) / 2
-        if steps <= _MOST_STEPS and work <= _MOST_WORK and width * n * n <= _MOST_ENTRIES:
-            return ""
-        return (
-            f"Counting the arrivals in a service would take {steps:,.0f} steps on {width:,.0f} matrices of order {n} "
-            f"({8e-9 * width * n * n:,.2f} GB), which is too large. Use fewer or slower states, or a smaller buffer."
-        )
+        entries = self._width_reached(width, steps) * n * n
+        products = entries / 2 * max(1, n / 20) * len(self._sizes) / 2
+        return steps * (_STEP + products * _PRODUCT) if entries <= _MOST_ENTRIES else math.inf
+
+    def doubling_seconds(self, width: int) -> float:
+        """The same for `doubled_blocks`."""
+        steps, width = self._steps(width), min(width, self.widest)
+        if self.events.most <= _FEW_STEPS or ((width + 3) * self.order) ** 2 > _MOST_ENTRIES:
+            return math.inf
+        return Doubling(self._P, self.events, width, self._plain, 1).seconds(steps)
+
+    def _width_reached(self, width: int, steps: int) -> int:
+        """With batches, as many customers in a step are far less likely than in as many steps."""
+        return min(width, self.widest, int(3 * steps * self._mean_batch) + 2 * len(self.D))
 
     def blocks(self, width: int, lump: Lump | None = None, integrals: int = 0) -> Blocks:
         """The matrices for fewer than `width` arrivals, as far as they count, and the lump of the others."""
+        doubling = self.doubling_seconds(width)
+        if doubling >= self._stepping_seconds(width, lump is None):
+            try:
+                return self._stepped_blocks(width, lump, integrals)
+            except ConvergenceError:
+                if doubling > MOST_SECONDS:
+                    raise
+        return self.doubled_blocks(width, lump, integrals)
+
+    def _stepped_blocks(self, width: int, lump: Lump | None, integrals: int) -> Blocks:
         if lump is None and self._mixes_late(width):
             return self._split_blocks(width, integrals)
         lump = lump or self._plain
@@ -129,9 +157,16 @@ class Uniformised:
             width, lump, table[: integrals + 1], table[:2], table[1] * self.rate
         )
         if rest[0] > self.cutoff:
-            lumps[0] += _remainder(lumped, self._lumped_step(lump)[0], rest[: lump.degree + 1], apart)
+            lumps[0] += _remainder(lumped, lump.moves(self._P)[0], rest[: lump.degree + 1], apart)
             lumps[1] += rest[1] / self.rate * lumped
         return Blocks(counts, lumps)
+
+    def doubled_blocks(self, width: int, lump: Lump | None, integrals: int) -> Blocks:
+        """The same by doubling. For a constant service it gives any number of integrals, and all their lumps."""
+        lump = lump or self._plain
+        counts, lumps = Doubling(self._P, self.events, min(width, self.widest), lump, integrals).blocks()
+        kept = 1 + np.flatnonzero(counts.any(axis=(0, 2, 3))).max(initial=-1)
+        return Blocks(np.ascontiguousarray(counts[:, :kept]), lumps * (width <= self.widest))
 
     def _split_blocks(self, width: int, integrals: int) -> Blocks:
         """The same for a slow chain. Once all is lumped, the rest of a service only moves the chain's state."""
@@ -161,7 +196,7 @@ class Uniformised:
         self, width: int, lump: Lump, of_counts: Array, of_lumps: Array, tails: Array
     ) -> tuple[Array, ...]:
         """The matrices and the lump, summed over the steps with each row of weights; then both at the last step."""
-        n, (Z, entries) = self.order, self._lumped_step(lump)
+        n, (Z, entries) = self.order, lump.moves(self._P)
         counts, lumps = np.zeros((len(of_counts), n, 0, n)), np.zeros((len(of_lumps), *lump.start.shape))
         lumped, apart = lump.start * (width == 0), np.zeros((n, 0, n))
         for j, (apart, passed) in enumerate(self.powers(width, tails)):
@@ -219,16 +254,6 @@ class Uniformised:
         rates = self.D[1:].sum(axis=(1, 2))
         return float(rates @ np.arange(1, len(self.D)) / rates.sum())
 
-    def _lumped_step(self, lump: Lump) -> tuple[Array, Array]:
-        """One step of the lump, and the rows by which it is entered with 0, 1, ... customers to spare."""
-        unit, power = np.eye(len(lump.step) // self.order), np.eye(len(lump.step))
-        Z, entries = np.zeros_like(power), []
-        for P in self._P:
-            Z += kron(unit, P) @ power
-            entries.append(lump.start @ power)
-            power = power @ lump.step
-        return Z, np.concatenate(entries)
-
     def _steps(self, width: int) -> int:
         """The steps until the service has ended, or else has brought `width` arrivals and forgotten its start."""
         if self.events.most <= _FEW_STEPS:
@@ -259,7 +284,7 @@ class Uniformised:
 def _gap(P: Array, rank: int) -> float:
     """Minus the logarithm of the modulus of P's largest eigenvalue, or for rank 1 of its second largest."""
     modulus = np.sort(np.abs(np.linalg.eigvals(P)))[-1 - rank]
-    return max(-math.log(max(modulus, 0.1)), 1 / _MOST_STEPS**2)
+    return max(-math.log(max(modulus, 0.1)), _LEAST_GAP)
 
 
 def _remainder(lumped: Array, Z: Array, moments: Array, apart: Array) -> Array:

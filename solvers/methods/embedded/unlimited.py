@@ -6,31 +6,27 @@ looks at the queue once in every service time.
 """
 
 import math
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
-from solvers.core.tolerances import NEGLIGIBLE
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
-from solvers.linalg.poisson import poisson
 from solvers.linalg.roots import crossing
-from solvers.methods.embedded.constant_wait import (
-    ConstantServiceWait,
-    Piece,
-    Shifted,
-    arrival_columns,
-    time_rule,
-)
-from solvers.methods.embedded.counts import Count, Table, geometric_sum
+from solvers.methods.embedded.ahead import is_stiff
+from solvers.methods.embedded.cauchy import Inversion
+from solvers.methods.embedded.constant_wait import Shifted
+from solvers.methods.embedded.counts import Count, Table, onto
 from solvers.methods.embedded.far_count import FarCount
 from solvers.methods.embedded.form import UnlimitedQueue, constant
-from solvers.methods.embedded.poisson import suffix_sums
-from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, is_banded
+from solvers.methods.embedded.generating_function import MOST_STATES, GeneratingFunction
+from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, by_levels, is_banded
 from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised
+from solvers.methods.embedded.unlimited_wait import UnlimitedWait
 
 # The limit on the three stacks of matrices that Ramaswami's recursion holds: 1.2 GB.
 _MOST_ENTRIES = 5e7
@@ -38,6 +34,10 @@ _MOST_ENTRIES = 5e7
 _MOST_WORK = 1e11
 # Two unit vectors whose product is above this lose few digits in it.
 _OVERLAP = 0.1
+# The levels give the counts up to the first, and if they are banded, up to the second many levels: 0.1 s each.
+_NEAR, _MANY_LEVELS = 120, 10_000
+# The relative error that the decay rate is found to.
+_RATE_ERROR = 1e-14
 
 
 def embedded_unlimited(form: UnlimitedQueue) -> Outcome:
@@ -45,8 +45,8 @@ def embedded_unlimited(form: UnlimitedQueue) -> Outcome:
 
     It gives the counts, and with a constant service the wait and the sojourn. With n states and c servers it works
     on matrices of order n c. Each further level costs one product with a band of them, until the levels are
-    geometric. A heavy tail is followed as far as a question needs, at a cost that grows as the square of that;
-    with Poisson arrivals, counts above 512 come from the sojourn time of `reduced` instead.
+    geometric. Where that would take too long, as with a heavy tail or with stiff arrivals, large counts and long
+    waits come from the generating function, at a cost that does not grow with them.
     """
     queue = UnlimitedChain(form)
     laws = {
@@ -63,7 +63,7 @@ def check_size(form: UnlimitedQueue) -> None:
     """Refuse a chain that is too large, before its memory is taken."""
     chain, c = Uniformised(form.arrivals.D, form.service), form.servers
     if not is_banded(chain, c):
-        return chain.check_size(FIRST_LEVELS)
+        return by_levels(form).check_size(FIRST_LEVELS)
     chain = chain.shortened()
     order, count = chain.order * c, min(chain.widest, 3 * chain.events.most + 2 * len(chain.D)) // c + 2
     if count * order**2 > _MOST_ENTRIES or count * order**3 > _MOST_WORK:
@@ -82,16 +82,55 @@ class UnlimitedChain:
 
     def count(self, types: Types, serving: int) -> Law:
         everyone, share = np.ones((1, self.levels.chain.order)), self._form.arrivals.types.share(types)
-        return self._far(thinned(self.found(everyone, serving), share), serving, share)
+        return self._far(thinned(self.found(everyone, serving), share), everyone, serving, share)
 
     def seen(self, types: Types) -> Law:
         self._form.arrivals.check_batches_stay(self._form.service)
-        return self._far(self.found(self._form.arrivals.columns(types), 0), 0, 1.0)
+        columns = self._form.arrivals.columns(types)
+        return self._far(self.found(columns, 0), columns, 0, 1.0)
 
-    def _far(self, near: Law, serving: int, share: float) -> Law:
-        if self.levels.banded or self._form.arrivals.D.shape != (2, 1, 1):
-            return near
-        return FarCount(near, self._form, "waiting" if serving else "sojourn", share)
+    def _far(self, near: Law, columns: Array, serving: int, share: float) -> Law:
+        far = share and self._inversion(near.decay_rate, columns, bool(serving), share)
+        return FarCount(near, far) if far else near
+
+    def _inversion(
+        self,
+        decay_rate: Callable[[], float],
+        columns: Array,
+        waiting: bool,
+        share: float,
+        early: bool = False,
+    ) -> Inversion | None:
+        """The far part of a count, which serves where the levels would be too many, or if `early` past the first."""
+        levels, c = self.levels, self._form.servers
+        if self._generating is None:
+            return None
+
+        def is_far(n: float) -> bool:
+            if levels.banded and not early:
+                return n + 1 > share * c * _MANY_LEVELS and not levels.ends_within(_MANY_LEVELS)
+            return share < 1 or n + 2 * c > max(_NEAR, FIRST_LEVELS * c)
+
+        transform = partial(self._generating.tails, columns=columns, waiting=waiting, share=share)
+        return Inversion(transform, decay_rate, is_far, partial(self._joint, columns, waiting, share))
+
+    def _joint(self, columns: Array, waiting: bool, share: float) -> tuple[float, float]:
+        """A count that the first levels reach, and its tail.
+
+        The count of some types alone may depend on all the levels. It is never negative, so its generating function
+        has no term in 1/z.
+        """
+        c = self._form.servers
+        n = (FIRST_LEVELS - 3) * c
+        if share == 1:
+            return n, self.found(columns, c * waiting).ccdf(n)
+        return -1, 0.0
+
+    @cached_property
+    def _generating(self) -> GeneratingFunction | None:
+        if self.levels.chain.order > MOST_STATES:
+            return None
+        return GeneratingFunction(self._form, self.levels.rows[0].reshape(self._form.servers, -1))
 
     def found(self, columns: Array, less: int) -> Count:
         """The law of max(N + i - less, 0), where columns[i] weighs the states."""
@@ -121,7 +160,7 @@ class UnlimitedChain:
 
         total = weighed(self.levels.rows[0], offsets.clip(0) ** k)
         for j in range(k + 1):
-            raw = sum(float(_onto(j, i)) * moments[i] for i in range(j + 1))
+            raw = sum(float(onto(j, i)) * moments[i] for i in range(j + 1))
             total += math.comb(k, j) * float(c) ** j * weighed(np.asarray(raw), (offsets + c) ** (k - j))
         return total
 
@@ -137,6 +176,9 @@ class UnlimitedChain:
         def margin(s: float) -> float:
             if s * len(D) > 700:
                 return -math.inf
+            if self._generating and s * max(len(D), c) < 1:
+                with np.errstate(all="ignore"):
+                    return self._generating.margin(math.expm1(s)) / s
             growth = _growth(D, np.exp(logs), s)
             if growth >= service.decay_rate():
                 return -math.inf
@@ -146,69 +188,12 @@ class UnlimitedChain:
         high = 1.0 / len(D)
         while margin(high) > 0:
             high *= 2
-        return crossing(margin, (0.0, c * (1 - self._form.load)), (high, margin(high)), 1e-14)
+        return crossing(margin, (0.0, c * (1 - self._form.load)), (high, margin(high)), _RATE_ERROR)
 
     def waiting(self, types: Types) -> Law:
-        """P(W > k d - u) = P(those waiting at a time, plus the arrivals in the next u, are k c or more).
-
-        This is the argument of Franx (Operations Research Letters 29, 2001), taken to Markovian arrivals.
-        """
-        form, chain = self._form, self.levels.chain
-        c, d, columns = form.servers, form.service.mean(), form.arrivals.columns(types)
-        counted = cache(lambda: arrival_columns(chain, chain.widest, columns))
-
-        def piece(k: int) -> Piece:
-            found = counted()
-            above, below, log = self._waiting_rows(k * c, found.shape[1])
-            tail, cdf = np.tensordot(found, above), np.tensordot(found, below)
-            # The density comes from whichever of the two is the smaller, and so has the more digits.
-            smaller = tail if tail[0] * math.exp(log) < 0.5 else -cdf / math.exp(log)
-            rising = np.diff(smaller, append=smaller[-1])
-            return Piece(tail * (tail >= self.levels.floor), cdf, chain.rate * rising.clip(0), log)
-
-        def moment(power: int) -> float:
-            if power == 1 and form.arrivals.positions.shape[0] == 1:
-                return self.found(np.ones((1, chain.order)), c).mean() / form.arrivals.rate
-            return self._wait_moment(counted(), power)
-
-        return ConstantServiceWait(chain, piece, moment, math.inf, lambda: self._decay_rate * c / d)
-
-    def _waiting_rows(self, most: int, count: int) -> tuple[Array, Array, float]:
-        """P(Q ≥ i, state) / exp(log), P(Q < i, state) and log, for i = most, most - 1, ...; Q is the number waiting."""
-        c = self._form.servers
-        rows, rest = self.levels.by_number(most + c + 1)
-        decay, size = self.levels.decay, len(rows)
-        at = most + c - np.arange(count, dtype=float)
-        back = np.ceil((at - size).clip(0) / c) * c if decay else np.zeros(count)
-        index = np.where(at > c, (at - back).clip(0, size), 0).astype(int)
-        above = suffix_sums(np.concatenate((rows, [rest])))[index]
-        below = np.concatenate((0 * rows[:1], rows.cumsum(axis=0)))[index]
-        if not decay:
-            return above, below, 0.0
-        below += above * -np.expm1(-decay * back)[:, None]
-        return above * np.exp(-decay * (back - back[-1]))[:, None], below, -decay * back[-1]
-
-    def _wait_moment(self, found: Array, power: int) -> float:
-        """∫ power · t^(power - 1) P(W > t) dt, piece by piece until the pieces are geometric or negligible."""
-        levels, c, d = self.levels, self._form.servers, self._form.service.mean()
-        u, weights = time_rule(levels.chain)
-        by_time = np.tensordot(poisson(levels.chain.rate * u, len(found)), found, 1)
-        while (
-            levels.decay is None
-            and levels.beyond.sum() * len(levels.rows) ** power > NEGLIGIBLE * levels.rows[1:].sum()
-        ):
-            levels.reach(len(levels.rows) + 1)
-        pieces = len(levels.rows) + found.shape[1] // c + 1 if levels.decay else max(len(levels.rows) - 2, 1)
-        count = found.shape[1]
-        above, _, log = self._waiting_rows(pieces * c, pieces * c + count)
-        k = np.arange(pieces, 0, -1)
-        tails = np.zeros((pieces, len(u)))
-        for i in range(count):
-            tails += above[i : i + pieces * c : c] @ by_time[:, i].T * math.exp(log)
-        total = (tails * (k[:, None] * d - u) ** (power - 1)).sum(axis=0)
-        if levels.decay:
-            total += tails[0] * geometric_sum(pieces * d - u, d, levels.decay * c / d, power - 1)
-        return power * float(total @ weights)
+        columns = self._form.arrivals.columns(types)
+        far = self._inversion(lambda: self._decay_rate, columns, True, 1.0, is_stiff(self.levels.chain))
+        return UnlimitedWait(self._form, self.levels, columns, far, lambda: self._decay_rate)
 
 
 def _growth(D: Array, u: Array, s: float) -> float:
@@ -218,8 +203,3 @@ def _growth(D: Array, u: Array, s: float) -> float:
     v = vectors[:, values.real.argmax()].real
     # For a small s the eigenvalue has lost digits, which this quotient keeps.
     return float(v @ change @ u / (v @ u) if abs(v @ u) > _OVERLAP else values.real.max())
-
-
-def _onto(j: int, i: int) -> int:
-    """The number of maps from j things onto i."""
-    return sum((-1) ** (i - m) * math.comb(i, m) * m**j for m in range(i + 1))
