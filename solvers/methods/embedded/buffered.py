@@ -14,13 +14,13 @@ from solvers.core.outcome import Outcome, Types
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.errors import ConvergenceError, UnsupportedError
-from solvers.linalg.dense import Array, largest
+from solvers.linalg.dense import Array, largest, shifted
 from solvers.linalg.mmatrix import MMatrix
 from solvers.methods.embedded.ahead import AheadByDoubling, AheadBySteps, Function, prefers_doubling
 from solvers.methods.embedded.constant_wait import ConstantServiceWait, Part, Shifted
 from solvers.methods.embedded.counts import Table, finite_count, floor_of
 from solvers.methods.embedded.elimination import capped, convolved, stationary_levels
-from solvers.methods.embedded.form import BufferedQueue, constant
+from solvers.methods.embedded.form import BufferedQueue, at_idle_server, constant
 from solvers.methods.embedded.poisson import CUTOFF, suffix_sums
 from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised
@@ -103,16 +103,32 @@ class BufferedChain:
         D, K = chain.D, self._form.capacity
         (A, times, self._remaining), lumps = chain.blocks(K - 1, integrals=2)
         idle = MMatrix(D[0], D[1:].sum(axis=(0, 2)))
-        first = capped(np.array([idle.right(batch) for batch in D[1:]]), K)
+        first, full = self._first_services(np.array([idle.right(batch) for batch in D[1:]]))
         # Periodic batches can leave the last matrices empty, though the lump beyond them is not.
         gap = np.zeros((K - 1 - len(A) if lumps[0].any() else 0, *D[0].shape))
-        departures = stationary_levels(np.concatenate((A, gap, lumps[:1])), first, K)
+        moves = np.concatenate((A, gap, lumps[:1]))
+        lasting = shifted(moves.sum(axis=0), -self._form.service.cdf(0)).clip(0)
+        departures = stationary_levels(moves, first, full @ lasting, K)
         starts = np.concatenate((departures[1:], np.zeros((1, len(D[0])))))
         starts[: len(first)] += departures[0] @ first
+        starts[-1] += departures[0] @ full
         levels = np.concatenate(([idle.left(departures[0])], convolved(starts, times, K)))
         levels[K] += starts.sum(axis=0) @ lumps[1]
         self.levels, self._starts = levels / levels.sum(), starts / levels.sum()
         self.floor = floor_of(self.levels.sum(axis=1), len(A)) if K > 1 else 0.0
+
+    def _first_services(self, batches: Array) -> tuple[Array, Array]:
+        """From an idle server: the services that start with 1, 2, ..., and further ones that start with a full buffer.
+
+        Those at the head of a batch whose service is zero make room for its rest. So a batch that is j too large fits
+        if the first j services are zero. Otherwise it fills the buffer during a service that is not zero, and the
+        second result is the rate of services of which that many are not.
+        """
+        K, service = self._form.capacity, self._form.service
+        if not (instant := service.cdf(0)):
+            return capped(batches, K), 0 * batches[0]
+        fits = instant ** (np.arange(1, len(batches) + 1) - K).clip(0)
+        return capped(batches * fits[:, None, None], K), np.tensordot(1 - fits, batches, 1) / service.ccdf(0)
 
     def _certified(self) -> float:
         arrivals, everyone = self._form.arrivals, tuple(range(len(self._form.arrivals.positions)))
@@ -129,7 +145,10 @@ class BufferedChain:
     def seen(self, types: Types) -> Array:
         """The law of the number that an arrival finds. It is lost if that is the capacity."""
         columns = self._form.arrivals.columns(types)
-        return convolved(self.levels, columns[:, :, None], len(self.levels))[:, 0]
+        seen = np.append(0, convolved(self.levels[1:], columns[:, :, None], len(self.levels) - 1))
+        first = capped(at_idle_server(columns, self._form.service) @ self.levels[0], len(seen))
+        seen[: len(first)] += first
+        return seen
 
     def loss(self, types: Types) -> float:
         loss = float(self.seen(types)[-1])
@@ -157,14 +176,14 @@ class BufferedChain:
 
     def _mean_wait(self, types: Types) -> float:
         """The rest of the service under way, and a whole one for each other customer ahead."""
-        K, columns = self._form.capacity, self._form.arrivals.columns(types)
-        waits = convolved(self._starts, self._remaining, K)
-        waits += np.arange(K)[:, None] * self.levels[1:] * self._form.service.mean()
-        waits, total = np.concatenate((0 * waits[:1], waits)), 0.0
-        for i, column in enumerate(columns[:K]):
-            total += (waits[: K - i] + i * self._form.service.mean() * self.levels[: K - i]).sum(
-                axis=0
-            ) @ column
+        K, service, columns = self._form.capacity, self._form.service, self._form.arrivals.columns(types)
+        busy, mean = self.levels[1:], service.mean()
+        waits = convolved(self._starts, self._remaining, K) + np.arange(K)[:, None] * busy * mean
+        # Behind others of its batch, a customer waits for a first service that is not zero.
+        behind = at_idle_server(columns, service)[1:K] @ self.levels[0]
+        total = behind @ (np.arange(len(behind)) + 1 / service.ccdf(0)) * mean
+        for i, column in enumerate(columns[: K - 1]):
+            total += (waits + i * mean * busy)[: K - 1 - i].sum(axis=0) @ column
         return total / self.served(types)
 
     def _constant_wait(self, types: Types) -> Law:

@@ -51,7 +51,6 @@ def _buffered(queue: Queue, service: Distribution, capacity: int) -> BufferedQue
     if queue.servers > 1:
         raise UnsupportedError("With a buffer it takes one server.")
     form = BufferedQueue(_arrivals(queue.arrivals), service, capacity)
-    form.arrivals.check_batches_stay(service)
     buffered.check_size(buffered.first_chain(form), capacity)
     return form
 

@@ -32,16 +32,19 @@ def convolved(rows: Array, blocks: Array, count: int) -> Array:
     return capped(total, count)
 
 
-def stationary_levels(A: Array, first: Array, count: int) -> Array:
+def stationary_levels(A: Array, first: Array, filled: Array, count: int) -> Array:
     """The stationary rows of the levels 0, ..., count - 1, up to a factor.
 
-    The levels move by A[k] from i to i - 1 + k. From level 0, first[i] leads to a service that starts with i + 1.
+    The levels move by A[k] from i to i - 1 + k. From level 0, first[i] leads to a service that starts with i + 1,
+    and `filled` straight to the last level.
     """
     n = A.shape[1]
     moves = np.concatenate(A, axis=1)
     row = np.zeros((n, n * (len(A) + len(first))))
     for i, batch in enumerate(first):
         row[:, i * n : i * n + moves.shape[1]] += batch @ moves
+    if filled.any():
+        row[:, (count - 1) * n : count * n] += filled
     ratios: list[Array] = []
     for level in range(count - 1):
         # The rows of the level above, in the chain that is watched only above this level.

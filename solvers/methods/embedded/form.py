@@ -49,11 +49,6 @@ class Arrivals:
     def rate(self) -> float:
         return float(self.phases @ self.positions.sum(axis=(0, 1)))
 
-    def check_batches_stay(self, service: Distribution) -> None:
-        """Refuse a service of zero, after which a customer has left before the next of its batch comes."""
-        if self.D[2:].any() and service.cdf(0):
-            raise UnsupportedError("To count those ahead in a batch, it needs a service that is never zero.")
-
     def columns(self, types: Types) -> Array:
         """The sum of `positions` over some types, divided by the rate of these types."""
         columns = self.positions[list(types)].sum(axis=0)
@@ -112,6 +107,18 @@ class RenewalQueue(EmbeddedChain):
     servers: int
     load: float
     types: TypeRates
+
+
+def at_idle_server(columns: Array, service: Distribution) -> Array:
+    """`Arrivals.columns` for a batch that finds the server idle, by the number of it who are still there.
+
+    The customers of a batch come one by one, so those at its head whose service is zero have left before the next.
+    """
+    instant, found = service.cdf(0), columns.copy()
+    for i in range(len(found) - 1 if instant else 0, 0, -1):
+        found[i - 1] += instant * found[i]
+        found[i] *= service.ccdf(0)
+    return found
 
 
 def constant(law: Distribution) -> float | None:

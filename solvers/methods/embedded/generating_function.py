@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.linalg.dense import Array
-from solvers.methods.embedded.form import UnlimitedQueue
+from solvers.methods.embedded.form import UnlimitedQueue, at_idle_server
+from solvers.methods.embedded.poisson import CUTOFF
 
 # Each point costs an eigendecomposition, and some thousands of points are needed.
 MOST_STATES = 24
@@ -94,7 +95,7 @@ class GeneratingFunction:
         numerator -= np.einsum("zi,zij->zj", b, modes.offsets)
         ahead = powers.less_one[:, : len(columns)]
         weights = (
-            np.linalg.solve(modes.vectors, ((1 + ahead) @ columns)[..., None])[..., 0]
+            self._in_basis(modes.vectors, ((1 + ahead) @ columns)[..., None])[..., 0]
             / denominator
             / w[:, None]
         )
@@ -103,7 +104,8 @@ class GeneratingFunction:
         # The real part of δ E[B] is below c log |z| as far as the first singularity.
         largest = c * np.log1p(share * (np.abs(1 + w) - 1).clip(0))
         distances = 1 + largest[:, None] - modes.values * self._form.service.mean()
-        values = ahead @ (columns @ self._phases) / w + terms.sum(axis=1)
+        left = (columns - at_idle_server(columns, self._form.service)) @ q[0]
+        values = ahead @ (columns @ self._phases - left) / w + terms.sum(axis=1)
         return Tails(values, 1 / distances.prod(axis=1), amplitudes, modes.values)
 
     def _modes(self, powers: "_Powers") -> _Modes:
@@ -122,7 +124,7 @@ class GeneratingFunction:
             residual = (sums[:, :, None] - values[:, None]) * vectors
             for k in range(n):
                 residual += rates[:, :, k, None] * (offsets[:, k, None] - offsets)
-            coupling, gaps = np.linalg.solve(vectors, residual), values[:, None] - values[:, :, None]
+            coupling, gaps = self._in_basis(vectors, residual), values[:, None] - values[:, :, None]
             step = np.divide(
                 coupling, gaps, np.zeros_like(gaps), where=np.abs(gaps) > _APART * np.abs(coupling)
             )
@@ -134,6 +136,11 @@ class GeneratingFunction:
                 )
             )
         return modes
+
+    def _in_basis(self, vectors: Array, columns: Array) -> Array:
+        """vectors⁻¹ columns. The rows are weighted by π, so that a rare state's large rates swamp no others."""
+        weights = self._phases.clip(CUTOFF)[:, None]
+        return np.linalg.solve(weights * vectors, weights * columns)
 
     def _centred(self, modes: _Modes) -> _Modes:
         shift = self._phases @ modes.offsets

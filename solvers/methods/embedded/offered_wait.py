@@ -107,7 +107,7 @@ class OfferedWait:
         from scipy.special import gammaincc
 
         K, share = self._buffer, gammaincc(self._buffer, joined)
-        logs, far = joined + np.log(share.clip(1e-280)), share < 1e-280
+        logs, far = joined + np.log(share.clip(UNDERFLOW)), share < UNDERFLOW
         if far.any():
             # Legendre's continued fraction, which converges in a few terms this far out.
             y, fraction = joined[far], 0.0
@@ -149,4 +149,4 @@ class OfferedWait:
 
 def _is_rough(values: Array, noise: Array) -> Array:
     top = values.max(axis=1)
-    return (np.abs((values @ legendre.TO_COEFFICIENTS)[:, -2:]).max(axis=1) > noise * top) & (top > 1e-280)
+    return (np.abs((values @ legendre.TO_COEFFICIENTS)[:, -2:]).max(axis=1) > noise * top) & (top > UNDERFLOW)

@@ -21,7 +21,7 @@ from solvers.methods.embedded.cauchy import Inversion
 from solvers.methods.embedded.constant_wait import Shifted
 from solvers.methods.embedded.counts import Count, Table, onto
 from solvers.methods.embedded.far_count import FarCount
-from solvers.methods.embedded.form import UnlimitedQueue, constant
+from solvers.methods.embedded.form import UnlimitedQueue, at_idle_server, constant
 from solvers.methods.embedded.generating_function import MOST_STATES, GeneratingFunction
 from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, by_levels, is_banded
 from solvers.methods.embedded.thinned import thinned
@@ -85,7 +85,6 @@ class UnlimitedChain:
         return self._far(thinned(self.found(everyone, serving), share), everyone, serving, share)
 
     def seen(self, types: Types) -> Law:
-        self._form.arrivals.check_batches_stay(self._form.service)
         columns = self._form.arrivals.columns(types)
         return self._far(self.found(columns, 0), columns, 0, 1.0)
 
@@ -144,6 +143,7 @@ class UnlimitedChain:
     def _table(self, columns: Array, count: float) -> Table:
         rows, rest = self.levels.by_number(max(count, 2 * self._form.servers + 1))
         by_place, size = rows @ columns.T, len(rows)
+        by_place[0] = at_idle_server(columns, self._form.service) @ rows[0]
         masses = np.zeros(size + len(columns))
         for i, part in enumerate(by_place.T):
             masses[i : i + size] += part
@@ -155,10 +155,12 @@ class UnlimitedChain:
         c, moments = self._form.servers, self.levels.binomial_moments(k)
         offsets = np.arange(c)[:, None] + np.arange(len(columns)) - float(less)
 
-        def weighed(row: Array, values: Array) -> float:
+        def weighed(row: Array, values: Array, columns: Array = columns) -> float:
             return float((row.reshape(c, -1) @ columns.T * values).sum())
 
-        total = weighed(self.levels.rows[0], offsets.clip(0) ** k)
+        total = weighed(
+            self.levels.rows[0], offsets.clip(0) ** k, at_idle_server(columns, self._form.service)
+        )
         for j in range(k + 1):
             raw = sum(float(onto(j, i)) * moments[i] for i in range(j + 1))
             total += math.comb(k, j) * float(c) ** j * weighed(np.asarray(raw), (offsets + c) ** (k - j))

@@ -23,6 +23,7 @@ from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.linalg.poisson import poisson
 
 # q times the length of the first stretch and of the longest, whose first Poisson weight is still far from underflow.
 _FIRST_STRETCH, _LONGEST_STRETCH = 32.0, 400.0
@@ -112,7 +113,7 @@ class SparsePhaseType(Law):
             here = which == i
             if i < len(self._stretches):
                 start, rate, readings = self._stretches[i]
-                values[here] = _poisson(rate * (t[here] - start.time), len(readings)) @ readings[:, column]
+                values[here] = poisson(rate * (t[here] - start.time), len(readings)) @ readings[:, column]
             else:
                 start = self._state
                 if self._rest is not None:
@@ -140,7 +141,9 @@ class SparsePhaseType(Law):
         rate = float(self._leaving[-n:].max())
         length = min(_FIRST_STRETCH * 2.0 ** min(len(self._stretches), 9), _LONGEST_STRETCH)
         # The Poisson weights beyond this many steps sum to less than 1e-18.
-        weights = _poisson(np.array([length]), int(length + 9 * math.sqrt(length) + 20))[0]
+        weights = poisson(np.array([length]), int(length + 9 * math.sqrt(length) + 20))[0]
+        # The rounding that their logarithms share would add up over the stretches.
+        weights /= weights.sum()
         step = (
             (self._rates[-n:, -n:] + scipy.sparse.diags_array(rate - self._leaving[-n:])) / rate
         ).T.tocsr()
@@ -188,8 +191,3 @@ def factorised(
 
 def _read_dense(law: MatrixExponential, t: Array, column: int) -> Scaled:
     return law._tail(t) if column == 0 else ((law._density if column == 1 else law._cdf)(t), np.zeros(len(t)))
-
-
-def _poisson(means: Array, count: int) -> Array:
-    """A row of the first `count` Poisson weights for each mean."""
-    return np.cumprod(np.column_stack((np.exp(-means), means[:, None] / np.arange(1, count))), axis=1)

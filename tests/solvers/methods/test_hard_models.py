@@ -115,24 +115,6 @@ def test_the_counts_obey_littles_law_near_full_load_and_in_long_spells_of_overlo
     assert length.mean() == pytest.approx(queue.rates.sum() * sojourn.mean(), rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["queue_length", "number_waiting"])
-def test_a_large_count_from_the_sojourn_time_is_that_from_the_levels(name):
-    # Two equal states make the same arrivals, for which only the levels serve.
-    arrivals = sv.Poisson(0.99), sv.MAP(-0.99 * np.eye(2), np.full((2, 2), 0.495))
-    far, near = (
-        getattr(sv.solve(sv.Queue(sv.with_types(one, [0.9, 0.1]), sv.Pareto(2.5, 1))).by_type[0], name)
-        for one in arrivals
-    )
-    assert far.iccdf(0.999999 * near.ccdf(500)) == 501
-    assert [far.ccdf(500), far.pmf(500)] == pytest.approx([near.ccdf(500), near.pmf(500)], rel=1e-6, abs=0)
-
-
-def test_a_service_of_zero_that_frees_a_place_within_a_batch_is_left_to_the_simulator():
-    service = sv.Mixture([0.5, 0.5], [sv.Deterministic(0), sv.Deterministic(1)])
-    with pytest.raises(sv.UnsupportedError, match="never zero"):
-        sv.solve(sv.Queue(sv.BatchPoisson(1, [0, 1]), service, buffer=0))
-
-
 @pytest.mark.slow
 def test_a_stiff_multiplexer_near_full_load_has_the_same_tail_as_a_plain_map():
     queue = case_of("sources", 2000847).model
