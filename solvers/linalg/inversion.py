@@ -38,7 +38,7 @@ _TAYLOR_TERMS = 17
 class Line(NamedTuple):
     """A series on the line Re s = damping / half-period, whose half-period is 2^octave."""
 
-    octave: int
+    octave: float
     damping: float
     terms: int
 
@@ -88,6 +88,7 @@ def invert(
     guess: float = math.inf,
     irregular: bool = False,
     beside_kink: Callable[[Array], Array] | None = None,
+    stepped: Callable[[float], bool] | None = None,
 ) -> tuple[Array, Array]:
     """known + f(t), and the estimated errors, relative to the larger of that sum and `floor`.
 
@@ -96,14 +97,20 @@ def invert(
     of the sum from elsewhere: where the first series agrees with it, no second one is needed. If f is `irregular`,
     with many small kinks, two series may agree by chance, and three in a row must. `beside_kink(t)` marks the times
     that are near a kink but not on it, where extrapolation would agree with itself and miss the bend in between.
+    `stepped(t)` says that f may all but jump near t. On such a step every series gives the midpoint, and they all agree;
+    but their imaginary parts do not, so these are compared too.
     """
     values, errors, stalls = np.zeros(len(t)), np.full(len(t), np.inf), np.zeros(len(t))
     earlier = errors.copy()
     octaves = np.ceil(np.log2(t)).astype(int) + (1 + effort.wider)
     for octave in set(octaves.tolist()):
-        needed = 2 * frequency(2.0 ** (octave - 2 - effort.wider)) * 2.0**octave / math.pi
+        earliest = 2.0 ** (octave - 2 - effort.wider)
+        needed, steps = 2 * frequency(earliest) * 2.0**octave / math.pi, bool(stepped and stepped(earliest))
+        # From level 2 on, a series is also compared with a part of itself.
         level = max(
-            effort.wider + (effort.wider > 0), math.ceil(math.log2(max(needed, 1) / (2 * _BASE_TERMS)))
+            effort.wider + (effort.wider > 0),
+            2 * steps,
+            math.ceil(math.log2(max(needed, 1) / (2 * _BASE_TERMS))),
         )
         # A series too short for the oscillation would agree with a guess that lacks it too.
         first = guess if max(_FIRST_TERMS, _BASE_TERMS * 2**level) >= needed else math.inf
@@ -111,7 +118,7 @@ def invert(
         while (terms := max(_FIRST_TERMS, _BASE_TERMS * 2**level)) <= effort.most_terms:
             # Successive series lie on different lines, so their difference shows rounding and aliasing too.
             line = Line(octave, effort.damping + (0, 1, 0.5)[level % 3], terms)
-            sums, doubts, rounding = _estimates(transform(line), t[pending], line)
+            sums, doubts, rounding = _estimates(transform(line), t[pending], line, steps)
             sums += known[pending]
             if beside_kink and terms >= _EXTRAPOLATED_TERMS:
                 doubts[1, beside_kink(t[pending])] = np.inf
@@ -137,7 +144,7 @@ def invert(
     return values, errors
 
 
-def _estimates(F: Array, t: Array, line: Line) -> tuple[Array, Array, Array]:
+def _estimates(F: Array, t: Array, line: Line, steps: bool) -> tuple[Array, Array, Array]:
     """Two estimates at the times t, how far each moves with fewer terms, and the least rounding error.
 
     The first is the tapered sum. Exactly on a kink that sum's error is a power series in 1/terms, and the second
@@ -146,12 +153,13 @@ def _estimates(F: Array, t: Array, line: Line) -> tuple[Array, Array, Array]:
     n, x = len(F), t / 2.0**line.octave
     tapers, angles = _tapers(n)
     weighted, scale, step = tapers * F, np.exp(line.damping * x) / 2.0**line.octave, _ENTRIES_AT_ONCE // n + 1
-    pieces = [weighted.dot(np.exp(angles * x[i : i + step])).real for i in range(0, len(x), step)]
-    sums = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)) * scale
+    pieces = [weighted.dot(np.exp(angles * x[i : i + step])) for i in range(0, len(x), step)]
+    whole = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)) * scale
+    sums = whole.real
     rounding = 4 * EPS * math.sqrt(np.vdot(F, F).real) * scale
     # A series that is cut shorter than the second one says nothing of the error.
-    doubt = np.abs(sums[0] - sums[1]) * (n > 2 * _BASE_TERMS)
-    if n < _EXTRAPOLATED_TERMS:
+    doubt = np.abs(whole[0] - whole[1] if steps else sums[0] - sums[1]) * (n > 2 * _BASE_TERMS)
+    if steps or n < _EXTRAPOLATED_TERMS:
         return sums.take((0, 0), axis=0), np.array([doubt, doubt + np.inf]), rounding
     table = np.delete(sums, 1, axis=0)
     for power in (2, 4, 8):

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.core import checks
+from solvers.core.lazy import cached_property
 from solvers.distributions.stand_ins import balanced_branches
 from solvers.errors import InvalidModelError, UnsupportedError
 from solvers.linalg.dense import Array, check_order

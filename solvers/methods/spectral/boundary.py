@@ -1,9 +1,8 @@
 """The idle vector in the modes, from which all else follows."""
 
-from functools import cached_property
-
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.spectral.form import OnOffWork

@@ -72,8 +72,7 @@ def positive_zeros(form: OnOffWork, k: Array) -> tuple[Array, Array, int]:
 
     No zero is below Σ k_c (a_c + b_c), or above that by more than the peak arrival rate.
     """
-    sizes = [*[sources.size for sources in form.classes], 1]
-    peak = sum([size * terms[0] for size, terms in zip(sizes, form.first_terms, strict=True)])
+    peak = sum([size * terms[0] for size, terms in zip(form.sizes, form.first_terms, strict=True)])
     if len(k) == 1:
         before, mu_before, s = _tabulated_starts(form, k[0], peak)
     else:

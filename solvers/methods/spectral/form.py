@@ -1,11 +1,11 @@
 """Classes of equal on-off sources, and Poisson streams, that bring work to one server."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution
 from solvers.linalg.dense import Array
 
@@ -48,6 +48,8 @@ class OnOffWork:
     ----------
     shape
         A state says how many sources of each class are on.
+    sizes
+        The number of sources in each group.
     first_terms
         The terms of `series` up to j = 3, as lists. Term 1 is the load of an active source.
     """
@@ -55,6 +57,7 @@ class OnOffWork:
     def __init__(self, classes: list[Sources], streams: list[Stream], utilization: float) -> None:
         self.classes, self.streams, self.utilization = classes, streams, utilization
         self.shape = tuple([sources.size + 1 for sources in classes])
+        self.sizes = [sources.size for sources in classes] + [1]
         self.first_terms = [[0.0] * 4 for _ in range(len(classes) + 1)]
         for _, group, rate, service in streams:
             for j, term in enumerate(service.series(3).tolist()):

@@ -110,7 +110,7 @@ def _only_real_poles(form: OnOffWork, tilt: float) -> bool:
     of 1 or more, and no positive imaginary part. If the left side cannot have both on the line Re z = tilt, with any
     counts, then no complex pole crosses that line while the rates grow from 0 to what they are.
     """
-    sizes = np.array([*(sources.size for sources in form.classes), 1])
+    sizes = np.array(form.sizes)
     at_tilt = form.exponents(np.array([-tilt * (1 + 1j * _COMPLEX_STEP)]))[:, 0]
     arriving = form.series(0)[:, 0]
     sending, total = arriving > 0, arriving - at_tilt.real

@@ -1,11 +1,11 @@
 """What the tail strategies of `methods.workload` need, from the closed forms."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.totals import Total, atoms_of
 from solvers.errors import UnsupportedError
@@ -82,6 +82,20 @@ class _Lines(WorkloadTransform):
         arriving = [stream.rate * transforms.arriving[stream.group] for stream in workload.form.streams]
         self._leaving = np.array([-transforms.leaving, *arriving])[:, modes.seen]
         return _BANDED_COST * transforms.operations, len(modes.seen)
+
+    def _peak_rates(self) -> list[float]:
+        form = self._workload.form
+        return [stream.rate * form.sizes[stream.group] for stream in form.streams]
+
+    def _ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
+        """As if all the sources of the job's class were on, and a burst lasted only while they are."""
+        form = self._workload.form
+        own = form.streams[job]
+        leaving = form.classes[own.group].b if own.group < len(form.classes) else 0.0
+        for stream, gain in zip(form.streams, gains, strict=True):
+            if stream.group == own.group:
+                leaving += stream.rate * (1 if stream is own else 1 - gain)
+        return own.rate * gains[job] / abs(leaving + z / form.sizes[own.group])
 
     def _solved(self, s: Array, tilt: float) -> Array:
         return self._workload.transforms.at(s, heavy_tailed=not self._rate)

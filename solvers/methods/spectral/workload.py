@@ -1,9 +1,8 @@
 """The workload as the laws of `methods.workload` take it, with the modes that customers see in place of states."""
 
-from functools import cached_property
-
 import numpy as np
 
+from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, smallest

@@ -28,6 +28,8 @@ _SPARSE_COST = 20
 # Work that is cut from the jobs' lists of atoms moves the tail by at most about so many times the largest such atom.
 _UNLISTED_EFFECT = 1e6
 _MOST_SIZES = 5000
+# The counts of units that arrive in one unit of time are followed up to at least this, where they occur.
+_LEAST_LENGTH = 20_000
 # exp overflows a little above this.
 _LARGEST_LOG = 700
 
@@ -159,9 +161,10 @@ class Lattice:
 
     def _prepare(self) -> None:
         """Ramaswami's recursion, from the matrices A[a] of a units arriving in one unit of time."""
+        _check_work(self._uniform_rate * _LEAST_LENGTH * _SPARSE_COST)
         n, tilt, entries, steps = self._n, self._tilt, self._set_moves(), self._poisson(1)
         most = len(self._kernel) - 1 if n == 1 else max(self._marks)
-        length = min(most * (len(steps) - 1) + 3, max(20_000, 30 * most))
+        length = min(most * (len(steps) - 1) + 3, max(_LEAST_LENGTH, 30 * most))
         _check_work(max(len(steps) * length * n * entries / 10, 1000 * length * n * n))
         power = np.eye(n)[None]
         A = np.zeros((length, n, n))

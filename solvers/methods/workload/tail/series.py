@@ -10,7 +10,7 @@ out of the transform and added back in closed form (derived here):
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.atoms import Atoms
 from solvers.distributions.totals import Total
 from solvers.linalg import inversion
+from solvers.linalg.bands import invert_in_bands
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.tail.transform import on_nodes
@@ -56,7 +57,7 @@ class FourierSeries:
 
     def invert(self, t: Array, kind: Kind, effort: inversion.Effort, target: float) -> tuple[Array, Array]:
         """The cdf, or exp(θ t) times the tail or the density; and the relative errors."""
-        shared, tilt, floor = self._cache.transform, self._tilt(kind), np.zeros(len(t))
+        floor = np.zeros(len(t))
         with np.errstate(all="ignore"):
             if kind == "density":
                 slope = self._rate or 1 / (t + self._cache.workload.longest)
@@ -66,18 +67,40 @@ class FourierSeries:
                 t,
                 effort,
                 target=target,
-                frequency=lambda t: max(shared.frequency(t), self._rest.ripple(t)),
+                frequency=self._frequency,
                 known=self._known(t, kind),
                 floor=floor,
                 guess=self._residue if kind == "tail" else math.inf,
                 irregular=(self._ramps.count > _MANY_KINKS if self._ramps else False)
                 or (effort.wider > 0 and not self._rate),
                 beside_kink=self._beside_kink,
+                stepped=self._cache.transform.is_stepped,
             )
-            errors += self._cache.pole.error * tilt * t
-            if kind != "density" and (unseen := shared.absolute_error(t) + self._unlisted(t)).any():
-                errors += np.exp(np.log(unseen) + tilt * t) / np.abs(values)
-        return values, np.fmin(errors, np.inf)
+            return values, self._with_unseen(errors, values, t, kind)
+
+    def tail_in_bands(self, t: Array, most_terms: int, target: float) -> tuple[Array, Array]:
+        """As `invert`, for a tail on or beside a kink."""
+        transform = partial(self._transform, kind="tail")
+        found = [
+            invert_in_bands(transform, x, known, target, self._frequency(x), most_terms)
+            for x, known in zip(t.tolist(), self._known(t, "tail").tolist(), strict=True)
+        ]
+        values, errors = np.array(found).T
+        return values, self._with_unseen(errors, values, t, "tail")
+
+    def _frequency(self, t: float) -> float:
+        return max(self._cache.transform.frequency(t), self._rest.ripple(t))
+
+    def _with_unseen(self, errors: Array, values: Array, t: Array, kind: Kind) -> Array:
+        """The errors, and those that no comparison of two sums shows."""
+        tilt = self._tilt(kind)
+        errors = errors + self._cache.pole.error * tilt * t
+        if (
+            kind != "density"
+            and (unseen := self._cache.transform.absolute_error(t) + self._unlisted(t)).any()
+        ):
+            errors += np.exp(np.log(unseen) + tilt * t) / np.abs(values)
+        return np.fmin(errors, np.inf)
 
     def _beside_kink(self, t: Array) -> Array:
         """Which times lie just off an atom of A plus a whole number of equal jobs."""
@@ -98,8 +121,9 @@ class FourierSeries:
         at, drops = self._cache.transform.drops(self._column)
         if not (len(self._atoms.values) and (len(at) or self._atoms.values[-1])):
             return None
-        # Ramps that outlived their atoms would swamp the faint far tail that a rare, slow job leaves.
-        fade = self._rate + 1 / (self._cache.transform.atom_scale or self._atoms.values[-1])
+        # Ramps that outlived their atoms would swamp the faint far tail that a rare, slow job leaves. And
+        # at a low load, where the tail drops by far in one service, they must fade as soon, or their rounding hides it.
+        fade = self._rate + max(1 / (self._cache.transform.atom_scale or self._atoms.values[-1]), self._rate)
         return _Ramps(at, drops, float(self._cache.density_at_zero @ self._column), fade)
 
     def _transform(self, line: inversion.Line, kind: Kind) -> Array:

@@ -91,6 +91,19 @@ def long_series(
     return only(hopeful, partial(fourier_series, effort=effort), part, t, density)
 
 
+def frequency_bands(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+    """For the tail on or beside a kink that is sharp: at a low load, or where bursts come far faster than service."""
+    transform, rate = part.cache.transform, part.cache.pole.rate
+    if density or transform.has_absolute_error:
+        return None
+
+    def inverted(part: WorkloadTail, t: Array, density: bool) -> Estimate:
+        values, errors = part.series.tail_in_bands(t, transform.most_terms, part.tolerance / 4)
+        return Estimate(values, -rate * t, errors)
+
+    return only(rate * t < _FAR, inverted, part, t, density)
+
+
 def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     """From a time on at which the series has been seen to agree with C exp(-θ t)."""
     if part.residue is None:
@@ -161,6 +174,7 @@ STRATEGIES: list[tuple[Strategy, bool]] = [
     (partial(early_embedded_chain, jobs=30, work=_MODERATE), True),
     # More terms, against kinks.
     (partial(long_series, damping=12, wider=0), True),
+    (frequency_bands, False),
     # Less damping or a longer period, against rounding. The first serves a tail that still falls faster than exp(-θ t).
     (partial(long_series, damping=3, wider=2, terms=5000), False),
     (partial(long_series, damping=9, wider=2, terms=5000), False),

@@ -30,6 +30,9 @@ _MOST_WORK, _LEAST_TERMS, _MOST_TERMS = 1e9, 1200, 80_000
 _BANDED_ORDER, _BANDED_COST = 9, 30
 # Ripples last for about so many service times, and longer under a steep tilt.
 _RIPPLES = 30
+# Customers who come this many times faster than they are served prolong the ripples, until these are so small a share
+# of the tail.
+_BURST_SPEED, _FAINT_RIPPLE = 3, 1e-8
 # With more atoms than this, on no lattice of so many cells, their sums are kinks too many to resolve.
 _COUNTLESS, _FINEST_LATTICE = 200, 1_000_000
 # On a line that starts nearer to 0 than this, in units of the work, φ(s) / s cancels against the mean work.
@@ -46,7 +49,7 @@ def on_nodes(time: Duration, atoms: Atoms, s: Array) -> Array:
     many = len(s) >= _FFT_NODES and len(atoms.values) >= _FFT_ATOMS
     if not many or s[0].imag or atoms.unlisted or not atoms.is_whole_law():
         return time.transform(-s)
-    undamped = inversion.Line(round(math.log2(math.pi / s[1].imag)), 0, len(s))
+    undamped = inversion.Line(math.log2(math.pi / s[1].imag), 0, len(s))
     values = undamped.of_atoms(atoms.values, atoms.masses, -s[0].real) - 1
     if (near := np.abs(s) * atoms.masses.dot(atoms.values) < _FFT_SIZE).any():
         values[near] = time.transform(-s[near])
@@ -67,7 +70,8 @@ class WorkloadTransform:
         operations, self._entries = self._set_up()
         self.most_terms = int(min(max(_MOST_WORK / operations, _LEAST_TERMS), _MOST_TERMS))
         # The mean work of each job, under the tilt that the far tail gives it.
-        self.lengths = [length for length in tilted_means(workload, pole.rate) if length]
+        self._job_lengths = tilted_means(workload, pole.rate)
+        self.lengths = [length for length in self._job_lengths if length]
         self.has_absolute_error = not pole.rate or any(
             len(listed.values) > _COUNTLESS and not common_unit(listed.values, _FINEST_LATTICE)
             for listed in atoms
@@ -111,7 +115,45 @@ class WorkloadTransform:
     def frequency(self, t: float) -> float:
         """Nearly constant work ripples the tail with its own period, until the ladder heights' spread blurs it."""
         rippling = [x for x in self.lengths if t < x * (_RIPPLES + 2 * (self._rate * x) ** 2)]
+        for x, end in self._burst_ripples:
+            if t < end:
+                # The sums of several atoms come into step only at a multiple of the frequency, which grows as √t.
+                rippling.append(x / (1 + (len(self._positive_atoms[0]) > 1) * math.sqrt(t / x) / 4))
         return 2 * math.pi / min(rippling, default=math.inf)
+
+    def is_stepped(self, t: float) -> bool:
+        """Whether bursts may make the tail fall in steps near t, each almost a jump."""
+        return any(t < end for _, end in self._burst_ripples) and bool(self.atom_scale)
+
+    @cached_property
+    def _burst_ripples(self) -> list[tuple[float, float]]:
+        """The period and the end of each ripple that bursts leave (derived here).
+
+        Customer k of a quick burst waits for nearly k services, so with constant work the tail falls in steps. Beside
+        the tail they shrink with each service, as the burst ends or the times between its arrivals blur them.
+        """
+        ripples = []
+        for job, (x, peak) in enumerate(zip(self._job_lengths, self._peak_rates(), strict=True)):
+            if x * peak > _BURST_SPEED:
+                z = complex(self._rate, 2 * math.pi / x)
+                gains = [
+                    abs(1 + work.transform(np.array([z.real if len(atoms.values) else z])).item())
+                    for (_, work), atoms in zip(self._workload.jobs, self._atoms, strict=True)
+                ]
+                loss = -math.log(max(self._ripple_kept(job, z, gains), _FAINT_RIPPLE))
+                ripples.append((x, -x * math.log(_FAINT_RIPPLE) / loss if loss > 0 else math.inf))
+        return ripples
+
+    def _peak_rates(self) -> list[float]:
+        """The highest rate at which each job arrives, or a little more."""
+        return [largest(D.sum(axis=1)) for D, _ in self._workload.jobs]
+
+    def _ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
+        """The share of exp(-z t) that lasts from one such job to the next, if each job multiplies it by its gain."""
+        marks = [gain * D for gain, (D, _) in zip(gains, self._workload.jobs, strict=True)]
+        own = marks.pop(job)
+        between = z * identity(len(own)) - sum(marks, self._workload.D0)
+        return largest(np.linalg.eigvals(np.linalg.solve(between, own)))
 
     def absolute_error(self, t: Array) -> Array:
         """An error in the tail that no comparison of two series shows."""
