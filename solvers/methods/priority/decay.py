@@ -67,7 +67,8 @@ def passage_decay(passage: Passage, limit: float) -> tuple[float, float]:
         return 0.0, 0.0
 
     def margin(rates: Array) -> Array:
-        gained = sum(np.multiply.outer(gains(work, rates), C) for C, work in graded.jobs)
-        return rates - perron_roots(graded.Q - passage.ending + gained)
+        transforms = [gains(work, rates) for _, work in graded.jobs]
+        near, far = (c.matrix(rates, transforms) - c.rotated(passage.ending) for c in (graded, graded.plain))
+        return -perron_roots(np.where(rates[:, None, None] > graded.steep, far, near))
 
     return peak(margin, limit, 1 / max(graded.means))

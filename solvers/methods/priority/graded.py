@@ -11,13 +11,14 @@ The very last vector is u. Its row and its column of Q are 0, and their common e
 which has no cancellation near the load ρ = 1. Derived here.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.totals import Duration
-from solvers.linalg.dense import Array, off_diagonal
+from solvers.linalg.dense import Array, identity, largest, off_diagonal
 from solvers.methods.priority.form import Jobs
 
 # E[exp(z B)] - 1 for a time B and an array z.
@@ -34,27 +35,49 @@ def exact(work: Duration, z: Array, /) -> Array:
     return work.transform(z)
 
 
-class GradedChain:
-    """A chain Q with its `jobs`, which are given in coordinates in which u is both of Q's null vectors.
+class Chain:
+    """A chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors.
 
-    A row r is r @ `basis` here, and its last entry is r · u. `spare` is 1 - ρ.
+    Under a tilt above the rate `steep` these plain coordinates serve best: Q no longer hides anything, and a change
+    of basis would spread the rounding of the huge transforms over the zeros of the C_b.
     """
 
-    def __init__(self, Q: Array, jobs: Jobs, u: Array, spare: float | None = None) -> None:
-        self.basis = V = _basis(Q, u)
-        unscaled = V / np.maximum(u, UNDERFLOW)[:, None]
-        self.Q = V.T @ np.einsum("ij,ijk->ik", off_diagonal(Q) * u, unscaled - unscaled[:, None])
-        self.Q[-1] = self.Q[:, -1] = 0
-        self.jobs = [(self.rotated(C), work) for C, work in jobs]
+    def __init__(self, Q: Array, jobs: Jobs, u: Array) -> None:
+        self.Q, self.jobs, self.u, self.basis = Q, jobs, u, identity(len(u))
         self.means = [float(work.series(1)[1]) for _, work in jobs]
-        self.rates = [C[-1, -1] for C, _ in self.jobs]
-        self.spare = 1 - float(np.dot(self.rates, self.means)) if spare is None else spare
+        self.steep = sum((largest(C) for C, _ in jobs), largest(Q)) if len(u) > 1 else math.inf
 
     def rotated(self, C: Array) -> Array:
         return self.basis.T @ C @ self.basis
 
     def transforms(self, z: Array, transform: Transform) -> list[Array]:
         return [transform(work, z) for _, work in self.jobs]
+
+    def matrix(self, z: Array, transforms: list[Array]) -> Array:
+        """M at each z, from the jobs' `transforms` there."""
+        M = self.Q - z[..., None, None] * identity(len(self.Q))
+        for (C, _), f in zip(self.jobs, transforms, strict=True):
+            M += f[..., None, None] * C
+        return M
+
+
+class GradedChain(Chain):
+    """The `plain` chain in the graded basis. A row r is r @ `basis` here, and ends in r · u. `spare` is 1 - ρ."""
+
+    def __init__(self, Q: Array, jobs: Jobs, u: Array, spare: float | None = None) -> None:
+        self.plain = plain = Chain(Q, jobs, u)
+        self.means, self.steep, self.u = plain.means, plain.steep, identity(len(u))[-1]
+        self.basis = V = _basis(Q, u)
+        unscaled = V / np.maximum(u, UNDERFLOW)[:, None]
+        self.Q = V.T @ np.einsum("ij,ijk->ik", off_diagonal(Q) * u, unscaled - unscaled[:, None])
+        self.Q[-1] = self.Q[:, -1] = 0
+        self.jobs = [(self.rotated(C), work) for C, work in jobs]
+        self.rates = [C[-1, -1] for C, _ in self.jobs]
+        self.spare = 1 - float(np.dot(self.rates, self.means)) if spare is None else spare
+
+    def under(self, tilt: float) -> Chain:
+        """The coordinates that suit a tilt."""
+        return self.plain if tilt > self.steep else self
 
     def curvature(self, z: Array, transforms: list[Array], transform: Transform) -> Array:
         """Σ u C_b u (E[exp(z B_b)] - 1 - z E[B_b]), from the jobs' `transforms` at z."""
@@ -63,11 +86,9 @@ class GradedChain:
             (rate * less_mean(work, mean, z, f, transform) for (_, work), rate, mean, f in terms), 0 * z
         )
 
-    def matrix(self, z: Array, transforms: list[Array], curvature: Array) -> Array:
-        """M at each z."""
-        M = self.Q - z[..., None, None] * np.eye(len(self.Q))
-        for (C, _), f in zip(self.jobs, transforms, strict=True):
-            M += f[..., None, None] * C
+    def sharp_matrix(self, z: Array, transforms: list[Array], curvature: Array) -> Array:
+        """M, with its last entry in the form that does not cancel."""
+        M = self.matrix(z, transforms)
         # Far from 0 it is this form that cancels.
         near = np.abs(curvature) < np.abs(z) * (1 - self.spare) / 2
         M[..., -1, -1] = np.where(near, curvature - self.spare * z, M[..., -1, -1])
@@ -76,7 +97,7 @@ class GradedChain:
     def last_rows(self, z: Array, transform: Transform) -> Array:
         """u M at each z."""
         transforms = self.transforms(z, transform)
-        return self.matrix(z, transforms, self.curvature(z, transforms, transform))[..., -1, :]
+        return self.sharp_matrix(z, transforms, self.curvature(z, transforms, transform))[..., -1, :]
 
 
 def less_mean(work: Duration, mean: float, z: Array, f: Array, transform: Transform) -> Array:

@@ -33,27 +33,28 @@ class HeldWork:
     ) -> None:
         spare = idle @ u + sum(row @ u * law.mean() for row, law in blocking)
         self.u, self.graded = u, GradedChain(Q, jobs, u, float(spare))
-        basis = self.graded.basis
-        self._idle, self._busy = idle @ basis, busy @ basis
-        self._blocking = [(row @ basis, law) for row, law in blocking]
+        self._idle, self._busy, self._blocking = idle, busy, blocking
 
-    def at(self, rates: Array, transform: Transform = exact) -> tuple[Array, Array]:
-        """The rows of the transforms of U's tail and of U, at z = -rates."""
-        graded, z = self.graded, -rates[..., None]
-        transforms = graded.transforms(rates, transform)
-        curvature = graded.curvature(rates, transforms, transform)
-        M = graded.matrix(rates, transforms, curvature)
-        tails, whole = self._busy + 0 * z, self._idle * z
-        for (C, _), f in zip(graded.jobs, transforms, strict=True):
-            tails += f[..., None] / z * C[-1]
-        for row, law in self._blocking:
-            f = transform(law, rates)
+    def at(self, rates: Array, transform: Transform = exact, tilt: float = 0.0) -> tuple[Array, Array]:
+        """The rows of the transforms of U's tail and of U, at z = -rates, in a series with this tilt."""
+        chain, z = self.graded.under(tilt), -rates[..., None]
+        transforms = chain.transforms(rates, transform)
+        blocking = [(row @ chain.basis, law, transform(law, rates)) for row, law in self._blocking]
+        tails, whole = self._busy @ chain.basis + 0 * z, self._idle @ chain.basis * z
+        for (C, _), f in zip(chain.jobs, transforms, strict=True):
+            tails += f[..., None] / z * (chain.u @ C)
+        for row, _, f in blocking:
             tails, whole = tails + f[..., None] / z * row, whole - f[..., None] * row
-            curvature = curvature + row[-1] * less_mean(law, law.mean(), rates, f, transform)
-        # The busy time is the work that is brought, so in the sum over the states the means cancel.
-        tails[..., -1] = curvature / -rates
+        if isinstance(chain, GradedChain):
+            curvature = chain.curvature(rates, transforms, transform)
+            M = chain.sharp_matrix(rates, transforms, curvature)
+            # The busy time is the work that is brought, so in the sum over the states the means cancel.
+            rests = (row[-1] * less_mean(law, law.mean(), rates, f, transform) for row, law, f in blocking)
+            tails[..., -1] = sum(rests, curvature) / -rates
+        else:
+            M = chain.matrix(rates, transforms)
         rows = _solved(M.swapaxes(-1, -2), np.stack((tails, whole), axis=-1))
-        return rows[..., 0] @ graded.basis.T, rows[..., 1] @ graded.basis.T
+        return rows[..., 0] @ chain.basis.T, rows[..., 1] @ chain.basis.T
 
     def drained(self, X: Array, positions: list[Position]) -> Array:
         """The row ∫ P(U ∈ dx, state) D exp(X x) E[exp(X · the work ahead)], summed over the positions, for a generator X.

@@ -11,6 +11,7 @@ does at the real part. A step falls apart by columns in the eigenbasis, as in `t
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,7 +19,7 @@ import scipy
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, identity, off_diagonal
 from solvers.methods.priority.form import Jobs
-from solvers.methods.priority.graded import HEAVY, GradedChain, Transform, exact
+from solvers.methods.priority.graded import HEAVY, Chain, GradedChain, Transform, exact
 from solvers.methods.priority.spectrum import Spectrum, slowest_rate, spectrum_of
 
 # Near a branch point each step only halves the error, so this many reach it to rounding, however slow the chain.
@@ -42,30 +43,55 @@ def pieces(count: int, order: int, copies: int = 1) -> Iterator[slice]:
 class Passage:
     """The chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors.
 
-    The transitions `ending` end the passage. The equation is solved in the basis of `graded`, in which the spectra
-    are given too.
+    The transitions `ending` end the passage. The equation is solved in the coordinates of a `chain`, by default
+    `graded`, in which the spectra are given too.
     """
 
     def __init__(self, Q: Array, jobs: Jobs, u: Array, ending: Array | None = None) -> None:
         self.Q, self.jobs, self.u, self.slowest = Q, jobs, u, slowest_rate(Q)
-        self.graded = GradedChain(Q, jobs, u)
-        self.ending = 0 * Q if ending is None else self.graded.rotated(ending)
+        self.graded, self.ending = GradedChain(Q, jobs, u), 0 * Q if ending is None else ending
 
-    def at(self, s: Array, transform: Transform = exact) -> Spectrum:
+    def at(self, s: Array, transform: Transform = exact, chain: Chain | None = None) -> Spectrum:
         """The spectrum of A + sI, at each s."""
-        return self.solve(np.zeros((len(s), 1, 1)), np.zeros((len(s), len(self.jobs))), s, transform)
+        return self.solve(np.zeros((len(s), 1, 1)), np.zeros((len(s), len(self.jobs))), s, transform, chain)
 
-    def solve(self, added: Array, gains: Array, s: Array, transform: Transform = exact) -> Spectrum:
+    def solve(
+        self, added: Array, gains: Array, s: Array, transform: Transform = exact, chain: Chain | None = None
+    ) -> Spectrum:
         """The spectrum of Y = A + sI, where Y = Q + added + Σ (1 + gains_b) C_b (E[exp(A B_b)] - I) at each point."""
-        Y = base = self.graded.Q - self.ending + added + 0j
-        for gain, (C, _) in zip(gains.T, self.graded.jobs, strict=True):
+        chain = chain or self.graded
+        equation = _Equation(
+            chain, transform, self.slowest, added - chain.rotated(self.ending) + 0j, gains, s
+        )
+        return spectrum_of(equation.solution(), self.slowest)
+
+
+class _Equation(NamedTuple):
+    """That of `Passage.solve`, at some points."""
+
+    chain: Chain
+    transform: Transform
+    slowest: float
+    added: Array
+    gains: Array
+    s: Array
+
+    def only(self, points: Array) -> "_Equation":
+        return self._replace(added=self.added[points], gains=self.gains[points], s=self.s[points])
+
+    def solution(self) -> Array:
+        Y = base = self.chain.Q + self.added
+        for gain, (C, _) in zip(self.gains.T, self.chain.jobs, strict=True):
             Y = Y - (1 + gain[:, None, None]) * C
-        floor = np.minimum(np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(s)[:, None])
-        going, last = np.arange(len(s) if self.jobs else 0), np.zeros(floor.shape)
+        # A column is weighed against itself, unless it is small only by chance.
+        floor = np.minimum(
+            np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(self.s)[:, None]
+        )
+        going, last = np.arange(len(Y) if self.chain.jobs else 0), np.zeros(floor.shape)
         for _ in range(_MOST_STEPS):
             if not len(going):
-                return spectrum_of(Y, self.slowest)
-            step = self._step(Y[going], base[going], gains[going], s[going], transform)
+                return Y
+            step = self.only(going).step(Y[going])
             Y[going] += step
             columns, scales = np.abs(step).max(axis=1), np.maximum(floor[going], np.abs(Y[going]).max(axis=1))
             size, before = (columns / scales).max(axis=1), (last[going] / scales).max(axis=1)
@@ -76,38 +102,34 @@ class Passage:
             last[going], going = columns, going[~done]
         raise ConvergenceError("Newton's method on the busy period of the earlier types did not converge.")
 
-    def _step(self, Y: Array, base: Array, gains: Array, s: Array, transform: Transform) -> Array:
-        spectrum = spectrum_of(Y, self.slowest)
+    def step(self, Y: Array) -> Array:
+        chain, spectrum, n = self.chain, spectrum_of(Y, self.slowest), len(self.chain.u)
         values, V, W = spectrum.first_copy()
-        transforms = self.graded.transforms(spectrum.values - s[:, None], transform)
-        residual = self._residual(spectrum, base, gains, s, transforms, transform)
-        n, points, systems = len(self.u), values - s[:, None], identity(len(self.u))
-        for gain, (C, work), mean, f in zip(
-            gains.T, self.graded.jobs, self.graded.means, transforms, strict=True
-        ):
+        transforms = chain.transforms(spectrum.values - self.s[:, None], self.transform)
+        points, systems = values - self.s[:, None], identity(n)
+        for gain, (C, work), mean, f in zip(self.gains.T, chain.jobs, chain.means, transforms, strict=True):
             aside = _aside(points, mean)
-            differences = transform(work, aside)[:, :, None] - f[:, None, :n]
+            differences = self.transform(work, aside)[:, :, None] - f[:, None, :n]
             differences *= (1 + gain[:, None, None]) / (aside[:, :, None] - points[:, None])
             systems = systems - (W @ C @ V)[:, None] * differences[:, :, None]
-        sides = (W @ residual).transpose(0, 2, 1)[..., None]
+        sides = (W @ self.residual(spectrum, transforms)).transpose(0, 2, 1)[..., None]
         columns = sides / systems if n == 1 else np.linalg.solve(systems, sides)
         return V @ columns[..., 0].transpose(0, 2, 1) @ W
 
-    def _residual(
-        self, spectrum: Spectrum, base: Array, gains: Array, s: Array, fs: list[Array], transform: Transform
-    ) -> Array:
-        """The equation's residual times the first copy's eigenvectors. `fs` are the jobs' transforms."""
-        graded, (values, V, W), n = self.graded, spectrum, len(self.u)
-        rates, columns = values - s[:, None], base @ V - V * values[:, None]
-        terms = list(zip(gains.T[..., None], graded.jobs, fs, strict=True))
+    def residual(self, spectrum: Spectrum, transforms: list[Array]) -> Array:
+        """Times the first copy's eigenvectors, so that a small eigenvalue's column holds no larger one's rounding."""
+        chain, (values, V, W), s, n = self.chain, spectrum, self.s[:, None], len(self.chain.u)
+        columns = (chain.Q + self.added) @ V - V * values[:, None]
+        terms = list(zip(self.gains.T[..., None], chain.jobs, transforms, strict=True))
         for gain, (C, _), f in terms:
             columns += C @ V * ((1 + gain) * f)[:, None]
-        if graded.spare < HEAVY:
-            last = graded.last_rows(rates, transform)
-            last += base[:, None, -1] + sum((gain * f)[..., None] * C[-1] for gain, (C, _), f in terms)
-            last[..., -1] -= s[:, None]
-            near = np.abs(rates) > np.abs(s)[:, None]
-            columns[:, -1] = np.where(near, np.einsum("pij,pji->pi", last, V), columns[:, -1])
+        if isinstance(chain, GradedChain) and chain.spare < HEAVY:
+            # Where an eigenvalue of A is far larger than s, the last row cancels in the form above.
+            last = chain.last_rows(values - s, self.transform) + self.added[:, None, -1]
+            last += sum((gain * f)[..., None] * C[-1] for gain, (C, _), f in terms)
+            last[..., -1] -= s
+            cancels = np.abs(values) > np.abs(s)
+            columns[:, -1] = np.where(cancels, np.einsum("pij,pji->pi", last, V), columns[:, -1])
         return columns if values.shape[1] == n else columns @ W @ V[:, :, :n]
 
 

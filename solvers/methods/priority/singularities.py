@@ -148,15 +148,18 @@ class Singularities:
 
     def _generating(self, starts: Breaks, weights: Array, tilt: float) -> Array:
         """The generating functions by order, point and start. At each point the atoms have these `weights`."""
-        passage, graded = self._atomic, self._atomic.graded
+        passage, chain = self._atomic, self._atomic.graded.under(tilt)
         values = np.empty((ORDERS, len(weights), len(starts.times)), dtype=complex)
         tilted = tilt * (starts.times - self._parts.passage_shift)
         for some in pieces(len(weights), len(passage.u)):
             w = weights[some]
-            added = (np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(graded.jobs))
-            rates, right, left = passage.solve(sum(added, np.zeros((len(w), 1, 1))), w - 1, np.zeros(len(w)))
-            right = graded.basis @ right
-            terms = np.exp(rates[..., None] * starts.times + tilted) * left[..., -1:]
+            added = sum(
+                (np.multiply.outer(w[:, i] - 1, C) for i, (C, _) in enumerate(chain.jobs)),
+                np.zeros((len(w), 1, 1)),
+            )
+            rates, right, left = passage.solve(added, w - 1, np.zeros(len(w)), chain=chain)
+            right = chain.basis @ right
+            terms = np.exp(rates[..., None] * starts.times + tilted) * (left @ chain.u)[..., None]
             values[:, some] = np.einsum("kci,pic->kpc", starts.jumps, right @ terms)
             # The chances change with the work, which bends a density that jumps.
             values[2, some] += np.einsum("ci,pic->pc", starts.jumps[1], right @ (rates[..., None] * terms))

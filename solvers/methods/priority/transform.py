@@ -106,7 +106,18 @@ class TypeTransform:
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
         """[served, 0] is the transform of the tail at the points s, and [served, 1] that of the law itself."""
-        base = s
+        values, steep = (
+            np.empty((2, 2, len(s)), dtype=complex),
+            -s.real > self.solved.held(self.k).graded.steep,
+        )
+        for some in (steep, ~steep):
+            if some.any():
+                values[:, :, some] = self._at(s[some], transform, float(-s[some].real.max()))
+        return values
+
+    def _at(self, s: Array, transform: Transform, tilt: float) -> Array:
+        """At points that all have this tilt or more."""
+        base, chain = s, self.passage.graded.under(tilt)
         if self.lattice and transform is exact:
             turns = s.imag * self.lattice / (2 * math.pi)
             base = s - 2j * math.pi / self.lattice * turns.round()
@@ -116,18 +127,18 @@ class TypeTransform:
         _, firsts, sources = np.unique(keys, return_index=True, return_inverse=True)
         values = np.empty((2, 2, len(s)), dtype=complex)
         for some in pieces(len(firsts), len(self.passage.u)):
-            spectrum = self.passage.at(base[firsts[some]], transform)
+            spectrum = self.passage.at(base[firsts[some]], transform, chain)
             served = np.flatnonzero((sources >= some.start) & (sources < some.stop))
             for few in pieces(len(served), len(self.u), spectrum.values.shape[1] // len(self.passage.u)):
                 points = served[few]
                 copies = Spectrum(*(part[sources[points] - some.start] for part in spectrum))
-                values[:, :, points] = self._from_spectrum(copies, s[points], transform)
+                values[:, :, points] = self._from_spectrum(copies, s[points], transform, tilt)
         return values
 
-    def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform) -> Array:
-        rates = spectrum.values - s[:, None]
-        tails, whole = self.solved.held(self.k).at(rates, transform)
-        right, values = self.passage.graded.basis @ spectrum.right * spectrum.left[:, None, :, -1], []
+    def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform, tilt: float) -> Array:
+        rates, chain = spectrum.values - s[:, None], self.passage.graded.under(tilt)
+        tails, whole = self.solved.held(self.k).at(rates, transform, tilt)
+        right, values = chain.basis @ spectrum.right * (spectrum.left @ chain.u)[:, None], []
         for arrivals, after, _, shift in self.parts:
             tail = law = 0 * s
             for D, constant, rest in arrivals:
