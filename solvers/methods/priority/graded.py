@@ -82,9 +82,8 @@ class GradedChain(Chain):
     def curvature(self, z: Array, transforms: list[Array], transform: Transform) -> Array:
         """Σ u C_b u (E[exp(z B_b)] - 1 - z E[B_b]), from the jobs' `transforms` at z."""
         terms = zip(self.jobs, self.rates, self.means, transforms, strict=True)
-        return sum(
-            (rate * less_mean(work, mean, z, f, transform) for (_, work), rate, mean, f in terms), 0 * z
-        )
+        parts = [rate * less_mean(work, mean, z, f, transform) for (_, work), rate, mean, f in terms]
+        return sum(parts, 0 * z)
 
     def sharp_matrix(self, z: Array, transforms: list[Array], curvature: Array) -> Array:
         """M, with its last entry in the form that does not cancel."""

@@ -11,7 +11,8 @@ from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Line
 from solvers.linalg.series import of_constant
 from solvers.methods.priority import breaks
-from solvers.methods.priority.lines import UNSEEN, Lines
+from solvers.methods.priority.lines import Harmonics, Lines
+from solvers.methods.priority.ripples import UNSEEN
 from solvers.methods.priority.series import BreakTerms, Series
 from solvers.methods.priority.singularities import Singularities
 from solvers.methods.priority.tilting import DENSITY_SLACK, TOLERANCE, Estimate, Kind, Tilting, upward
@@ -72,7 +73,9 @@ class Inversion:
     @cached_property
     def tilting(self) -> Tilting:
         rate = self._lines.rate
-        return Tilting(lambda s: self._lines.transform.at(s)[self._served, 0], upward(rate), rate)
+        return Tilting(
+            lambda s: self._lines.transform.at(s)[self._served, 0], upward(rate, self._lines.longest), rate
+        )
 
     def _downward(self, octave: float) -> Tilting:
         if octave not in self._downwards:
@@ -128,16 +131,16 @@ class Inversion:
 
     def _new_series(self, kind: Kind, octave: float, tilt: float, listed: bool) -> Series | None:
         lines, has_atoms = self._lines, self.singularities.has_atoms
-        far, horizon = lines.only_lattice(2**octave), _HORIZON * 2**octave * lines.unit
+        horizon = _HORIZON * 2**octave * lines.unit
         found = self.singularities.up_to(horizon, tilt) if listed else breaks.NONE
         if not found and has_atoms:
             # On an atom that is not listed a series would converge, but to the middle of the jump.
             return None
 
-        def transform(line: Line, harmonics: range) -> tuple[Array, Array]:
+        def transform(line: Line, harmonics: Harmonics) -> tuple[Array, Array]:
             s, both = lines.at(line, tilt, harmonics)
             tail, law = both[self._served]
             return s, tail if kind == "tail" else law / s if kind == "cdf" else self.beyond_zero - s * tail
 
         terms = BreakTerms(found or breaks.NONE, kind, tilt, horizon, lines, self._parts.shift)
-        return Series(lines, transform, terms, DENSITY_SLACK if kind == "density" else 1, far)
+        return Series(lines, transform, terms, DENSITY_SLACK if kind == "density" else 1, 2**octave)

@@ -1,10 +1,12 @@
 """The wait or the sojourn of several types together."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from solvers.core.law import Law
+from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
 from solvers.methods.priority.delay import SAME_RATE, Delay
 from solvers.methods.priority.tilting import (
@@ -13,6 +15,9 @@ from solvers.methods.priority.tilting import (
     Kind,
     combined,
 )
+
+# This moment shows a tail to be negligible some thousand services out, and is finite in any usual unit of time.
+_BOUNDING_MOMENT = 8
 
 
 class Mixed(Delay):
@@ -74,14 +79,20 @@ class Mixed(Delay):
 
 
 def _estimate(law: Law, x: Array, kind: Kind) -> Estimate:
-    """Any other law certifies its values itself."""
+    """Any other law certifies its values itself. But its tail has no more digits to give to 1 - the tail."""
     if isinstance(law, Delay):
         return law.estimate(x, kind)
     zeros = np.zeros(len(x))
     if kind == "tail":
-        return Estimate(*law._tail(x), zeros)
+        values, logs = law._tail(x)
+        return Estimate(values, logs, TARGET * values)
     return Estimate(law._cdf(x) if kind == "cdf" else law._density(x), zeros, zeros)
 
 
 def _log_bound(law: Law, x: Array) -> Array:
-    return law.log_bound(x) if isinstance(law, Delay) else np.zeros(len(x))
+    """For any other law, Markov's inequality with a high moment."""
+    if isinstance(law, Delay):
+        return law.log_bound(x)
+    with suppress(ConvergenceError), np.errstate(all="ignore"):
+        return np.fmin(np.log(law.moment(_BOUNDING_MOMENT) or np.nan) - _BOUNDING_MOMENT * np.log(x), 0)
+    return np.zeros(len(x))

@@ -5,7 +5,8 @@ of the transform and added to the sum. What is left of a tail has two continuous
 
 If the earlier types' service is a constant b, the tail may ripple with that period for ever, and a plain series needs
 several terms for each period up to t. But the values at t, t ± b, t ± 2b, ... vary smoothly, and by Poisson's summation
-formula their transform is Σ_h F(s + 2πih / b) exp(2πih t / b). A short series inverts that. Derived here.
+formula their transform is Σ_h F(s + 2πih / b) exp(2πih t / b). A short series inverts that. Without such a lattice a
+short series serves where the same terms, at the resonances of `ripples`, add nothing that counts. Derived here.
 """
 
 import math
@@ -20,7 +21,7 @@ from solvers.linalg.dense import Array
 from solvers.linalg.inversion import Effort, Line, invert
 from solvers.linalg.series import factorials
 from solvers.methods.priority.breaks import Breaks
-from solvers.methods.priority.lines import Lines
+from solvers.methods.priority.lines import Harmonics, Lines
 from solvers.methods.priority.tilting import TARGET, TOLERANCE, Kind
 
 # The damping and the extra octaves of each attempt. The second magnifies rounding less, and needs more terms.
@@ -33,6 +34,8 @@ _FIRST_HARMONICS, _MOST_HARMONICS, _POINTS_PER_HARMONIC = 2, 64, 100
 _TAPER_REACH = 3.5
 # Two sums over harmonics differ by as little as half the error, which on a kink falls only with their number.
 _HARMONIC_SAFETY = 2
+# A series that is meant to be short, and is summed once for each resonance, has at most so many terms.
+_BAND_TERMS = 2400
 
 
 class BreakTerms:
@@ -52,7 +55,7 @@ class BreakTerms:
         ]
         self._derivatives = np.array(leibniz) @ jumps
 
-    def transform(self, line: Line, harmonics: range, s: Array) -> Array:
+    def transform(self, line: Line, harmonics: Harmonics, s: Array) -> Array:
         total, x = np.zeros_like(s), self._times / self._unit
         for power, weights in enumerate([self._masses, *self._derivatives]):
             if weights.any():
@@ -67,28 +70,34 @@ class BreakTerms:
         return float((self._derivatives.T[: len(since)] * powers).sum(axis=1) @ np.exp(-self._fading * since))
 
 
-def _of_atoms(line: Line, x: Array, weights: Array, harmonic: int) -> Array:
+def _of_atoms(line: Line, x: Array, weights: Array, harmonic: float) -> Array:
     if not harmonic:
         return line.of_atoms(x, weights, 0.0)
-    turned = weights * np.exp(-2j * math.pi * harmonic * (x % 1))
+    turned = weights / _turned(harmonic, x)
     return line.of_atoms(x, turned.real, 0.0) + 1j * line.of_atoms(x, turned.imag, 0.0)
 
 
+def _turned(turns: Array | float, x: Array | float) -> Array:
+    """exp(2πi · turns · x), which for whole turns holds no rounding of a large x."""
+    whole = np.round(turns)
+    return np.exp(2j * math.pi * (whole * (x % 1) + (turns - whole) * x))
+
+
 class Series:
-    """For the times of one octave. Errors may be `slack` times as large as usual. `far`: sum over harmonics."""
+    """For the times of the octave up to `end`, in the lines' unit. Errors may be `slack` times as large as usual."""
 
     def __init__(
         self,
         lines: Lines,
-        transform: Callable[[Line, range], tuple[Array, Array]],
+        transform: Callable[[Line, Harmonics], tuple[Array, Array]],
         terms: BreakTerms,
         slack: float,
-        far: bool,
+        end: float,
     ) -> None:
-        self._lines, self._terms, self.slack, self._far = lines, terms, slack, far
+        self._lines, self._terms, self.slack, self._end = lines, terms, slack, end
 
         @cache
-        def remainder(line: Line, harmonics: range) -> Array:
+        def remainder(line: Line, harmonics: Harmonics) -> Array:
             s, F = transform(line, harmonics)
             return (F - terms.transform(line, harmonics, s)) / lines.unit
 
@@ -97,17 +106,34 @@ class Series:
     def at(self, t: Array, floor: Array) -> tuple[Array, Array]:
         """The tilted values and their errors, which are weighed against the larger of the value and `floor`."""
         known, x = np.array([self._terms.at(time) for time in t]), t / self._lines.unit
-        if self._far:
-            found = [
-                self._over_harmonics(*(part[i : i + 1] for part in (x, known, floor))) for i in range(len(t))
-            ]
+        values, errors = np.zeros(len(t)), np.full(len(t), np.inf)
+        lines, on_lattice = self._lines, self._lines.only_lattice(self._end)
+        if on_lattice or lines.is_far(self._end):
+            short = self._over_harmonics if on_lattice else self._without_resonances
+            found = [short(*(part[i : i + 1] for part in (x, known, floor))) for i in range(len(t))]
             values, errors = np.concatenate(found, axis=1)
-        else:
-            plain = lambda line: self._remainder(line, range(1))[0]  # noqa: E731
-            values, errors = self._inverted(
-                plain, x, known, floor, self._lines.most_terms, self._lines.frequency
+        if not on_lattice and (pending := errors > TOLERANCE * self.slack).any():
+            values[pending], errors[pending] = self._inverted(
+                self._plain, x[pending], known[pending], floor[pending], lines.most_terms, lines.frequency
             )
         return values, np.where(np.isfinite(errors), errors * np.maximum(np.abs(values), floor), np.inf)
+
+    def _plain(self, line: Line) -> Array:
+        return self._remainder(line, (0,))[0]
+
+    def _without_resonances(self, x: Array, known: Array, floor: Array) -> tuple[Array, Array]:
+        """A series that stops short of the resonances. What a band around each of those would add is its error."""
+        lines = self._lines
+        terms, frequency = min(lines.most_terms, _BAND_TERMS), partial(lines.frequency, resonances=False)
+        values, errors = self._inverted(self._plain, x, known, floor, terms, frequency)
+        if (turns := lines.resonances(self._end)) and errors[0] <= TOLERANCE * self.slack:
+            harmonics = (0, *turns, *(-h for h in turns))
+            bands = lambda line: _turned(np.array(harmonics), x[0]) @ self._remainder(line, harmonics)  # noqa: E731
+            others, more = self._inverted(bands, x, known, floor, terms, frequency)
+            errors = np.maximum(errors, more) + _HARMONIC_SAFETY * np.abs(others - values) / np.maximum(
+                np.abs(values), floor
+            )
+        return values, np.fmin(errors, np.inf)
 
     def _over_harmonics(self, x: Array, known: Array, floor: Array) -> tuple[Array, Array]:
         count, last = _FIRST_HARMONICS, np.full(1, np.inf)
@@ -124,10 +150,10 @@ class Series:
 
     def _sampled(self, x: float, count: int, line: Line) -> Array:
         """The transform of the values at x, x ± 1, x ± 2, ..., from so many harmonics on each side."""
-        harmonics = range(-count, count + 1)
+        harmonics = tuple(range(-count, count + 1))
         h = np.array(harmonics)
         taper = np.where(h == 0, 1, scipy.special.erfc(_TAPER_REACH * (2 * np.abs(h) / (count + 1) - 1)) / 2)
-        return (taper * np.exp(2j * math.pi * h * (x % 1))) @ self._remainder(line, harmonics)
+        return (taper * _turned(h, x)) @ self._remainder(line, harmonics)
 
     def _inverted(
         self,

@@ -4,6 +4,7 @@ Chernoff's bound F(-c) exp(-c t) is least at the saddle point (Choudhury and Whi
 1997). The tilts are taken from a short list, so that many times share the transform's values.
 """
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,10 @@ _SHARES = np.concatenate(
 _SLACK = 1.0
 # Within this distance of the saddle point, times t, the decay rate itself serves: the series' damping is as large.
 _DAMPED = 4.0
+# Unless the tilted tail would then grow by more than this, in logarithms.
+_GROWTH = 6.0
+# The least tilt is so many octaves below a service's rate, where it changes that service's weight by little.
+_OCTAVES_BELOW = 4
 # Fixed-point steps toward a guess, which each gain a digit in a far tail.
 _GUESS_STEPS = 2
 # The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
@@ -74,9 +79,18 @@ class Tilting:
         bounds = self.logs - np.outer(t, self.tilts)
         tilts = np.where(bounds <= bounds.min(axis=1)[:, None] + _SLACK, self.tilts, -np.inf).max(axis=1)
         at_end = (tilts == self._last) | ((self._end - tilts) * t <= _DAMPED)
+        if self._end > self._last:
+            # Behind a long service the tail is flat at first, and so tilted it would grow until aliasing drowned it.
+            weight = (
+                self.logs[-1] + np.log(self._end - self._last) if self.tilts[-1] == self._last else np.inf
+            )
+            at_end &= weight - self._end * t <= bounds.min(axis=1) - np.log(t) + _GROWTH
         return np.where(at_end, self._end, tilts)
 
 
-def upward(rate: float) -> Array:
-    """The tilts for a tail with this decay rate."""
-    return rate * _SHARES if rate else np.zeros(0)
+def upward(rate: float, longest: float = 0.0) -> Array:
+    """The tilts for a tail with this decay rate. They reach down to the rate of the `longest` mean service."""
+    if not rate:
+        return np.zeros(0)
+    octaves = math.ceil(math.log2(max(rate * longest, 1)))
+    return rate * np.union1d(_SHARES, 2.0 ** -np.arange(1, octaves + _OCTAVES_BELOW))
