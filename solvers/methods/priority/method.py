@@ -36,63 +36,91 @@ def priority(form: PriorityQueue) -> Outcome:
     Models 10, 1994) and of Takine (Journal of the Operations Research Society of Japan 39, 1996).
     """
     solved = Workloads(form)
-    lines = cache(lambda k: Lines(TypeTransform(solved, k)))
-
-    @cache
-    def of_type(k: int, served: bool) -> Law:
-        if form.loads[:k].any() or solved.later(k):
-            return TypeDelay(solved, k, served, partial(lines, k))
-        # Nothing holds this type back but itself.
-        return _in_order(solved, k, "sojourn" if served else "waiting") if form.loads[k] else Deterministic(0)
-
-    def delay(types: Types, served: bool) -> Law:
-        rate = form.rates[list(types)].sum()
-        parts = [(float(form.rates[k] / rate), of_type(k, served)) for k in types if form.rates[k]]
-        return Mixed(parts) if len(parts) > 1 else parts[0][1]
-
-    transforms = cache(lambda types: (SeveralTypesCount if types[1:] else OneTypeCount)(solved, types))
-
-    def count(types: Types, served: bool) -> Law:
-        arriving = tuple(k for k in types if form.rates[k])
-        times = [of_type(k, True).mean() if served else mean_unserved(k) for k in arriving]
-        if not (mean := float(form.rates[list(arriving)] @ times)):
-            return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
-        return Count(transforms(arriving), served, mean)
-
-    def mean_unserved(k: int) -> float:
-        """The mean time in the system but not in service. One who is preempted waits again."""
-        if not (form.preemptive and form.loads[:k].any() and form.loads[k]):
-            return of_type(k, False).mean()
-        if not solved.has_moment(k, 1) or solved.mean_delay(k, True) is None:
-            return _difference(of_type(k, True).mean(), form.laws[k].mean())
-        return of_type(k, False).mean() + solved.mean_interruption(k)
-
-    def mean_backlog(k: int) -> float:
-        if form.preemptive:
-            return _difference(_mean_workload(solved, k), _mean_workload(solved, k - 1))
-        # Brumelle's formula (Journal of Applied Probability 8, 1971).
-        return form.loads[k] * of_type(k, False).mean() + form.rates[k] * form.laws[k].moment(2) / 2
-
-    def backlog(types: Types) -> Law:
-        working = [k for k, load in enumerate(form.loads) if load]
-        chosen = [k for k in working if k in types]
-        if not chosen:
-            return Deterministic(0)
-        if chosen == (working[: len(chosen)] if form.preemptive else working):
-            return _in_order(solved, chosen[-1], "backlog")
-        reason = "Of the backlog of types that others hold back, this method gives no more."
-        if not all(solved.has_moment(k, 1) for k in chosen):
-            return MeanOnly(lambda: float("inf"), reason, discrete=False)
-        return MeanOnly(lambda: sum(map(mean_backlog, chosen)), reason, discrete=False)
-
+    delays = _Delays(solved)
+    counts = _Counts(solved, delays)
     laws: dict[str, Callable[[Types], Law]] = {
-        "waiting": partial(delay, served=False),
-        "sojourn": partial(delay, served=True),
-        "queue_length": partial(count, served=True),
-        "number_waiting": partial(count, served=False),
-        "backlog": backlog,
+        "waiting": partial(delays.of_types, served=False),
+        "sojourn": partial(delays.of_types, served=True),
+        "queue_length": partial(counts.of_types, served=True),
+        "number_waiting": partial(counts.of_types, served=False),
+        "backlog": partial(_backlog, solved, delays),
     }
     return Outcome(laws, solved.residual, solved.iterations)
+
+
+class _Delays:
+    """The waits, or with `served` the sojourns. A type's two share its transform."""
+
+    def __init__(self, solved: Workloads) -> None:
+        self._solved, self._laws = solved, dict[tuple[int, bool], Law]()
+        self._lines = cache(lambda k: Lines(TypeTransform(solved, k)))
+
+    def of_types(self, types: Types, served: bool) -> Law:
+        rates = self._solved.form.rates
+        total = rates[list(types)].sum()
+        parts = [(float(rates[k] / total), self.of_type(k, served)) for k in types if rates[k]]
+        return Mixed(parts) if len(parts) > 1 else parts[0][1]
+
+    def of_type(self, k: int, served: bool) -> Law:
+        if (k, served) not in self._laws:
+            self._laws[k, served] = self._new(k, served)
+        return self._laws[k, served]
+
+    def _new(self, k: int, served: bool) -> Law:
+        solved, loads = self._solved, self._solved.form.loads
+        if loads[:k].any() or solved.later(k):
+            return TypeDelay(solved, k, served, partial(self._lines, k))
+        # Nothing holds this type back but itself.
+        return _in_order(solved, k, "sojourn" if served else "waiting") if loads[k] else Deterministic(0)
+
+
+class _Counts:
+    """The numbers who wait, or with `served` are in the system. Their means come from Little's law."""
+
+    def __init__(self, solved: Workloads, delays: _Delays) -> None:
+        self._solved, self._delays = solved, delays
+        self._transforms = cache(
+            lambda types: (SeveralTypesCount if types[1:] else OneTypeCount)(solved, types)
+        )
+
+    def of_types(self, types: Types, served: bool) -> Law:
+        rates = self._solved.form.rates
+        arriving = tuple(k for k in types if rates[k])
+        times = [self._delays.of_type(k, True).mean() if served else self._mean_unserved(k) for k in arriving]
+        if not (mean := float(rates[list(arriving)] @ times)):
+            return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
+        return Count(self._transforms(arriving), served, mean)
+
+    def _mean_unserved(self, k: int) -> float:
+        """The mean time in the system but not in service. One who is preempted waits again."""
+        solved, form, delay = self._solved, self._solved.form, partial(self._delays.of_type, k)
+        if not (form.preemptive and form.loads[:k].any() and form.loads[k]):
+            return delay(False).mean()
+        if not solved.has_moment(k, 1) or solved.mean_delay(k, True) is None:
+            return _difference(delay(True).mean(), form.laws[k].mean())
+        return delay(False).mean() + solved.mean_interruption(k)
+
+
+def _backlog(solved: Workloads, delays: _Delays, types: Types) -> Law:
+    """The whole law if these types' work is that of a queue in order of arrival, and otherwise the mean."""
+    working = [k for k, load in enumerate(solved.form.loads) if load]
+    chosen = [k for k in working if k in types]
+    if not chosen:
+        return Deterministic(0)
+    if chosen == (working[: len(chosen)] if solved.form.preemptive else working):
+        return _in_order(solved, chosen[-1], "backlog")
+    reason = "Of the backlog of types that others hold back, this method gives no more."
+    if not all(solved.has_moment(k, 1) for k in chosen):
+        return MeanOnly(lambda: float("inf"), reason, discrete=False)
+    return MeanOnly(lambda: sum(_mean_backlog(solved, delays, k) for k in chosen), reason, discrete=False)
+
+
+def _mean_backlog(solved: Workloads, delays: _Delays, k: int) -> float:
+    form = solved.form
+    if form.preemptive:
+        return _difference(_mean_workload(solved, k), _mean_workload(solved, k - 1))
+    # Brumelle's formula (Journal of Applied Probability 8, 1971).
+    return form.loads[k] * delays.of_type(k, False).mean() + form.rates[k] * form.laws[k].moment(2) / 2
 
 
 def _difference(whole: float, part: float) -> float:
