@@ -137,7 +137,10 @@ class Count(Law):
             down = -_STEEPEST / 2.0 ** np.arange(math.log2(_STEEPEST * self._typical()))
             up, end = (np.zeros(0), 0.0) if kind == "cdf" else (upward(self._rate), self._rate)
             tilts = up if kind == "tail" else np.append(down, up)
-            self._tiltings[kind] = Tilting(lambda s: _of_kind(self._transforms(s), s, kind), tilts, end)
+            s = -tilts + 0j
+            self._tiltings[kind] = Tilting(
+                _of_kind(self._transforms(s), s, kind) if len(s) else s, tilts, end
+            )
         return self._tiltings[kind]
 
     def _certified(self, n: Array, kind: Kind) -> Scaled:

@@ -108,6 +108,17 @@ class Delay(Law):
             lambda x: self._log_excess(x, target), lambda: self.guess(target) or self._typical()
         )
 
+    def _lower_quantile(self, p: float) -> float:
+        """Each octave that a search visits costs its own series, so it starts where an exponential law would end."""
+        target = p * (1 - 2 * EPS)
+
+        def excess(x: float) -> float:
+            # An infinite value at 0 has the search stride over the orders of magnitude.
+            value = self._log_shortfall(x, target)
+            return value if x or value <= 0 else math.inf
+
+        return self._least(excess, lambda: p * self._typical()) if p else 0.0
+
     def _least(self, excess: Callable[[float], float], start: Callable[[], float] | None = None) -> float:
         with np.errstate(all="ignore"):
             # There may be no end to the atoms. The search lists those near its result, which is then moved onto one.

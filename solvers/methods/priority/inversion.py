@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -15,8 +16,19 @@ from solvers.methods.priority.lines import Harmonics, Lines
 from solvers.methods.priority.ripples import UNSEEN
 from solvers.methods.priority.series import BreakTerms, Series
 from solvers.methods.priority.singularities import Singularities
-from solvers.methods.priority.tilting import DENSITY_SLACK, TOLERANCE, Estimate, Kind, Tilting, upward
+from solvers.methods.priority.tilting import (
+    DENSITY_SLACK,
+    LOG_UNDERFLOW,
+    TOLERANCE,
+    Estimate,
+    Kind,
+    Tilting,
+    combined,
+)
+from solvers.methods.priority.undelayed import Undelayed
 
+# What a series gives: one of a law's functions, or the tail's second term in `undelayed`.
+Inverted = Kind | Literal["delayed"]
 # Breaks are listed up to this multiple of the latest time in an octave.
 _HORIZON = 1.5
 # The tilts of a small distribution function, in units of 1 / t.
@@ -36,6 +48,7 @@ class Inversion:
         transform = lines.transform
         self._lines, self._served, self._parts = lines, int(served), transform.parts[served]
         self.singularities = Singularities(transform, self._parts)
+        self._undelayed = Undelayed(transform, self._parts) if transform.split[served] else None
         self._downwards: dict[float, Tilting] = {}
         self._series = lru_cache(_KEPT_SERIES)(self._new_series)
         u, shift = transform.passage.u, self._parts.passage_shift
@@ -72,40 +85,66 @@ class Inversion:
 
     @cached_property
     def tilting(self) -> Tilting:
-        rate = self._lines.rate
-        return Tilting(
-            lambda s: self._lines.transform.at(s)[self._served, 0], upward(rate, self._lines.longest), rate
-        )
+        return Tilting(self._lines.tilted[self._served, 0], self._lines.tilts, self._lines.rate)
 
-    def _downward(self, octave: float) -> Tilting:
+    @cached_property
+    def _delayed_tilting(self) -> Tilting:
+        return Tilting(self._lines.tilted[self._served, 2], self._lines.tilts, self._lines.rate)
+
+    def _tilting(self, kind: Inverted, octave: float) -> Tilting:
+        if kind != "cdf":
+            return self._delayed_tilting if kind == "delayed" else self.tilting
         if octave not in self._downwards:
             grid = _DOWNWARD / (2**octave * self._lines.unit)
             self._downwards[octave] = Tilting(
-                lambda s: self._lines.transform.at(s)[self._served, 1], grid, 0.0
+                self._lines.transform.at(-grid + 0j)[self._served, 1], grid, 0.0
             )
         return self._downwards[octave]
 
     def estimate(self, t: Array, kind: Kind) -> Estimate:
         """At positive times."""
+        if kind == "tail" and self._undelayed:
+            known = self._undelayed.tail(t)
+            return combined(
+                [(1, known), (1, self._inverted(t, "delayed", np.log(known.values) + known.logs))]
+            )
+        return self._inverted(t, kind, np.full(len(t), -np.inf))
+
+    def _inverted(self, t: Array, kind: Inverted, beside: Array) -> Estimate:
+        """`beside` is the logarithm of a term to which the values will be added."""
         lines, octaves = self._lines, np.ceil(np.log2(t / self._lines.unit))
         tilts, bounds = np.zeros((2, len(t)))
         for octave in np.unique(octaves):
-            tilting, chosen = self._downward(octave) if kind == "cdf" else self.tilting, octaves == octave
+            tilting = self._tilting(kind, octave)
+            chosen = octaves == octave
             tilts[chosen], bounds[chosen] = tilting.best(t[chosen]), tilting.log_bound(t[chosen])
         # Without a tilt no bound is known, and the value may be as small as a series can give.
         rough = bounds - np.log(t) if lines.rate and kind != "cdf" else -UNSEEN / 2
         singular = self.singularities.log_bound(t) > np.minimum(rough, 0) - UNSEEN
         values, errors = np.zeros(len(t)), np.full(len(t), np.inf)
+        absolute = self._absolute_error if kind in ("tail", "delayed") else 0.0
+        floor = np.maximum(np.exp(np.minimum(beside + tilts * t, -LOG_UNDERFLOW / 2)), absolute / TOLERANCE)
         groups = np.column_stack([octaves, tilts, singular])
         for group in np.unique(groups, axis=0):
             (octave, tilt, listed), chosen = group.tolist(), (groups == group).all(axis=1)
-            values[chosen], errors[chosen] = self._summed(t[chosen], kind, octave, tilt, bool(listed))
-        if kind == "tail":
-            errors += self._absolute_error
+            if kind == "density":
+                # A density may vanish before the tail does.
+                tail = self._summed(
+                    t[chosen],
+                    "tail",
+                    octave,
+                    tilt,
+                    bool(listed),
+                    floor[chosen] + self._absolute_error / TOLERANCE,
+                )
+                floor[chosen] = tail[0] / t[chosen]
+            values[chosen], errors[chosen] = self._summed(
+                t[chosen], kind, octave, tilt, bool(listed), floor[chosen]
+            )
         if kind == "cdf":
             negligible = (bounds < _LOG_SMALLEST_CDF) & ~(errors <= TOLERANCE * values)
             values[negligible] = errors[negligible] = 0
-        return Estimate(values, -tilts * t, errors)
+        return Estimate(values, -tilts * t, errors + absolute)
 
     @property
     def _absolute_error(self) -> float:
@@ -113,13 +152,9 @@ class Inversion:
         return 0.0 if self._lines.rate else _LOAD_ROUNDINGS * EPS * load / (1 - load)
 
     def _summed(
-        self, t: Array, kind: Kind, octave: float, tilt: float, singular: bool
+        self, t: Array, kind: Inverted, octave: float, tilt: float, singular: bool, floor: Array
     ) -> tuple[Array, Array]:
-        """The tilted values and their errors."""
-        # An error is weighed against the larger of this and the value. A density may vanish before the tail does.
-        floor = np.full(len(t), self._absolute_error / TOLERANCE if kind == "tail" else 0.0)
-        if kind == "density":
-            floor = self._summed(t, "tail", octave, tilt, singular)[0] / t
+        """The tilted values and their errors, which are weighed against the larger of the value and `floor`."""
         # Far out a list of kinks is costly, and is made only if the harmonics do not converge without it.
         optional = singular and self._lines.only_lattice(2**octave) and not self.singularities.has_atoms
         values, errors, pending = np.zeros(len(t)), np.full(len(t), np.inf), np.ones(len(t), dtype=bool)
@@ -129,18 +164,23 @@ class Inversion:
                 pending = ~(errors <= TOLERANCE * series.slack * np.maximum(values, floor))
         return values, errors
 
-    def _new_series(self, kind: Kind, octave: float, tilt: float, listed: bool) -> Series | None:
+    def _new_series(self, kind: Inverted, octave: float, tilt: float, listed: bool) -> Series | None:
         lines, has_atoms = self._lines, self.singularities.has_atoms
         horizon = _HORIZON * 2**octave * lines.unit
         found = self.singularities.up_to(horizon, tilt) if listed else breaks.NONE
         if not found and has_atoms:
             # On an atom that is not listed a series would converge, but to the middle of the jump.
             return None
+        if found and listed and kind == "delayed" and self._undelayed:
+            found = self._undelayed.taken_from(found, horizon, tilt)
 
         def transform(line: Line, harmonics: Harmonics) -> tuple[Array, Array]:
             s, both = lines.at(line, tilt, harmonics)
-            tail, law = both[self._served]
-            return s, tail if kind == "tail" else law / s if kind == "cdf" else self.beyond_zero - s * tail
+            tail, law, delayed = both[self._served]
+            if kind == "density":
+                return s, self.beyond_zero - s * tail
+            return s, law / s if kind == "cdf" else delayed if kind == "delayed" else tail
 
-        terms = BreakTerms(found or breaks.NONE, kind, tilt, horizon, lines, self._parts.shift)
+        shape = "tail" if kind == "delayed" else kind
+        terms = BreakTerms(found or breaks.NONE, shape, tilt, horizon, lines, self._parts.shift)
         return Series(lines, transform, terms, DENSITY_SLACK if kind == "density" else 1, 2**octave)

@@ -11,6 +11,7 @@ from solvers.linalg.dense import Array
 from solvers.linalg.inversion import Line
 from solvers.methods.priority import breaks
 from solvers.methods.priority.ripples import Ripples
+from solvers.methods.priority.tilting import upward
 from solvers.methods.priority.transform import TypeTransform
 
 # The frequencies, in turns for each unit of time, by which a series' points are shifted.
@@ -55,7 +56,7 @@ class Lines:
             try:
                 values = self.transform.at(s[new].ravel())
             except (ConvergenceError, np.linalg.LinAlgError):
-                values = np.full((2, 2, s[new].size), np.nan + 0j)
+                values = np.full((2, 3, s[new].size), np.nan + 0j)
             for i, row in zip(new, np.split(values, len(new), axis=2), strict=True):
                 self._kept[line, tilt, harmonics[i]] = row
         return s, np.stack([self._kept[line, tilt, h] for h in harmonics], axis=2)
@@ -65,6 +66,16 @@ class Lines:
         """The largest tilt."""
         rate = self.transform.decay[1]
         return rate if rate < math.inf else 0.0
+
+    @cached_property
+    def tilts(self) -> Array:
+        """Those from which a tail's is chosen."""
+        return upward(self.rate, self.longest)
+
+    @cached_property
+    def tilted(self) -> Array:
+        """`TypeTransform.at` under each of them."""
+        return self.transform.at(-self.tilts + 0j)
 
     @cached_property
     def ripples(self) -> Ripples:

@@ -19,7 +19,7 @@ from solvers.methods.priority.one_type_count import OneTypeCount
 from solvers.methods.priority.several_types_count import SeveralTypesCount
 from solvers.methods.priority.transform import TypeTransform
 from solvers.methods.priority.type_delay import TypeDelay
-from solvers.methods.priority.workloads import Workloads
+from solvers.methods.priority.workloads import MEAN_ERROR, Workloads
 from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.tail.cache import WorkloadCache
 
@@ -96,9 +96,10 @@ class _Counts:
         solved, form, delay = self._solved, self._solved.form, partial(self._delays.of_type, k)
         if not (form.preemptive and form.loads[:k].any() and form.loads[k]):
             return delay(False).mean()
-        if not solved.has_moment(k, 1) or solved.mean_delay(k, True) is None:
-            return _difference(delay(True).mean(), form.laws[k].mean())
-        return delay(False).mean() + solved.mean_interruption(k)
+        wait, (interruption, error) = delay(False).mean(), solved.mean_interruption(k)
+        if error <= MEAN_ERROR * (wait + interruption):
+            return wait + interruption
+        return _difference(delay(True).mean(), form.laws[k].mean())
 
 
 def _backlog(solved: Workloads, delays: _Delays, types: Types) -> Law:

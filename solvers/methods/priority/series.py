@@ -34,6 +34,8 @@ _FIRST_HARMONICS, _MOST_HARMONICS, _POINTS_PER_HARMONIC = 2, 64, 100
 _TAPER_REACH = 3.5
 # Two sums over harmonics differ by as little as half the error, which on a kink falls only with their number.
 _HARMONIC_SAFETY = 2
+# Apart from its decay rate, a tail that can be given falls by less than so many times itself over the time before it.
+_STEEPEST = 30
 # A series that is meant to be short, and is summed once for each resonance, has at most so many terms.
 _BAND_TERMS = 2400
 
@@ -48,6 +50,7 @@ class BreakTerms:
         # Any rate would do. With this one the terms neither pile up nor bend sharply.
         self._fading = max(4 / horizon, 1 / math.sqrt(horizon * lines.longest), abs(tilt))
         self._rate, self._unit, self._shift = self._fading + tilt, lines.unit, shift
+        self.kind = kind
         self._masses = jumps[0] * (kind == "density")
         jumps = jumps[1:] if kind == "density" else jumps * (-1 if kind == "tail" else 1)
         leibniz = [
@@ -126,7 +129,10 @@ class Series:
         lines = self._lines
         terms, frequency = min(lines.most_terms, _BAND_TERMS), partial(lines.frequency, resonances=False)
         values, errors = self._inverted(self._plain, x, known, floor, terms, frequency)
-        if (turns := lines.resonances(self._end)) and errors[0] <= TOLERANCE * self.slack:
+        # A monotone function's ripple is less than its fall in one period.
+        fall = 2 * math.pi / lines.frequency(self._end / 2) * (lines.rate * lines.unit + _STEEPEST / x[0])
+        counts = self._terms.kind == "density" or fall > TARGET / 10
+        if counts and errors[0] <= TOLERANCE * self.slack and (turns := lines.resonances(self._end)):
             harmonics = (0, *turns, *(-h for h in turns))
             bands = lambda line: _turned(np.array(harmonics), x[0]) @ self._remainder(line, harmonics)  # noqa: E731
             others, more = self._inverted(bands, x, known, floor, terms, frequency)

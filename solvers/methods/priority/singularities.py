@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.core.tolerances import NEGLIGIBLE
 from solvers.distributions.atoms import common_unit
 from solvers.distributions.bounded import Deterministic
 from solvers.linalg.dense import Array
@@ -126,19 +127,26 @@ class Singularities:
         size = math.prod(shape)
         work = size * (n**4 + _OVERHEAD * n) * max(len(values), 1)
         if size * len(starts.times) * max(len(after.times), n) > _MOST_ENTRIES or work > _MOST_WORK:
-            return self._undelayed(after, tilt)
+            return self._of_idle(after, tilt)
         grid = np.indices(shape).reshape(len(shape), size).T
-        logs = tilt * units + (2j * math.pi * grid - _DAMPING) / shape
+        damping = self._damping(starts, min(shape * units, default=0.0), tilt)
+        logs = tilt * units + (2j * math.pi * grid - damping) / shape
         sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *shape, -1)
         sums = np.fft.fftn(sums, axes=range(1, len(shape) + 1)).real.reshape(ORDERS, size, -1) / size
         near = grid @ units <= horizon
-        jumps = sums[:, near] * np.exp(_DAMPING * (grid[near] / shape).sum(axis=1))[:, None]
+        jumps = sums[:, near] * np.exp(damping * (grid[near] / shape).sum(axis=1))[:, None]
         times = np.add.outer(grid[near] @ units, (starts.times - shift).clip(0))
         passed = breaks.merged([Breaks(times.ravel(), jumps.reshape(ORDERS, -1))])
         found = breaks.of_sum(passed, Breaks(after.times, after.jumps * np.exp(tilt * after.times)))
         return found.where(found.times <= horizon)
 
-    def _undelayed(self, after: Breaks, tilt: float) -> Breaks | None:
+    def _damping(self, starts: Breaks, period: float, tilt: float) -> float:
+        """No more than the breaks beyond the FFT's period need, since it magnifies the rounding of the others."""
+        own_tilt, rate = self._decay
+        log_beyond = own_tilt * starts.times.max() - (rate - tilt) * period
+        return min(max(log_beyond - math.log(NEGLIGIBLE), 0), _DAMPING) if rate < math.inf else _DAMPING
+
+    def _of_idle(self, after: Breaks, tilt: float) -> Breaks | None:
         """Only the breaks of those who find next to no work, provided that these hold all the atoms."""
         times, jumps = self._starts
         if times[0] or jumps[0, 1:].any():

@@ -5,7 +5,6 @@ Chernoff's bound F(-c) exp(-c t) is least at the saddle point (Choudhury and Whi
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -53,10 +52,10 @@ def combined(terms: list[tuple[float, Estimate]]) -> Estimate:
 
 
 class Tilting:
-    """Chernoff's bounds from the transform f(s) of a positive function, at the `tilts` -s, and finite up to `end`."""
+    """Chernoff's bounds from a positive function's `transforms` at s = -`tilts`, which are finite up to `end`."""
 
-    def __init__(self, f: Callable[[Array], Array], tilts: Array, end: float) -> None:
-        values = f(-tilts + 0j).real if len(tilts) else tilts
+    def __init__(self, transforms: Array, tilts: Array, end: float) -> None:
+        values = transforms.real
         self._last = tilts.max(initial=-np.inf)
         kept = (values > 0) & (values < np.inf)
         self.tilts, self.logs, self._end = tilts[kept], np.log(values[kept]), end

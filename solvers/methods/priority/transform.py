@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.distributions.atoms import Atoms, common_unit
-from solvers.distributions.bounded import Deterministic
+from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration, Total, atoms_of
 from solvers.linalg.dense import Array
@@ -30,6 +30,11 @@ from solvers.methods.workload.tail.cache import WorkloadCache
 
 # Two points whose imaginary parts are this many digits of a period apart are the same point.
 _PHASE_DIGITS = 12
+# If fewer than this share find any work, their tail would lose four digits beside that of the others.
+_LIGHT = 1e-4
+# A transform's change between two close points is Cauchy's integral over this circle, in units of the transform's
+# own scale. It has 13 digits within the last share of the radius, and beyond that the plain difference has 12.
+_CIRCLE, _CLOSE = 1e-2 * np.exp(2j * np.pi * np.arange(8) / 8), 0.02
 
 
 class Arrival(NamedTuple):
@@ -51,6 +56,12 @@ class Parts(NamedTuple):
     shift: float
     passage_shift: float
 
+    def vary(self) -> bool:
+        """Whether the delay may exceed its shift even in an empty queue."""
+        return bool(self.after.parts) or any(
+            a.rest.parts or a.constant > self.passage_shift for a in self.arrivals
+        )
+
 
 class TypeTransform:
     """`parts[served]` are those of type k's wait and sojourn. The D of an arrival leads to the passage's states."""
@@ -62,6 +73,8 @@ class TypeTransform:
         self.jobs, self.blocking = solved.jobs(k), solved.blocking(k)
         _, self.idle, self.busy, _ = solved.holding(k)
         self.parts = self._parts(served=False), self._parts(served=True)
+        # Whether the wait's and the sojourn's tails are split, as in `undelayed`.
+        self.split = [self.busy @ self.u < _LIGHT and parts.vary() for parts in self.parts]
 
     def _parts(self, served: bool) -> Parts:
         form = self.solved.form
@@ -105,11 +118,12 @@ class TypeTransform:
         return None
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
-        """[served, 0] is the transform of the tail at the points s, and [served, 1] that of the law itself."""
-        values, steep = (
-            np.empty((2, 2, len(s)), dtype=complex),
-            -s.real > self.solved.held(self.k).graded.steep,
-        )
+        """The transforms at the points s: [served, 0] of the tail, and [served, 1] of the law itself.
+
+        [served, 2] is that of the tail's part which is inverted: the whole, unless it is `split`.
+        """
+        values = np.empty((2, 3, len(s)), dtype=complex)
+        steep = -s.real > self.solved.held(self.k).graded.steep
         for some in (steep, ~steep):
             if some.any():
                 values[:, :, some] = self._at(s[some], transform, float(-s[some].real.max()))
@@ -125,7 +139,7 @@ class TypeTransform:
         else:
             keys = np.arange(len(s))
         _, firsts, sources = np.unique(keys, return_index=True, return_inverse=True)
-        values = np.empty((2, 2, len(s)), dtype=complex)
+        values = np.empty((2, 3, len(s)), dtype=complex)
         for some in pieces(len(firsts), len(self.passage.u)):
             spectrum = self.passage.at(base[firsts[some]], transform, chain)
             served = np.flatnonzero((sources >= some.start) & (sources < some.stop))
@@ -139,24 +153,41 @@ class TypeTransform:
         rates, chain = spectrum.values - s[:, None], self.passage.graded.under(tilt)
         tails, whole = self.solved.held(self.k).at(rates, transform, tilt)
         right, values = chain.basis @ spectrum.right * (spectrum.left @ chain.u)[:, None], []
-        for arrivals, after, _, shift in self.parts:
-            tail = law = 0 * s
+        for (arrivals, after, _, shift), split in zip(self.parts, self.split, strict=True):
+            tail = law = delayed = 0 * s
             for D, constant, rest in arrivals:
                 columns = (D @ right).transpose(0, 2, 1)
                 fixed = rates * (constant - shift) + spectrum.values * shift
                 f = transform(rest, rates) if rest.parts else 0
-                less_one = f + (1 + f) * np.expm1(fixed)
-                factor = _whole(rest, rates, f) * np.exp(fixed)
-                tail = (
-                    tail
-                    - (rates * (tails * columns).sum(2) * factor + columns @ self.u * less_one).sum(1) / s
-                )
+                factor, weights = _whole(rest, rates, f) * np.exp(fixed), columns @ self.u
+                found = rates * (tails * columns).sum(2) * factor
+                tail = tail - (found + weights * (f + (1 + f) * np.expm1(fixed))).sum(1) / s
                 law = law + ((whole * columns).sum(2) * factor).sum(1)
+                if split and transform is exact:
+                    change = _change(rest, -s, spectrum.values, f) + (1 + f) * np.expm1(
+                        spectrum.values * constant
+                    )
+                    change = change * np.exp(-s * (constant - shift))[:, None]
+                    delayed = delayed - (found + weights * change).sum(1) / s
             if after.parts:
                 f = transform(after, -s)
-                tail, law = tail * (1 + f) - f / s, law * _whole(after, -s, f)
-            values.append((tail, law))
+                factor = _whole(after, -s, f)
+                tail, law, delayed = tail * (1 + f) - f / s, law * factor, delayed * factor
+            values.append((tail, law, delayed if split else tail))
         return np.array(values)
+
+
+def _change(time: Total, z: Array, steps: Array, there: Array | int) -> Array | int:
+    """f(z + steps) - f(z) for the time's transform f, whose values at z + steps are `there`."""
+    if not time.parts:
+        return 0
+    order = 1 + time.has_moment(2)
+    *_, lower, upper = time.series(order)
+    offsets = np.outer(np.minimum(time.decay_rate() - z.real, lower / upper if upper else 1), _CIRCLE)
+    here = time.transform(z)[:, None]
+    around = time.transform(z[:, None] + offsets) - here
+    slopes = (around[:, None] / (offsets[:, None] - steps[..., None])).mean(axis=2)
+    return np.where(np.abs(steps) < _CLOSE * offsets[:, :1].real, steps * slopes, there - here)
 
 
 def _whole(time: Total, z: Array, less_one: Array | int) -> Array | int:
@@ -168,6 +199,7 @@ def _whole(time: Total, z: Array, less_one: Array | int) -> Array | int:
 
 
 def _split(parts: tuple[tuple[Duration, int], ...]) -> tuple[float, Total]:
-    """The constant terms of a sum, and the rest."""
-    constant = math.fsum(law.value * n for law, n in parts if isinstance(law, Deterministic))
-    return constant, Total(tuple(part for part in parts if not isinstance(part[0], Deterministic)))
+    """The constant terms of a sum, and the rest. A uniform law's start is one: a series is slow beside such a kink."""
+    constant = math.fsum(law._lower_end() * n for law, n in parts if isinstance(law, Deterministic | Uniform))
+    rest = [(Uniform(0, law.high - law.low) if isinstance(law, Uniform) else law, n) for law, n in parts]
+    return constant, Total(tuple(part for part in rest if not isinstance(part[0], Deterministic)))

@@ -29,8 +29,10 @@ from solvers.methods.workload.workload import Workload
 
 # exp overflows a little above this. Only states that no transition joins are so far apart.
 _LARGEST_LOG = 700
+# In a row with less of u than this, a sum may hold more noise than the error that it is meant to mend.
+_RARE = 1e-6
 # The relative error of a busy row, and the one that it may cause in a mean.
-_BUSY_ERROR, _MEAN_ERROR = 1e-14, 1e-9
+_BUSY_ERROR, MEAN_ERROR = 1e-14, 1e-9
 # The relative error in σ beyond which it is found from U's transform, and the error that it then has.
 _START_ERROR, _DRAINED_ERROR = 1e-10, 1e-12
 # The time that a type is served must match its load to this share of the whole load.
@@ -54,6 +56,7 @@ class Workloads:
         self._ratios = np.exp(
             np.minimum(np.subtract.outer(form.log_phases, form.log_phases) / 2, _LARGEST_LOG)
         )
+        self._common = self.u > _RARE
         self._held: dict[int, HeldWork] = {}
         self.Q = self.scaled(form.generator)
         self.levels, self.residual, self.iterations = [Level(self.Q, self.u, 0 * self.u, None)], 0.0, 0
@@ -67,6 +70,20 @@ class Workloads:
 
     def scaled(self, D: Array) -> Array:
         return D * self._ratios
+
+    def stack(self, law: Distribution, X: Array, count: int) -> Array:
+        """The law's `matrix_transform`. A service far longer than X's stays spoils its rows' sums, which are known."""
+        F = law.matrix_transform(X, count)
+        sums = F @ self.u
+        return (
+            F
+            * np.divide(
+                np.outer(law.series(count), self.u),
+                sums,
+                out=np.ones_like(sums),
+                where=self._common & (sums > 0),
+            )[..., None]
+        )
 
     def jobs(self, last: int) -> Jobs:
         return [(self.scaled(D), work) for D, work in self.form.jobs(last)]
@@ -103,10 +120,10 @@ class Workloads:
             before, busy = self.levels[k], self.holding(k).busy
             served = busy - before.busy
             for j in self.later(k):
-                served = served - found[j][0] @ form.laws[j].matrix_transform(before.X, 1)[1]
+                served = served - found[j][0] @ self.stack(form.laws[j], before.X, 1)[1]
             if not abs(served @ self.u - form.loads[k]) < _BALANCE_ERROR * (busy @ self.u):
                 raise ConvergenceError(f"The time in which type {k} is served does not add up to its load.")
-            inverse = LU(form.laws[k].matrix_transform(before.X, 1)[1]).inverse()
+            inverse = LU(self.stack(form.laws[k], before.X, 1)[1]).inverse()
             row, error = served @ inverse, _BUSY_ERROR * float(busy @ self.u) * norm(inverse)
             if error > _START_ERROR * form.rates[k] and len(self.u) > 1:
                 # The type has too little of the load, or too long a service, for the balance to show where it starts.
@@ -122,7 +139,7 @@ class Workloads:
     def mean_work(self, k: int) -> Array:
         """The row E[U; state]. The rest of a later type's service is one more ladder height."""
         X, _, _, workload = self.levels[k + 1]
-        rests = sum((row @ law.matrix_transform(X, 2)[2] for row, law in self.blocking(k)), 0 * self.u)
+        rests = sum((row @ self.stack(law, X, 2)[2] for row, law in self.blocking(k)), 0 * self.u)
         return workload.moments(1)[1] + workload.renewed(rests) if workload else rests
 
     def mean_delay(self, k: int, served: bool) -> float | None:
@@ -138,18 +155,21 @@ class Workloads:
             total += (work + u * position.ahead.series(1)[1]) @ D @ u + u @ D @ excess
         if served and form.preemptive:
             total += form.loads[k]
-            row = row @ law.matrix_transform(self.levels[k].X, 0)[0]
+            row = row @ self.stack(law, self.levels[k].X, 0)[0]
         total -= row @ excess
-        if not error * largest(excess) <= _MEAN_ERROR * total:
+        if not error * largest(excess) <= MEAN_ERROR * total:
             return None
         return float(total / spare / form.rates[k]) + (law.mean() if served and not form.preemptive else 0)
 
-    def mean_interruption(self, k: int) -> float:
-        """The mean time for which one service is preempted, summed for itself so that it keeps a light load's digits."""
-        form, law = self.form, self.form.laws[k]
+    def mean_interruption(self, k: int) -> tuple[float, float]:
+        """The mean time for which one service is preempted, and the error that σ may cause in it.
+
+        It is summed for itself, so that it keeps a light load's digits.
+        """
+        form, law, (row, error) = self.form, self.form.laws[k], self.starts[k]
         X, load = self.levels[k].X, float(form.loads[:k].sum())
-        change = self.starts[k][0] @ law.matrix_transform(X, 1)[1] @ X @ self._excess_work(k) / form.rates[k]
-        return (load * law.mean() - float(change)) / (1 - load)
+        change = self.stack(law, X, 1)[1] @ X @ self._excess_work(k) / form.rates[k]
+        return (load * law.mean() - float(row @ change)) / (1 - load), error * largest(change) / (1 - load)
 
     def _excess_work(self, k: int) -> Array:
         """The column g: how much more work than on average the types before k bring, from each state on."""
