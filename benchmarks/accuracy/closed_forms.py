@@ -23,7 +23,7 @@ def _is_poisson(queue: Any) -> bool:
 
 
 def erlang_b(queue: Any) -> Referee | None:
-    """M/G/c with no buffer: the number in service is Poisson, cut at c."""
+    """M/G/c with no waiting room: the number in service is Poisson, cut at c."""
     if not (isinstance(queue, sv.Queue) and queue.buffer == 0 and _is_poisson(queue)):
         return None
     c, laws = queue.servers, queue.service_laws()
@@ -57,7 +57,7 @@ def erlang_b(queue: Any) -> Referee | None:
 
 
 def pollaczek_cobham(queue: Any) -> Referee | None:
-    """Two moments of the wait in M/G/1: Pollaczek's and Khinchine's, or by priority (Takagi 1991, chapter 3)."""
+    """Two moments in M/G/1: Pollaczek's and Khinchine's, or by priority (Takagi 1991, chapter 3)."""
     if not (isinstance(queue, sv.Queue) and _is_poisson(queue) and isinstance(queue.service, sv.Law | tuple)):
         return None
     if queue.features().keys() - {"types", "priority"}:
@@ -81,11 +81,19 @@ def pollaczek_cobham(queue: Any) -> Referee | None:
 
     def referee(question: Question) -> float | None:
         kind, name, ask, at = question
-        if ask != "moment" or name not in ("waiting", "sojourn"):
-            return None
         kinds = list(range(len(laws))) if kind is None else [kind]
+        time = {"queue_length": "sojourn", "number_waiting": "waiting"}.get(name, name)
+        if ask != "moment" or time not in ("waiting", "sojourn"):
+            return None
+        # Little's law holds in distribution for those who leave in their order of arrival (Haji and Newell 1971).
+        overtaken = at > 1 and len(kinds) > 1 and (queue.priority or len(set(map(id, laws))) > 1)
+        if name != time and (overtaken or (time == "waiting" and queue.priority == "preemptive")):
+            return None
         with np.errstate(invalid="ignore"):
-            value = float(sum(rates[k] * moments(k, name)[int(at) - 1] for k in kinds) / rates[kinds].sum())
+            rate = rates[kinds].sum()
+            first, second = sum(rates[k] * np.array(moments(k, time)) for k in kinds) / rate
+            both = (first, second) if name == time else (rate * first, rate * first + rate**2 * second)
+        value = float(both[int(at) - 1])
         return math.inf if math.isnan(value) else value
 
     return referee

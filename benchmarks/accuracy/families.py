@@ -168,7 +168,7 @@ class CaseDrawer(Drawer):
         return self._case(queue, (*TIMES, *COUNTS))
 
     def loss_system(self) -> Case:
-        """M/G/c with no buffer."""
+        """M/G/c with no waiting room."""
         arrivals = self._poisson()
         service = [self._any_law() for _ in range(arrivals.type_count)]
         queue = sv.Queue(arrivals, service, self._pick(1, 2, 10, 300), self._pick(*OVERLOADS), buffer=0)

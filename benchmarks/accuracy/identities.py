@@ -12,8 +12,6 @@ import numpy as np
 import solvers as sv
 from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case, Question, Referee
 
-# An odd factor, so that no rounding is the same in both units.
-_UNIT = 0.0371
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
@@ -47,26 +45,27 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
     return referee
 
 
-def in_another_unit(model: Any) -> Referee:
+def in_another_unit(model: Any, unit: float) -> Referee:
+    """The same queue with times that are `unit` times as long."""
     if isinstance(model, sv.SemiMarkovQueue):
         # The rates of ending are differences within a row, so the rounding of the rows moves the load. That is undone.
-        service = model.service / _UNIT
-        moved = sv.SemiMarkovQueue(service, model.arrivals.stretched(_UNIT)).utilization / model.utilization
-        other = sv.SemiMarkovQueue(service, model.arrivals.stretched(_UNIT * moved), types=model.types)
+        service = model.service / unit
+        moved = sv.SemiMarkovQueue(service, model.arrivals.stretched(unit)).utilization / model.utilization
+        other = sv.SemiMarkovQueue(service, model.arrivals.stretched(unit * moved), types=model.types)
     elif isinstance(model, sv.FluidQueue):
         other = sv.FluidQueue(
-            model.generator / _UNIT, model.rates, model.capacity, model.buffer and model.buffer * _UNIT
+            model.generator / unit, model.rates, model.capacity, model.buffer and model.buffer * unit
         )
     else:
         work = model.service
         other = model.replaced(
-            arrivals=model.arrivals.stretched(_UNIT),
-            service=[law.stretched(_UNIT) for law in work]
+            arrivals=model.arrivals.stretched(unit),
+            service=[law.stretched(unit) for law in work]
             if isinstance(work, tuple)
-            else work.stretched(_UNIT),
-            patience=model.patience and model.patience.stretched(_UNIT),
+            else work.stretched(unit),
+            patience=model.patience and model.patience.stretched(unit),
         )
-    return solved(other, unit=_UNIT)
+    return solved(other, unit=unit)
 
 
 def with_a_large_buffer(case: Case) -> Referee | None:
@@ -110,8 +109,17 @@ def one_of_the_servers(model: Any) -> Referee | None:
     return lambda question: alone(question) if question.quantity in TIMES else None
 
 
+def first_type_alone(model: Any) -> Referee | None:
+    """A type that preempts the others is served as if they brought no work."""
+    if getattr(model, "priority", None) != "preemptive" or not model.rates[0]:
+        return None
+    laws = [model.service_laws()[0], *[sv.Deterministic(0)] * (len(model.rates) - 1)]
+    alone = solved(model.replaced(service=laws, priority=None))
+    return lambda question: alone(question) if question.kind == 0 and question.quantity in COUNTS else None
+
+
 def broken_identities(case: Case, answers: dict[Question, float]) -> Iterator[str]:
-    """Those of Little's law, the balance of flows and cdf + ccdf = 1 that the answers break."""
+    """Those of Little's law, the conservation law, the balance of flows and cdf + ccdf = 1 that the answers break."""
     for name, left, right in _identities(case, answers):
         if (
             math.isfinite(left + right)
@@ -127,6 +135,15 @@ def _identities(case: Case, answers: dict[Question, float]) -> Iterator[tuple[st
     model = case.model
     if not isinstance(model, sv.Queue):
         return
+    if model.priority == "nonpreemptive":
+        # The order of service leaves Σ ρ_k E[W_k] as it is (Kleinrock 1965).
+        loads, in_order = model.rates * model.mean_services(), solved(model.replaced(priority=None))
+        waits = [Question(int(k), "waiting", "moment", 1) for k in np.flatnonzero(loads)]
+        sums = [
+            sum(loads[wait.kind] * (math.nan if (mean := source(wait)) is None else mean) for wait in waits)
+            for source in (answers.get, in_order)
+        ]
+        yield "The conservation law", sums[0], sums[1]
     for kind in {question.kind for question in answers}:
         chosen = np.arange(len(model.rates)) if kind is None else [kind]
         offered = model.rates[chosen].sum()

@@ -103,6 +103,8 @@ def questions(case: Case, rng: np.random.Generator, answers: dict[Question, floa
         shares = [name for name in SHARES if case.limited and (name != "abandonment" or _is_queue(case))]
         yield from (Question(kind, name) for name in shares)
         yield from (Question(kind, name, "moment", 1) for name in case.means)
+    if getattr(case.model, "priority", None):
+        yield from (Question(int(k), "waiting", "moment", 1) for k in np.flatnonzero(rates))
     laws = [(kind, name) for kind in kinds for name in (case.laws if kind is None else case.typed_laws)]
     for i in rng.permutation(len(laws))[:2]:
         yield from _of_one_law(case, *laws[i], rng, answers)

@@ -28,6 +28,8 @@ REFERENCES = (
 CHECKS = ("reference", "another method", "simulator", "restated", "unchecked")
 # Another method is a second opinion, so it gets only this many seconds.
 _SECOND_OPINION = 0.15
+# Odd factors, so that no rounding is the same in two units. The second serves where the first gives no answer.
+_UNITS = {"another unit": 0.0371, "a third unit": 5.83}
 
 
 @dataclass
@@ -77,9 +79,10 @@ class Panel:
         names = rng.permutation([name for name in _methods(model) if name != method]).tolist()[:1]
         self._others = {name: identities.solved(model, name) for name in names}
         self._others["one of the servers"] = identities.one_of_the_servers(model)
+        self._others["the first type alone"] = identities.first_type_alone(model)
         self._restated = {
             "a large buffer": identities.with_a_large_buffer(case),
-            "another unit": identities.in_another_unit(model),
+            **{name: identities.in_another_unit(model, unit) for name, unit in _UNITS.items()},
         }
         self._simulator = identities.Simulator(model, int(rng.integers(2**31)))
         self._budgets: dict[str, Budget] = defaultdict(partial(Budget, cap))

@@ -27,6 +27,7 @@ def test_a_hard_model_of_each_family_is_answered_in_full(family, seed):
 
 SERVICE, TWO_TYPES = sv.Erlang(2, 1), sv.with_types(sv.Poisson(1), [0.3, 0.7])
 BURSTS = sv.MAP([[-3, 1], [1, -1]], [[2, 0], [0, 0]])
+TWO_BURSTY = sv.with_types(BURSTS, [0.5, 0.5])
 MODELS = {
     "erlang_b": lambda load: sv.Queue(sv.Poisson(1), sv.Uniform(0, 1), 3, load, buffer=0),
     "lattice": lambda load: sv.Queue(sv.BatchPoisson(1, [0, 1]), sv.Deterministic(0.1), load=load),
@@ -34,6 +35,7 @@ MODELS = {
     "station_referee": lambda load: sv.Queue(BURSTS, SERVICE, 2, load, buffer=3, patience=sv.Exponential(1)),
     "fluid_referee": lambda load: sv.FluidQueue([[-1, 1], [2, -2]], [0, 3 * load], 1, buffer=2),
     "one of the servers": lambda load: sv.Queue(BURSTS, sv.Deterministic(1), 2, load),
+    "the first type alone": lambda load: sv.Queue(TWO_BURSTY, SERVICE, load=load, priority="preemptive"),
     "a large buffer": lambda load: sv.Queue(BURSTS, SERVICE, 2, load / 3),
     "another unit": lambda load: sv.Queue(BURSTS, sv.Uniform(0, 1), load=load, buffer=0),
 }
@@ -43,8 +45,9 @@ MODELS = {
 def test_each_referee_catches_a_load_that_is_off_in_its_fifth_digit(referee):
     model = MODELS[referee]
     case = Case(model(0.6), TIMES, TIMES, *[TIMES] * (referee == "fluid_referee"))
-    assert judge(case, 0).wrong == []
-    doubts = judge(case, 0, solve=lambda _: sv.solve(model(0.60001))).wrong
+    # This seed asks about the first type.
+    assert judge(case, 2).wrong == []
+    doubts = judge(case, 2, solve=lambda _: sv.solve(model(0.60001))).wrong
     assert any(f"{referee} differs" in doubt for doubt in doubts)
 
 
@@ -54,6 +57,14 @@ def test_the_simulator_and_the_identities_catch_a_wrong_load():
 
     doubts = judge(Case(queue(0.6), (), (), mixes=True), 0, solve=lambda _: sv.solve(queue(0.7))).wrong
     assert all(any(words in doubt for doubt in doubts) for words in ("The fates", "the simulator gives"))
+
+
+def test_the_conservation_law_catches_a_wrong_load():
+    def queue(load):
+        return sv.Queue(TWO_BURSTY, SERVICE, load=load, priority="nonpreemptive")
+
+    doubts = judge(Case(queue(0.6), (), ()), 0, solve=lambda _: sv.solve(queue(0.60001))).wrong
+    assert any("The conservation law" in doubt for doubt in doubts)
 
 
 def test_an_answer_that_takes_too_long_is_interrupted():
