@@ -30,9 +30,7 @@ class Attempts:
         self._laws: dict[tuple[int, str, Types], Law] = {}
         self._errors: dict[str, Exception] = {}
         self._later: list[Outcome] = []
-        self._untried = deque(
-            [m for m in METHODS if (m.exact and m.automatic if self.automatic else m.name == name)]
-        )
+        self._untried = deque(METHODS)
         self._put_off: list[Method] = []
         if not (solved := self._next_solve()):
             raise self._failure()
@@ -69,7 +67,8 @@ class Attempts:
     def _next_solve(self) -> tuple[Method, Outcome] | None:
         while self._untried:
             method = self._untried.popleft()
-            if method.form not in self._forms:
+            asked = method.exact and method.automatic if self.automatic else method.name == self.name
+            if not asked or method.form not in self._forms:
                 continue
             if foreign := self._forms.foreign_features(method.form):
                 # The reason of a row that takes the model's features says more, so this one gives way to it.

@@ -57,6 +57,8 @@ class Forms:
 
     def foreign_features(self, form: type) -> list[str]:
         """The features of the model that the form's builder does not take, in words."""
+        if not self.features:
+            return []
         builder = self._builders[form]
         if builder.source in self._builders:
             return self.foreign_features(builder.source)

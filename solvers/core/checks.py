@@ -81,10 +81,10 @@ def array(value: Any, name: str, shape: tuple[int | None, ...], *, signed: bool 
         A = A.ravel()
     elif A.size == 1 and A.ndim < len(shape):
         A = A.reshape((1,) * len(shape))
-    if (
+    if A.shape != shape and (
         A.ndim != len(shape)
         or not A.size
-        or any(n not in (None, m) for n, m in zip(shape, A.shape, strict=True))
+        or (any(shape) and any(n not in (None, m) for n, m in zip(shape, A.shape, strict=True)))
     ):
         need = f"have shape {shape}".replace("None", "n") if any(shape) else f"be {kind}"
         raise InvalidModelError(f"{name} has shape {A.shape}, but it must {need}.")

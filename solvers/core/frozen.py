@@ -23,9 +23,12 @@ class Frozen:
 
     def _set(self, **attributes: Any) -> None:
         for value in attributes.values():
-            for item in value if type(value) is tuple else (value,):
-                if type(item) is np.ndarray:
-                    item.setflags(write=False)
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
+            elif type(value) is tuple:
+                for item in value:
+                    if type(item) is np.ndarray:
+                        item.setflags(write=False)
         self.__dict__.update(attributes)
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:

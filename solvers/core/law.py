@@ -235,7 +235,7 @@ class Law(ABC):
         return _each(x, "The argument", everywhere)
 
     def _probability(self, p: Array, most: float = 1.0) -> Array:
-        low, high = smallest(p), p.item(p.argmax())
+        low, high = (p.item(), p.item()) if p.size == 1 else (smallest(p), p.item(p.argmax()))
         if low >= 0 and high <= most:
             return p
         if self.signed and np.isfinite(p).all():

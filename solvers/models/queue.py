@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -85,7 +87,7 @@ class Queue(Model):
         discrete = any(part.discrete for part in parts)
         if discrete:
             _check_discrete(parts, load, "speed" in rules)
-        utilization = sum((process.rates * means).tolist()) / servers
+        utilization = sum(map(mul, process.rates.tolist(), cycle(means))) / servers
         if not utilization > 0:
             raise InvalidModelError("Every service time is zero, but the mean service must be positive.")
         if load is not None:

@@ -1,6 +1,7 @@
 """Giving types to a stream of customers."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,10 @@ class Typed(Process):
     @cached_property
     def log_phases(self) -> Array:
         """The last customer's type is independent of the stream's phase."""
-        with np.errstate(divide="ignore"):
-            remembered = np.log(self.shares) if self.persistence else np.zeros(1)
-        return (remembered[:, None] + self.arrivals.log_phases).ravel()
+        if not self.persistence:
+            return self.arrivals.log_phases
+        remembered = [[math.log(share) if share else -math.inf] for share in self.shares.tolist()]
+        return (remembered + self.arrivals.log_phases).ravel()
 
     def variance(self) -> float:
         """The variance of the interval between customers."""

@@ -7,7 +7,6 @@ Models 7, 1991), and the other terms are independent of it. The backlog is the s
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 
@@ -77,11 +76,13 @@ class Delay(Law):
     def __init__(self, cache: WorkloadCache, positions: Positions, served: bool) -> None:
         workload = self._workload = cache.solved
         self._cache, self._served, self.signed = cache, served, workload.signed
-        total = reduce(np.add, [column for column, _ in positions])
-        rate = workload.u.dot(total)
+        total, added = positions[0][0], served or positions[0][1].ahead.parts
+        for column, position in positions[1:]:
+            total, added = total + column, added or position.ahead.parts
+        rate = float(workload.u.dot(total))
         self._given, self._rate, self._column = positions, rate, total / rate
-        # The wait is then the workload that the column finds, with nothing added.
-        self._is_workload = not (served or any(position.ahead.parts for _, position in positions))
+        # With nothing added, the wait is the workload that the column finds.
+        self._is_workload = not added
 
     @cached_property
     def _positions(self) -> Positions:
@@ -142,6 +143,8 @@ class Delay(Law):
         return unscaled(scaled_sum([values.density(part, t) for part, t in self._each_part(x)]))
 
     def _cdf(self, x: Array) -> Array:
+        if len(x) == 1 and not x.item():
+            return np.array([self._at_zero()])
         cdf = np.full(len(x), self._at_zero())
         if np.count_nonzero(x):
             cdf[x > 0] = super()._cdf(x[x > 0])

@@ -49,12 +49,12 @@ def reduced(form: MarkovianWork) -> Outcome:
 def solved_workload(form: MarkovianWork) -> tuple[Workload, Callable[[Array], Array], int]:
     """The workload, the map from the form's matrices to its coordinates, and the number of Newton steps."""
     check_order(len(form.D0), "The arrivals' chain", _MOST_STATES)
-    live = np.isfinite(form.log_phases).nonzero()[0]
-    logs = form.log_phases[live] / 2
+    live = None if smallest(form.log_phases) > -np.inf else np.isfinite(form.log_phases)
+    logs = (form.log_phases if live is None else form.log_phases[live]) / 2
     u, ratios = np.exp(logs), np.exp(np.minimum(logs[:, None] - logs, _LARGEST_LOG))
 
     def scaled(D: Array) -> Array:
-        return (D if len(live) == len(D) else D[np.ix_(live, live)]) * ratios
+        return (D if live is None else D[np.ix_(live, live)]) * ratios
 
     D0 = scaled(form.D0)
     equation = TransformEquation(

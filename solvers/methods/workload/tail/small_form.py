@@ -31,11 +31,11 @@ class SmallForm:
 
     def __init__(self, workload: Workload) -> None:
         self._workload = workload
-        self.phases = S, v, h, owner, times, *_ = workload.jobs.phases
+        self.phases = S, v, _, owner, times, *_ = workload.jobs.phases
         jobs = workload.jobs.matrices
         phase, state = np.add.reduce(jobs, axis=1)[owner].nonzero()
         check_order(len(phase), "The small form", _MOST_ORDER)
-        self._job, self._exits = owner[phase], h[phase] * workload.u[state]
+        self._job, self._phase, self._state = owner[phase], phase, state
         arriving = jobs[self._job, :, state].T
         V = arriving * v[phase]
         self._Y = workload.jobs.remaining_work(workload.X)[phase, state]
@@ -59,7 +59,7 @@ class SmallForm:
                 share = u.dot(column) / u.dot(whole)
                 if not np.count_nonzero(np.abs(column - share * whole) > _PROPORTIONAL * column):
                     # The integral of y V exp(T x) from t on is θ exp(T t).
-                    return self._exits * (share * (self._job == j))
+                    return self.phases.h[self._phase] * u[self._state] * (share * (self._job == j))
         return None
 
 

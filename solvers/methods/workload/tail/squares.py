@@ -15,7 +15,7 @@ from solvers.methods.workload.tail.small_form import SmallForm
 # Each time costs some products of its own, so more than these are cheaper by eigenvectors or by a series.
 MOST_TIMES = 8
 # With μ h at most this, 16 terms of the exponential series leave an error below rounding.
-_STEP, _DEGREES = 0.5, np.arange(16)
+_STEP, _DEGREES = 0.7, np.arange(16.0)
 _COEFFICIENTS = 1 / factorials(15)
 _CUBICS = math.exp(-_STEP) * _COEFFICIENTS.reshape(4, 4)
 # Only every other square is kept, since fresh memory costs as much as the product that fills it.
