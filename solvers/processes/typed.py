@@ -11,7 +11,7 @@ from solvers.core import checks
 from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution
 from solvers.errors import InvalidModelError, UnsupportedError
-from solvers.linalg.dense import Array, check_order, identity, kron
+from solvers.linalg.dense import Array, block_diagonal, check_order, identity, kron
 from solvers.processes.process import Process
 from solvers.processes.semi_markov import as_process
 from solvers.processes.views import Batch, Kernel, Markovian, Rational
@@ -106,7 +106,7 @@ class Typed(Process):
             typed.update(
                 zip(itertools.product(range(self.type_count), repeat=len(untyped)), matrices, strict=True)
             )
-        return Markovian(kron(identity(len(following)), D0), typed)
+        return Markovian(block_diagonal([D0] * len(following)), typed)
 
     def _types(self, states: int) -> Array:
         check_order(self.type_count * states, "These typed arrivals")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,7 @@ class Measuring:
             self._refusals["by_type"] = error
             return {}
         self.types = len(parts)
-        shares = [self._attempt("share_by_type", partial(getattr, part, "share")) for part in parts]
+        shares = [self._attempt("share_by_type", getattr, part, "share") for part in parts]
         values: dict[str, Any] = {"share_by_type": shares}
         for measure in plan.measures:
             name = f"{measure.variable}_by_type"
@@ -75,20 +74,21 @@ class Measuring:
     def _measure(self, part: Any, measure: Measure, name: str) -> Any:
         missing = math.nan if measure.at is None else [math.nan] * len(measure.at)
         try:
-            take = partial(_statistic, _owner(part, measure), measure.statistic)
+            owner = _owner(part, measure)
         except solvers.QueueError as error:
             self._refusals[name] = error
             return missing
-        value = self._attempt(name, take if measure.at is None else partial(take, measure.at), missing)
+        value = self._attempt(name, _statistic, owner, measure.statistic, measure.at, missing=missing)
         if value is missing and measure.at is not None and len(measure.at) > 1:
             # One argument out of reach must not cost the others.
-            value = [self._attempt(name, partial(take, at)) for at in measure.at]
+            value = [self._attempt(name, _statistic, owner, measure.statistic, at) for at in measure.at]
         self._any_taken |= name not in self._refusals or not np.isnan(value).all()
         return value
 
-    def _attempt(self, name: str, take: Callable[[], Any], missing: Any = math.nan) -> Any:
+    def _attempt(self, name: str, take: Callable[..., Any], *arguments: Any, missing: Any = math.nan) -> Any:
         try:
-            value = np.asarray(take(), float).tolist()
+            value = take(*arguments)
+            value = value if type(value) is float else np.asarray(value, float).tolist()
             if any(map(math.isnan, value)) if isinstance(value, list) else math.isnan(value):
                 raise solvers.ConvergenceError("The result is not a number.")
         except solvers.QueueError as error:
@@ -107,10 +107,12 @@ def _owner(part: Any, measure: Measure) -> Any:
     return getattr(part, measure.quantity) if measure.quantity else part
 
 
-def _statistic(owner: Any, name: str, *at: Any) -> Any:
+def _statistic(owner: Any, name: str, at: Any) -> Any:
     """Some statistics are attributes, as `loss` is, and the others are methods."""
     value = getattr(owner, name)
-    return value(*at) if callable(value) else value
+    if not callable(value):
+        return value
+    return value() if at is None else value(at)
 
 
 def _number(value: float | None) -> float:

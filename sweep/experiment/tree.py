@@ -106,10 +106,12 @@ def _call(call: Call, code: UserCode, constant: bool) -> Builder:
     function = code.locate(call.target)
     if call.deferred:
         function = partial(partial, function)
-    args, kwargs = builder(call.args, code), builder(call.kwargs, code)
+    args = [builder(value, code, reuse=True) for value in call.args]
+    kwargs = [(key, builder(value, code, reuse=True)) for key, value in call.kwargs.items()]
 
     def build(index: Index, bound: Mapping[str, float]) -> Any:
-        return function(*args(index, bound), **kwargs(index, bound))
+        given = [arg(index, bound) for arg in args] if args else ()
+        return function(*given, **{key: arg(index, bound) for key, arg in kwargs})
 
     if not constant:
         return build

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,7 @@ def _with_listed_batches(queue: Queue) -> MarkovianWork:
     )
 
 
-def _add(matrices: dict[Any, Array], key: Hashable, D: Array) -> None:
+def _add(matrices: dict[Any, Array], key: Any, D: Array) -> None:
     before = matrices.get(key)
     matrices[key] = D if before is None else before + D
 

@@ -40,7 +40,8 @@ class _Stages(NamedTuple):
     """The stages of all the laws in a row.
 
     `power` is the place, in the table of powers, of the work that remains from a stage, and `mirror` is the stage as
-    far from its law's end as this one is from the start. S, v and h are those of stages of mean 1.
+    far from its law's end as this one is from the start. S, v and h are those of stages of mean 1. The table has
+    `width` powers of each law.
     """
 
     owner: Array
@@ -49,6 +50,7 @@ class _Stages(NamedTuple):
     S: Array
     v: Array
     h: Array
+    width: int
 
 
 @lru_cache(maxsize=64)
@@ -57,7 +59,7 @@ def _stages(orders: tuple[int, ...]) -> _Stages:
     left, width = np.array(orders)[owner] - 1 - done, 1 << (max(orders) - 1).bit_length()
     S = np.diag(1.0 * (left[:-1] > 0), 1) - np.eye(len(left))
     mirror = np.arange(len(left)) - done + left
-    return _Stages(owner.copy(), owner * width + left, mirror, S, 1.0 * (done == 0), 1.0 * (left == 0))
+    return _Stages(owner.copy(), owner * width + left, mirror, S, 1.0 * (done == 0), 1.0 * (left == 0), width)
 
 
 @lru_cache(maxsize=64)
@@ -75,8 +77,7 @@ class ErlangJobs(Jobs):
         super().__init__(pairs)
         self.means, self._orders, self._stages = means, orders, _stages(orders)
         self._laws = [(order, mean / order) for order, mean in zip(orders, means, strict=True)]
-        scales = np.array([scale for _, scale in self._laws])
-        self._scales, self._times = scales[:, None, None], scales.take(self._stages.owner)
+        self._times = np.array([scale for _, scale in self._laws]).take(self._stages.owner)
         self.matrices = np.array([D for D, _ in pairs])
         self._by_stage = self.matrices.take(self._stages.owner, 0)
         self._last: tuple[Array, Array, Array] | None = None
@@ -85,7 +86,7 @@ class ErlangJobs(Jobs):
         return True
 
     def weighted(self, weights: Sequence[float]) -> Array:
-        return self.matrices.T.dot(weights).T
+        return np.array(weights).dot(self.matrices.reshape(len(self), -1)).reshape(self.matrices.shape[1:])
 
     def transforms(self, z: float) -> list[float]:
         try:
@@ -117,7 +118,7 @@ class ErlangJobs(Jobs):
 
     @cached_property
     def phases(self) -> JobPhases:
-        owner, _, _, S, v, h = self._stages
+        owner, _, _, S, v, h, _ = self._stages
         return JobPhases(S / self._times, v, h / self._times, owner, self._times, True, [0.0] * len(self))
 
     def remaining_work(self, X: Array) -> Array:
@@ -128,9 +129,12 @@ class ErlangJobs(Jobs):
         if (last := self._last) and last[0] is X:
             return last
         n = len(X)
-        powers = np.array([positive_inverse(A) for A in identity(n) - self._scales * X])
-        for _ in range((max(self._orders) - 1).bit_length()):
-            powers = np.concatenate((powers, powers @ powers[:, -n:]), axis=1)
+        powers, known = np.empty((len(self), self._stages.width * n, n)), n
+        for k, (_, scale) in enumerate(self._laws):
+            powers[k, :n] = positive_inverse(identity(n) - X * scale)
+        while known < powers.shape[1]:
+            np.matmul(powers[:, :known], powers[:, known - n : known], out=powers[:, known : 2 * known])
+            known *= 2
         Y = powers.reshape(-1, n, n).take(self._stages.power, 0)
         self._last = last = X, Y, (self._by_stage @ Y).reshape(len(Y), -1)
         return last

@@ -5,17 +5,14 @@ eigenbasis, so a poor basis costs steps and not digits.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.convergence import StoppingRule
-from solvers.linalg.dense import (
-    Array,
-    identity,
-    largest,
-)
+from solvers.linalg.dense import Array, identity, largest
 from solvers.methods.workload import starts
 from solvers.methods.workload.erlang_jobs import ErlangJobs, jobs_of
 from solvers.methods.workload.jacobian import (
@@ -28,7 +25,7 @@ from solvers.methods.workload.jacobian import (
 from solvers.methods.workload.two_states import solve_two_states
 
 _STOP = StoppingRule(target=1e-13, noise=1e-10)
-# The Jacobian is kept while each step is this many times smaller than the last, or is within rounding of the target.
+# The Jacobian is kept while each step is this many times smaller than the last, or has just come near the target.
 _FAST, _NEARLY_DONE = 5, 1e-12
 # Up to this order a new Jacobian costs no more than two steps, so the old one must do far better to be kept, and
 # never is after a step above the last of these.
@@ -59,13 +56,13 @@ def solve_transform_equation(equation: TransformEquation, certified: Solver) -> 
         return np.zeros((1, 1)), 0
     if len(u) == 2 and (solved := solve_two_states(A, terms, u)):
         return solved
-    try:
-        X, iterations = _newton(equation, *_start(equation))
-        return certified(X), iterations
-    except (ConvergenceError, np.linalg.LinAlgError):
-        # X may be nearly defective, or the start nearer to another solution.
-        X, iterations = _newton(equation, _monotone_start(equation), without_basis)
-        return certified(X), iterations
+    for start in (_small_start, _general_start) if len(u) <= _SMALL_ORDER else (_general_start,):
+        with suppress(ConvergenceError, np.linalg.LinAlgError):
+            X, iterations = _newton(equation, *start(equation))
+            return certified(X), iterations
+    # X may be nearly defective, or the start nearer to another solution.
+    X, iterations = _newton(equation, _monotone_start(equation), without_basis)
+    return certified(X), iterations
 
 
 def polished(equation: TransformEquation, X: Array, finer: float) -> tuple[Array, int]:
@@ -76,15 +73,17 @@ def polished(equation: TransformEquation, X: Array, finer: float) -> tuple[Array
         return _newton(equation, X, without_basis, finer)
 
 
-def _start(equation: TransformEquation) -> tuple[Array, Linearisation]:
-    """The first X, and the cheapest way to a step."""
-    A, terms, u = equation.A, equation.terms, equation.u
-    if len(u) > _SMALL_ORDER:
-        return starts.by_cyclic_reduction(A, terms, u), in_eigenbasis
-    X, slowest = starts.by_eigenvectors(A, terms, u)
+def _small_start(equation: TransformEquation) -> tuple[Array, Linearisation]:
+    """The first X for a few states, and the cheapest way to a step."""
+    terms = equation.terms
+    X, slowest = starts.by_eigenvectors(equation.A, terms, equation.u)
     if isinstance(terms, ErlangJobs):
         return X, lambda _, u, X: (as_one_system(terms, u, X), slowest)
     return X, in_eigenbasis
+
+
+def _general_start(equation: TransformEquation) -> tuple[Array, Linearisation]:
+    return starts.by_cyclic_reduction(equation.A, equation.terms, equation.u), in_eigenbasis
 
 
 def _monotone_start(equation: TransformEquation) -> Array:
@@ -99,10 +98,7 @@ def _monotone_start(equation: TransformEquation) -> Array:
 
 
 def _newton(
-    equation: TransformEquation,
-    X: Array,
-    linearise: Linearisation,
-    finer: float = 1.0,
+    equation: TransformEquation, X: Array, linearise: Linearisation, finer: float = 1.0
 ) -> tuple[Array, int]:
     A, terms, u = equation.A, equation.terms, equation.u
     # A row's sum gives its diagonal with no cancellation, unless its state is so rare that noise would swamp it.
@@ -127,5 +123,5 @@ def _newton(
             return before if error < _ROUNDING else X, iteration
         if not error < _DIVERGED:
             break
-        stale, last = error > far or (error > _NEARLY_DONE and error > last / fast), error
+        stale, last = error > far or (error > last / fast and not error <= _NEARLY_DONE < last), error
     raise ConvergenceError("Newton's method on the transform equation did not converge.")

@@ -89,7 +89,7 @@ def _sums_serve(workload: Workload, rate: float) -> bool:
 
 def _first_guess(workload: Workload) -> float:
     """The ratio of the first two moments is θ where the tail is exponential, and seldom far above it."""
-    _, first, second = np.dot(workload.moments(2), workload.u).tolist()
+    _, first, second = np.array(workload.moments(2)).dot(workload.u).tolist()
     return first / second if second else 1 / workload.longest
 
 
@@ -101,22 +101,22 @@ def _by_newton(workload: Workload, limit: float) -> tuple[float, Array] | None:
     """
     if not workload.well_scaled:
         return None
-    u, Q, jobs = workload.u, workload.generator, workload.jobs
+    u, Q, jobs, n = workload.u, workload.generator, workload.jobs, len(workload.u)
     z, left, right, step = min(_first_guess(workload), limit * _BELOW_LIMIT), u, u, math.inf
     # M(-z) is the sum of these matrices times 1, -z and the jobs' transforms.
-    matrices = np.concatenate(([Q, identity(len(u))], jobs.matrices))
-    parts, arriving, size = matrices.reshape(len(matrices), -1), jobs.matrices.dot(u), largest(workload.D0)
+    rows = np.concatenate((Q, identity(n), jobs.matrices.reshape(-1, n)))
+    parts, arriving, size = rows.reshape(-1, n * n), rows.dot(u).reshape(-1, n)[2:], -smallest(workload.D0)
     for _ in range(_MOST_STEPS):
         values, slopes = jobs.transforms_with_slopes(z)
         # The shift keeps the matrix off exact singularity.
         shift = 8 * EPS * (z + size)
         try:
-            factors = LU(np.dot([1, -z - shift, *values], parts).reshape(Q.shape))
+            factors = LU(np.array([1.0, -z - shift, *values]).dot(parts).reshape(n, n))
         except ConvergenceError:
             return None
         left, right = factors.left(factors.left(left)), factors.right(factors.right(right))
         left, right = left / left.dot(u), right / right.dot(u)
-        rates, overlap = jobs.matrices.dot(right).dot(left).tolist(), float(left.dot(right))
+        _, overlap, *rates = rows.dot(right).reshape(-1, n).dot(left).tolist()
         # From M(-z) u, to which the generator adds nothing, not even its rounding.
         root = (sum(map(mul, arriving.dot(left).tolist(), values)) - z) * overlap
         slope, gain = sum(map(mul, rates, slopes)), sum(rates) + sum(map(mul, rates, values))
@@ -126,7 +126,7 @@ def _by_newton(workload: Workload, limit: float) -> tuple[float, Array] | None:
         last, step = step, -log_ratio / (slope / gain - overlap / (gain - root) - log_ratio / z)
         if _NEWTON.converged(abs(step / z), abs(last / z)):
             weights = left * (workload.idle.dot(right) / (slope - overlap))
-            A = np.dot([1, -z, *values], parts).reshape(Q.shape)
+            A = np.array([1.0, -z, *values]).dot(parts).reshape(n, n)
             sums = np.array([left.dot(A), left * A.dot(right) / right]) / (left.dot(np.abs(A)) + left * z)
             return (z + step, weights) if largest(sums) < _EVERY_ENTRY and smallest(weights) > 0 else None
         z = min(max(z + step, z / 4), 4 * z, z + (limit - z) * _BELOW_LIMIT)

@@ -157,3 +157,10 @@ def test_the_transform_less_its_mean_is_taylors_series_near_zero_and_the_differe
     near, far, terms = np.array([-1e-7 + 2e-7j]), np.array([-0.3 + 2j]), time.series(4)
     assert time.transform_less_mean(near) == close(near**2 * np.polyval(terms[:1:-1], near), 1e-10)
     assert time.transform_less_mean(far) == close(time.transform(far) - far * terms[1], 1e-10)
+
+
+@pytest.mark.parametrize("load", [0.8, 0.99])
+def test_newton_steps_that_stall_just_above_their_target_end_the_iteration(load):
+    queue = sv.Queue(sv.on_off_sources(28, 0.353, 0.65, 2000), sv.Exponential(1), load=load)
+    expected = sv.solve(queue, "spectral").waiting.mean()
+    assert sv.solve(queue, "reduced").waiting.mean() == pytest.approx(expected, rel=1e-9)
