@@ -29,6 +29,8 @@ _NOISE = 1e-15
 _IDENTITY_ERROR, _LOAD_ROUNDINGS = 1e-9, 1e3
 # States with less of u than this have no say in how far an error in X is magnified.
 _UNSEEN = 1e-7
+# A transform's row sums lose a rounding for each move of X during the work. Beyond so many they are restored.
+_LONG_WORK = 1e3
 # Plain steps of the equation in one refinement.
 _PLAIN_STEPS = 12
 # The ladder heights' moments that come with the solve: enough for the workload's first two.
@@ -54,7 +56,7 @@ class Workload:
         self.X = X if self.well_scaled else X * (np.abs(X) > noise)
         self.idle = self._idle_states() * (1 - utilization)
         stack = self._stack(_FIRST_ORDERS)
-        self._ladder = stack[1:]
+        self._ladder = self._with_exact_sums(stack[1:])
         self.residual = largest(D0 + stack[0] - self.X) / largest(D0)
         self.busy = u.dot(stack[1])
         if not largest(u - self.busy - self.idle) < _IDENTITY_ERROR:
@@ -102,6 +104,14 @@ class Workload:
             return reduce(np.add, [D * work.series(count)[:, None, None] for D, work in self.jobs])
         return self.jobs.stack(self.X, count)
 
+    def _with_exact_sums(self, ladder: Array) -> Array:
+        """The ladder heights' moments, with each row scaled to its sum, which is known because X u = 0."""
+        if not (self.well_scaled and -smallest(self.X) * self.longest > _LONG_WORK):
+            return ladder
+        sums = sum(np.outer(work.series(len(ladder))[1:], D.dot(self.u)) for D, work in self.jobs)
+        found = ladder.dot(self.u)
+        return ladder * np.divide(sums, found, out=np.ones_like(found), where=found > 0)[..., None]
+
     def _factored(self, tolerance: float) -> LU:
         """The factors of I - R(0). That matrix is nearly singular near load 1, but u (I - R(0)) = y is exact."""
         u, R = self.u, self._ladder[0]
@@ -126,7 +136,7 @@ class Workload:
     def moments(self, count: int) -> list[Array]:
         """The rows E[V^j; state]/j!, for j = 0, ..., count."""
         if count >= len(self._ladder):
-            self._ladder = self._stack(count + 2)[1:]
+            self._ladder = self._with_exact_sums(self._stack(count + 2)[1:])
         rows = self._rows
         for j in range(len(rows), count + 1):
             rows = [

@@ -54,7 +54,8 @@ def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
     if len(rough := later[~(errors[later] <= part.target * values[later])]):
         direct, relative = part.series.invert(t[rough], "cdf", SHORT, part.target)
         # An added time's transform is 1 less a number near 1, and has no more digits than that.
-        spread = relative * np.abs(direct) + _ROUNDING * part.mass * bool(part.rest.parts)
+        spread = relative * np.where(relative < np.inf, np.abs(direct), 1)
+        spread += _ROUNDING * part.mass * bool(part.rest.parts)
         better = spread <= errors[rough]
         values[rough[better]], errors[rough[better]] = direct[better], spread[better]
     return values, errors

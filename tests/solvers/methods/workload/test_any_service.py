@@ -164,3 +164,12 @@ def test_newton_steps_that_stall_just_above_their_target_end_the_iteration(load)
     queue = sv.Queue(sv.on_off_sources(28, 0.353, 0.65, 2000), sv.Exponential(1), load=load)
     expected = sv.solve(queue, "spectral").waiting.mean()
     assert sv.solve(queue, "reduced").waiting.mean() == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_rare_service_that_outlasts_many_moves_of_the_arrivals_keeps_the_digits_of_the_mean():
+    """Both states bring the same Poisson streams, so Pollaczek and Khinchine's formula holds."""
+    rates, means = np.array([0.4, 1e-14]), np.array([1, 1e10])
+    D0 = np.array([[-0.7, 0.7], [0.3, -0.3]]) - rates.sum() * np.eye(2)
+    queue = sv.Queue(sv.MarkedMAP(D0, [rate * np.eye(2) for rate in rates]), list(map(sv.Exponential, means)))
+    expected = rates @ means**2 / (1 - rates @ means)
+    assert sv.solve(queue, "reduced").waiting.mean() == pytest.approx(expected, rel=1e-9)

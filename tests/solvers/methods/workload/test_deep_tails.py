@@ -118,24 +118,15 @@ def test_gi_m_1_is_exponential_and_geometric_at_every_depth(law, laplace, load):
 
 NARROW = (1 - 2**-7, 1 + 2**-7)
 UNIFORM = [(0, 2), (0.5, 1.5), NARROW]
-# Where the tail falls by many decades within one service time, inversion cannot certify some kinks: a stated limit.
-STEEP = {
-    (0, 2, 1e-9): [2],
-    (0.5, 1.5, 1e-9): [1.5],
-    (*NARROW, 1e-9): [NARROW[1], 2 * NARROW[1]],
-    (*NARROW, 1e-3): [],
-}
+# Here the tail falls by many decades within one service time.
+STEEP = [(0, 2, 1e-9), (0.5, 1.5, 1e-9), (*NARROW, 1e-9), (*NARROW, 1e-3)]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("low", "high", "load"), STEEP)
-def test_uniform_service_at_a_very_low_load_is_right_but_for_the_kinks_that_it_refuses(low, high, load):
-    waiting, refused = m_g_1(load, sv.Uniform(low, high)).waiting, STEEP[low, high, load]
-    times = sorted({0.25, 1, high, 2, 2 * high, 6.5} - set(refused))
+def test_uniform_service_at_a_very_low_load_is_right_at_its_kinks_too(low, high, load):
+    waiting, times = m_g_1(load, sv.Uniform(low, high)).waiting, sorted({0.25, 1, high, 2, 2 * high, 6.5})
     assert_tail(waiting, times, [exact.uniform_tail(load, low, high, t, 90, False) for t in times])
-    for t in refused:
-        with pytest.raises(sv.ConvergenceError, match="cannot be certified"):
-            waiting.logccdf(t)
 
 
 @pytest.mark.parametrize(
