@@ -56,6 +56,12 @@ def on_nodes(time: Duration, atoms: Atoms, s: Array) -> Array:
     return values
 
 
+def _gain(time: Duration, atoms: Atoms, z: complex) -> float:
+    """|E[exp(z L)]| as if the atoms were all in phase, as they nearly are at some multiple of the frequency."""
+    terms = np.exp(np.log(atoms.masses) + z * atoms.values)
+    return float(abs(1 + time.transform(np.array([z])).item() - terms.sum()) + np.abs(terms).sum())
+
+
 class WorkloadTransform:
     """`atoms` are those of each job's work."""
 
@@ -137,7 +143,7 @@ class WorkloadTransform:
             if x * peak > _BURST_SPEED:
                 z = complex(self._rate, 2 * math.pi / x)
                 gains = [
-                    abs(1 + work.transform(np.array([z.real if len(atoms.values) else z])).item())
+                    _gain(work, atoms, z)
                     for (_, work), atoms in zip(self._workload.jobs, self._atoms, strict=True)
                 ]
                 loss = -math.log(max(self._ripple_kept(job, z, gains), _FAINT_RIPPLE))
