@@ -1,9 +1,8 @@
 """Large counts, by Cauchy's integral of the generating function T(z) = Σ P(X > n) z^n.
 
 On a circle z = exp(s + iω) just inside T's first singularity, P(X > n) = exp(-s n) Re ∫ T exp(-iωn) dω / π over
-0 < ω < π. T is held as a polynomial on each of many panels, which are halved until it is resolved, and each
-polynomial's integral is exact for any n (Filon, 1928). So the cost is the same for any count, where the levels cost n
-or n². The error is about 1e-15 of exp(-s n), which for a heavy tail is an absolute one.
+0 < ω < π. By Filon's rule the cost is the same for any count, where the levels cost n or n². The error is about 1e-15
+of exp(-s n), which for a heavy tail is an absolute one.
 """
 
 import math
@@ -13,24 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.distributions import legendre
+from solvers.distributions.filon import FourierPanels, octaves
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import EPS, Array
+from solvers.linalg.dense import Array
 from solvers.methods.embedded.generating_function import Tails
 
-# A panel is resolved if its last coefficients are this share of its values, or their integral the second of the whole.
-_RESOLVED, _NEGLIGIBLE = 2e-14, 1e-17
-# Coefficients below this share that halving does not cut by the second are taken for noise.
-_NOISE, _PROGRESS = 1e-9, 8
-# The function that shows the peaks needs only to be followed to this.
-_PEAKS = 1e-3
-# Some seconds.
-_MOST_PANELS, _PANELS_AT_ONCE = 8000, 200
-# Up to this n times half a panel's width, Gauss's rule is exact to rounding; from here on, Filon's is stable.
-_SMOOTH = 10.0
-# Coefficients below the first share are surely rounding errors. A polynomial of those varies by about so many times its
-# last coefficients, which bounds its integral for a large n.
-_ROUNDING, _VARIATION = 1e-11, 100
 # The circle lies 1/reach inside the singularity, which magnifies the errors by exp(n / reach). The reach is so many
 # times 1 / decay rate, or for a heavy tail the count first asked about, and serves for counts up to the third times it.
 _LIGHT_REACH, _HEAVY_REACH, _BEYOND_REACH = 100, 1e5, 3
@@ -59,49 +45,19 @@ class Circle:
 
     def __init__(self, transform: Callable[[Array], Tails], tilt: float, gap: float, u: float) -> None:
         self.tilt, self.gap, self.u = tilt, gap, u
-        edges = np.append(0, math.pi / 2.0 ** np.arange(math.ceil(math.log2(max(math.pi / gap, 2))), -1, -1))
-        left, right, before, whole, count = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf), 0.0, 0
-        done: list[tuple[Array, ...]] = []
-        while len(left):
-            w = np.expm1(tilt + 1j * _nodes(left, right))
-            parts = [transform(w[i : i + _PANELS_AT_ONCE].ravel()) for i in range(0, len(w), _PANELS_AT_ONCE)]
-            tails = Tails(
-                *(np.concatenate(p).reshape(*w.shape, *p[0].shape[1:]) for p in zip(*parts, strict=True))
-            )
-            values = tails.after(u)
-            if not np.isfinite(values).all():
-                raise ConvergenceError("The count's generating function is beyond floating point.")
-            errors, sizes, count = _last_coefficients(values), np.abs(values).max(axis=1), count + len(w)
-            whole = whole or float(sizes @ (right - left))
-            good = (errors <= _RESOLVED * sizes) | (errors * (right - left) <= _NEGLIGIBLE * whole)
-            good |= (errors <= _NOISE * sizes) & (errors * _PROGRESS > before)
-            good &= _last_coefficients(tails.peaks) <= _PEAKS * np.abs(tails.peaks).max(axis=1)
-            if count + 2 * np.count_nonzero(~good) > _MOST_PANELS:
-                raise ConvergenceError(
-                    "The count's generating function oscillates too much to be integrated."
-                )
-            done.append(tuple(part[good] for part in (left, right, w, *tails)))
-            middle, before = (left + right)[~good] / 2, np.tile(errors[~good], 2)
-            left, right = np.append(left[~good], middle), np.append(middle, right[~good])
-        self._left, self._right, self._w, *kept = map(np.concatenate, zip(*done, strict=True))
-        self._half, self._tails = (self._right - self._left) / 2, Tails(*kept)
+
+        def sample(angles: Array) -> tuple[Array, ...]:
+            tails = transform(np.expm1(tilt + 1j * angles))
+            return tails.after(u), tails.peaks, *tails
+
+        self._panels = FourierPanels(sample, octaves(gap, math.pi))
+        self._tails = Tails(*self._panels.samples[2:])
 
     def coefficient(self, n: float, u: float, mass: bool) -> Estimate:
         """P(X > n), or P(X = n), whose generating function is 1 + (z - 1) T(z)."""
-        values, smooth = self._tails.after(u) * (self._w if mass else 1), abs(n) * self._half <= _SMOOTH
-        nodes = _nodes(self._left[smooth], self._right[smooth])
-        total = self._half[smooth] @ (values[smooth] * np.exp(-1j * n * nodes)) @ legendre.WEIGHTS
-        half, ends = self._half[~smooth], np.exp(-1j * n * np.array([self._left, self._right])[:, ~smooth])
-        total += half @ legendre.exponential_integrals(
-            values[~smooth] @ legendre.TO_COEFFICIENTS, -1j * n * half, *ends
-        )
-        sizes = np.abs(values).max(axis=1)
-        errors = _last_coefficients(values) + EPS * sizes
-        widths = np.minimum(
-            2 * self._half, np.where(errors <= _ROUNDING * sizes, _VARIATION / max(n, 1), np.inf)
-        )
-        error = float(np.linalg.norm(errors * widths))
-        return Estimate(float(total.real) / math.pi + (mass and not n), error / math.pi, -self.tilt * n)
+        factor = np.expm1(self.tilt + 1j * self._panels.nodes) if mass else 1
+        value, error = self._panels.integral(self._tails.after(u) * factor, n)
+        return Estimate(value + (mass and not n), error, -self.tilt * n)
 
 
 class Inversion:
@@ -164,11 +120,3 @@ class Inversion:
         if not abs(value * math.exp(log) - known) <= _AGREEMENT * known + _SAFETY * error * math.exp(log):
             raise ConvergenceError("The levels and the generating function disagree.")
         return circle
-
-
-def _nodes(left: Array, right: Array) -> Array:
-    return left[:, None] + ((right - left) / 2)[:, None] * (1 + legendre.NODES)
-
-
-def _last_coefficients(values: Array) -> Array:
-    return np.abs(values @ legendre.TO_COEFFICIENTS[:, -2:]).max(axis=-1)

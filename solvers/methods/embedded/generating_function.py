@@ -13,15 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.linalg.dense import Array
+from solvers.linalg.modes import Modes, times
 from solvers.methods.embedded.form import UnlimitedQueue, at_idle_server
-from solvers.methods.embedded.poisson import CUTOFF
 
-# Each point costs an eigendecomposition, and some thousands of points are needed.
-MOST_STATES = 24
-# LAPACK's eigenvalues have an error of the fastest rate's rounding. Each Newton step squares the relative error.
-_NEWTON_STEPS = 3
-# Two eigenvalues that are not this many times their coupling apart are left as one cluster.
-_APART = 4
 # Below this |δ| E[B], the transform less its linear term is computed for itself.
 _SMALL = 0.5
 
@@ -41,22 +35,9 @@ class Tails(NamedTuple):
         return self.values + (self.amplitudes * np.expm1(self.rates * u)).sum(axis=-1) if u else self.values
 
 
-class _Modes(NamedTuple):
-    """The eigenvalues of D(z), and its right eigenvectors as π r times a column of ones, plus `offsets`."""
-
-    values: Array
-    means: Array
-    offsets: Array
-
-    @property
-    def vectors(self) -> Array:
-        return self.means[:, None] + self.offsets
-
-
 class _Terms(NamedTuple):
     """For each eigenvalue: E[exp(δ B)] - 1, z^c - E[exp(δ B)], and the latter less c (1 - load) w."""
 
-    modes: _Modes
     transform: Array
     denominator: Array
     curvature: Array
@@ -66,12 +47,8 @@ class GeneratingFunction:
     """`boundary[j]` is the row q_j = P(N = j, state) for j < c."""
 
     def __init__(self, form: UnlimitedQueue, boundary: Array) -> None:
-        self._form, self._boundary, self._D, self._phases = (
-            form,
-            boundary,
-            form.arrivals.D,
-            form.arrivals.phases,
-        )
+        self._form, self._boundary = form, boundary
+        self._D, self._phases = form.arrivals.D, form.arrivals.phases
 
     def margin(self, w: float) -> float:
         """z^c - E[exp(δ B)] for the largest δ at a real z. It is positive from 1 to the first singularity."""
@@ -87,19 +64,16 @@ class GeneratingFunction:
         # Keeping each customer with probability p puts 1 + p (z - 1) in the place of z.
         c, q, kept = self._form.servers, self._boundary, share * w
         powers = _Powers.of(kept, max(len(self._D), c + 1))
-        modes, transform, denominator, curvature = self._terms(kept, powers, self._modes(powers))
+        modes = self._modes(powers)
+        transform, denominator, curvature = self._terms(kept, powers, modes)
         b = (powers.less_one[:, c, None] - powers.less_one[:, :c]) @ q
         b_curvature = (powers.less_linear[:, c, None] - powers.less_linear[:, :c]) @ q.sum(axis=1)
         # This is (π (z^c I - A(z)) - b(z)) r.
-        numerator = self._means(powers, modes) * (curvature - b_curvature[:, None])
-        numerator -= np.einsum("zi,zij->zj", b, modes.offsets)
+        numerator = modes.small_means() * (curvature - b_curvature[:, None])
+        numerator -= times(b, modes.offsets)
         ahead = powers.less_one[:, : len(columns)]
-        weights = (
-            self._in_basis(modes.vectors, ((1 + ahead) @ columns)[..., None])[..., 0]
-            / denominator
-            / w[:, None]
-        )
-        amplitudes = np.einsum("zi,zij->zj", b, modes.vectors) * weights
+        weights = modes.in_basis(((1 + ahead) @ columns)[..., None])[..., 0] / denominator / w[:, None]
+        amplitudes = times(b, modes.vectors) * weights
         terms = (0 if waiting else amplitudes * transform) - numerator * weights
         # The real part of δ E[B] is below c log |z| as far as the first singularity.
         largest = c * np.log1p(share * (np.abs(1 + w) - 1).clip(0))
@@ -108,57 +82,11 @@ class GeneratingFunction:
         values = ahead @ (columns @ self._phases - left) / w + terms.sum(axis=1)
         return Tails(values, 1 / distances.prod(axis=1), amplitudes, modes.values)
 
-    def _modes(self, powers: "_Powers") -> _Modes:
-        """By Newton's method from LAPACK's (Dongarra, Moler and Wilkinson, SIAM J. Numerical Analysis 20, 1983).
+    def _modes(self, powers: "_Powers") -> Modes:
+        changes = np.tensordot(powers.less_one[:, : len(self._D)], self._D, 1)
+        return Modes(self._D.sum(axis=0), self._phases, changes)
 
-        D(z) r is summed from the differences of r's entries and the known row sums, so fast rates hide no slow one.
-        """
-        change = np.tensordot(powers.less_one[:, : len(self._D)], self._D, 1)
-        rates, sums, n = self._D.sum(axis=0) + change, change.sum(axis=2), len(self._phases)
-        if n == 1:
-            return _Modes(sums, np.ones_like(sums), np.zeros_like(rates))
-        values, vectors = np.linalg.eig(rates)
-        modes = self._centred(_Modes(values, np.zeros_like(values), vectors))
-        for _ in range(_NEWTON_STEPS):
-            (values, means, offsets), vectors = modes, modes.vectors
-            residual = (sums[:, :, None] - values[:, None]) * vectors
-            for k in range(n):
-                residual += rates[:, :, k, None] * (offsets[:, k, None] - offsets)
-            coupling, gaps = self._in_basis(vectors, residual), values[:, None] - values[:, :, None]
-            step = np.divide(
-                coupling, gaps, np.zeros_like(gaps), where=np.abs(gaps) > _APART * np.abs(coupling)
-            )
-            modes = self._centred(
-                _Modes(
-                    values + coupling.diagonal(0, 1, 2),
-                    means + np.einsum("zi,zij->zj", means, step),
-                    offsets + offsets @ step,
-                )
-            )
-        return modes
-
-    def _in_basis(self, vectors: Array, columns: Array) -> Array:
-        """vectors⁻¹ columns. The rows are weighted by π, so that a rare state's large rates swamp no others."""
-        weights = self._phases.clip(CUTOFF)[:, None]
-        return np.linalg.solve(weights * vectors, weights * columns)
-
-    def _centred(self, modes: _Modes) -> _Modes:
-        shift = self._phases @ modes.offsets
-        return _Modes(modes.values, modes.means + shift, modes.offsets - shift[:, None])
-
-    def _means(self, powers: "_Powers", modes: _Modes) -> Array:
-        """π r. Where that is small it comes from δ π r = π (D(z) - D(1)) r, which keeps its digits."""
-        row = self._row(powers.less_one)
-        small = np.abs(row).sum(axis=1, keepdims=True) < np.abs(modes.values) * _SMALL
-        return np.divide(
-            np.einsum("zi,zij->zj", row, modes.vectors), modes.values, modes.means.copy(), where=small
-        )
-
-    def _row(self, factors: Array) -> Array:
-        """π Σ D_k factors[k]."""
-        return factors[:, : len(self._D)] @ (self._phases @ self._D)
-
-    def _terms(self, w: Array, powers: "_Powers", modes: _Modes) -> _Terms:
+    def _terms(self, w: Array, powers: "_Powers", modes: Modes) -> _Terms:
         service, c = self._form.service, self._form.servers
         mean, drift = service.mean(), (c * (1 - self._form.load) * w)[:, None]
         values = modes.values
@@ -173,16 +101,13 @@ class GeneratingFunction:
             transform[~small] = service.transform(values[~small])
         denominator = powers.less_one[:, c, None] - transform
         # With λ the arrival rate, δ - λ w = π Σ D_k (z^k - 1 - k w) 1 + π (D(z) - D(1)) (r / π r - 1).
-        row, linear = self._row(powers.less_one), powers.less_linear[:, c, None]
-        bursts = np.einsum("zi,zij->zj", row, modes.offsets) / modes.means
-        batches = self._row(powers.less_linear).sum(axis=1, keepdims=True)
+        linear, (bursts, spread) = powers.less_linear[:, c, None], modes.second_order()
+        batches = (powers.less_linear[:, : len(self._D)] @ (self._D.sum(axis=2) @ self._phases))[:, None]
         curvature = linear - mean * (batches + bursts) - curved
         # Of the two forms, the one with the smaller terms has the smaller rounding error.
-        spread = np.einsum("zi,zij->zj", np.abs(row), np.abs(modes.offsets)) / np.abs(modes.means)
         terms = np.abs(linear) + mean * (np.abs(batches) + spread) + np.abs(curved)
         better = small & (terms < np.abs(powers.less_one[:, c, None]) + np.abs(transform))
         return _Terms(
-            modes,
             transform,
             np.where(better, drift + curvature, denominator),
             np.where(better, curvature, denominator - drift),

@@ -13,12 +13,12 @@ from solvers.core.tolerances import NEGLIGIBLE, UNDERFLOW
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, block_diagonal, kron, largest, shifted
 from solvers.linalg.mmatrix import MMatrix, Unswapped
+from solvers.linalg.modes import MOST_STATES
 from solvers.linalg.reversal import time_reversed
 from solvers.linalg.stationary import stationary
 from solvers.methods.embedded.counts import floor_of
 from solvers.methods.embedded.first_passage import by_newton, first_passage
 from solvers.methods.embedded.form import UnlimitedQueue
-from solvers.methods.embedded.generating_function import MOST_STATES
 from solvers.methods.embedded.lump import Lump
 from solvers.methods.embedded.poisson import CUTOFF, binomial, suffix_sums
 from solvers.methods.embedded.uniformisation import MOST_SECONDS, Uniformised

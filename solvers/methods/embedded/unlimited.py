@@ -15,6 +15,7 @@ from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
 from solvers.errors import UnsupportedError
 from solvers.linalg.dense import Array
+from solvers.linalg.modes import MOST_STATES
 from solvers.linalg.roots import crossing
 from solvers.methods.embedded.ahead import is_stiff
 from solvers.methods.embedded.cauchy import Inversion
@@ -22,7 +23,7 @@ from solvers.methods.embedded.constant_wait import Shifted
 from solvers.methods.embedded.counts import Count, Table, onto
 from solvers.methods.embedded.far_count import FarCount
 from solvers.methods.embedded.form import UnlimitedQueue, at_idle_server, constant
-from solvers.methods.embedded.generating_function import MOST_STATES, GeneratingFunction
+from solvers.methods.embedded.generating_function import GeneratingFunction
 from solvers.methods.embedded.ramaswami import FIRST_LEVELS, Levels, by_levels, is_banded
 from solvers.methods.embedded.thinned import thinned
 from solvers.methods.embedded.uniformisation import Uniformised

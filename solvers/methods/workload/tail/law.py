@@ -18,6 +18,7 @@ from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.workload.tail.cache import WorkloadCache
 from solvers.methods.workload.tail.exponentials import ExponentialSum
+from solvers.methods.workload.tail.heavy import HeavyTail, heavy_tail_of
 from solvers.methods.workload.tail.series import FourierSeries
 
 # The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to six digits.
@@ -121,6 +122,10 @@ class WorkloadTail:
     def exponentials(self) -> ExponentialSum | None:
         modes = self.cache.modes
         return modes.tail(self.column, self.rest) if modes else None
+
+    @cached_property
+    def heavy(self) -> HeavyTail | None:
+        return heavy_tail_of(self.cache, self.column, self.rest)
 
     @cached_property
     def series(self) -> FourierSeries:

@@ -77,6 +77,18 @@ def short_series(part: WorkloadTail, t: Array, density: bool) -> Estimate | None
     return only(part.cache.pole.rate * t < _FAR, partial(fourier_series, effort=SHORT), part, t, density)
 
 
+def fourier_integral(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+    """For a heavy tail that is too faint for the series, or whose load is too near 1."""
+    if density or not part.heavy:
+        return None
+    values, errors = np.array([part.heavy.at(time) for time in t.tolist()]).T
+    return Estimate(values, np.zeros(len(t)), errors)
+
+
+def early_fourier_integral(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+    return only(part.heavy.beats_series(t), fourier_integral, part, t, density) if part.heavy else None
+
+
 def long_series(
     part: WorkloadTail, t: Array, density: bool, damping: int, wider: int, terms: float = math.inf
 ) -> Estimate | None:
@@ -164,7 +176,9 @@ QUICK_STRATEGIES: list[tuple[Strategy, bool]] = [
     (sum_of_exponentials, True),
     # The kink after k jobs is in the k-th derivative.
     (partial(early_embedded_chain, jobs=4, work=_BRIEF), True),
+    (early_fourier_integral, True),
     (short_series, True),
+    (fourier_integral, True),
     (partial(early_embedded_chain, jobs=12, work=_BRIEF), True),
 ]
 STRATEGIES: list[tuple[Strategy, bool]] = [
