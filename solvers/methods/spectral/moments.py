@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.linalg.dense import EPS, Array
-from solvers.methods.spectral.boundary import Boundary
+from solvers.methods.spectral.boundary import TOLERANCE, Boundary
 from solvers.methods.spectral.poles import Poles
 
 # The trial errors are waves of these frequencies over the modes, so that they do not all cancel in the same place.
@@ -58,10 +58,14 @@ class FirstTwo:
         row[0], errors[0] = (row[0] + self._squares) / self._spare, errors[0] / self._spare
         self._first = row, errors
 
-    def row(self, n: int) -> tuple[Array, Array]:
-        """As `Recursion.row`."""
+    def certified_row(self, n: int) -> Array | None:
+        """R_n in the modes that customers see, unless rounding may hide its product with a group's count."""
         row, errors = self._first if n == 1 else self._second()
-        return np.array(row), self._boundary.columns.dot(errors)
+        margin = TOLERANCE * row[0] - errors[0]
+        for c, (sources, _, sigma, *_) in enumerate(self._classes, 1):
+            if not sources.size * sources.activity * margin + sigma * (TOLERANCE * row[c] - errors[c]) >= 0:
+                return None
+        return np.array(row) if margin >= 0 else None
 
     def _second(self) -> tuple[list[float], list[float]]:
         boundary, (first, first_errors) = self._boundary, self._first

@@ -65,7 +65,7 @@ class SpectralWorkload:
         """The rows E[V^n; state]/n!, for n = 0, ..., count."""
         rows = self._rows
         for n in range(len(rows), count + 1):
-            row = self._certified(*self._first_two.row(n)) if n <= 2 else None
+            row = self._first_two.certified_row(n) if n <= 2 else None
             if row is None:
                 row = self._certified(*self._recursion.row(n))
             if row is None and self.rate:
