@@ -135,8 +135,9 @@ def invert(
             values[pending[better]], errors[pending[better]] = value[better], error[better]
             if error.max() <= target:
                 break
-            # More terms are no cure for rounding, which also shows as a small error that has stopped falling.
-            stalls[pending] = (stalls[pending] + 1) * (~better & (error < _NOISE))
+            # More terms are no cure for rounding, which also shows as a small error that has stopped falling. But
+            # small steps leave such an error too, until the series resolves them.
+            stalls[pending] = (stalls[pending] + 1) * (~better & (error < _NOISE) & (not steps))
             going = (error > target) & (stalls[pending] < 2) & ~(error * sizes[0] < _ROUNDINGS * rounding)
             if not going.any():
                 break
@@ -151,7 +152,7 @@ def _estimates(F: Array, t: Array, line: Line, steps: bool) -> tuple[Array, Arra
     estimate removes its first three powers by Richardson's extrapolation.
     """
     n, x = len(F), t / 2.0**line.octave
-    tapers, angles = _tapers(n)
+    tapers, angles = _tapers(n, n >= _EXTRAPOLATED_TERMS and not steps)
     weighted, scale, step = tapers * F, np.exp(line.damping * x) / 2.0**line.octave, _ENTRIES_AT_ONCE // n + 1
     pieces = [weighted.dot(np.exp(angles * x[i : i + step])) for i in range(0, len(x), step)]
     whole = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)) * scale
@@ -159,7 +160,7 @@ def _estimates(F: Array, t: Array, line: Line, steps: bool) -> tuple[Array, Arra
     rounding = 4 * EPS * math.sqrt(np.vdot(F, F).real) * scale
     # A series that is cut shorter than the second one says nothing of the error.
     doubt = np.abs(whole[0] - whole[1] if steps else sums[0] - sums[1]) * (n > 2 * _BASE_TERMS)
-    if steps or n < _EXTRAPOLATED_TERMS:
+    if len(tapers) == 2:
         return sums.take((0, 0), axis=0), np.array([doubt, doubt + np.inf]), rounding
     table = np.delete(sums, 1, axis=0)
     for power in (2, 4, 8):
@@ -168,9 +169,9 @@ def _estimates(F: Array, t: Array, line: Line, steps: bool) -> tuple[Array, Arra
 
 
 @lru_cache(maxsize=32)
-def _tapers(n: int) -> tuple[Array, Array]:
+def _tapers(n: int, extrapolated: bool) -> tuple[Array, Array]:
     """The weights of the series of n terms, of 4n/5, and for extrapolation of n/2 to n/16; and the column iπk."""
-    lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if n >= _EXTRAPOLATED_TERMS]
+    lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if extrapolated]
     return np.array([np.pad(_taper(m), (0, n - m)) for m in lengths]), 1j * math.pi * np.arange(n)[:, None]
 
 

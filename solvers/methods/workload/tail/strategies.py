@@ -29,6 +29,8 @@ _CHANCE = 30
 _HOPELESS = 0.02 * _CHANCE
 # Within the first of load 1, the decay rate is tiny beside a matrix's rounding. The load's own is the second.
 _NEARLY_FULL, _LOAD_ROUNDING = 1e-3, 2e-14
+# Past so many steps, a series may have so many times its usual terms, if its transforms have no more entries than this.
+_MANY_STEPS, _STEPPED_TERMS, _STEPPED_ENTRIES = 30, 8, 2_000_000
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
 _FIRST_PROBE, _PROBES = 16, np.array([0.57, 0.71, 0.83, 1])
 
@@ -101,6 +103,14 @@ def long_series(
     if not rate:
         hopeful = (fourier_series(part, t, density, SHORT).errors < _HOPELESS) & (damping <= SHORT.damping)
     return only(hopeful, partial(fourier_series, effort=effort), part, t, density)
+
+
+def series_over_steps(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
+    """Where quick bursts have left too many steps for bands of frequency, only more terms resolve them."""
+    transform = part.cache.transform
+    terms = min(_STEPPED_TERMS * transform.most_terms, _STEPPED_ENTRIES // len(part.column))
+    many = (t > _MANY_STEPS * transform.atom_scale) & np.array([transform.is_stepped(x) for x in t.tolist()])
+    return only(many, partial(fourier_series, effort=Effort(SHORT.damping, 0, terms)), part, t, density)
 
 
 def frequency_bands(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
@@ -188,6 +198,7 @@ STRATEGIES: list[tuple[Strategy, bool]] = [
     (partial(early_embedded_chain, jobs=30, work=_MODERATE), True),
     # More terms, against kinks.
     (partial(long_series, damping=12, wider=0), True),
+    (series_over_steps, False),
     (frequency_bands, False),
     # Less damping or a longer period, against rounding. The first serves a tail that still falls faster than exp(-θ t).
     (partial(long_series, damping=3, wider=2, terms=5000), False),
