@@ -35,43 +35,43 @@ class FallbackLaw(Law):
         self._first_law, self._others = first, others
         self.discrete, self.signed = first.discrete, first.signed
 
-    def _ask(self, question: Callable[[Law], Any]) -> Any:
+    def _ask(self, question: str, *arguments: Any) -> Any:
         try:
-            return question(self._first_law)
+            return getattr(self._first_law, question)(*arguments)
         except (UnsupportedError, ConvergenceError) as refusal:
             for law in self._others():
                 try:
-                    return question(law)
+                    return getattr(law, question)(*arguments)
                 except (QueueError, AttributeError):
                     continue
             raise refusal from None
 
     def has_moment(self, k: int) -> bool:
-        return self._ask(lambda law: law.has_moment(k))
+        return self._ask("has_moment", k)
 
     def variance(self) -> float:
-        return self._ask(lambda law: law.variance())
+        return self._ask("variance")
 
     def _moment(self, k: int) -> float:
-        return self._ask(lambda law: law._moment(k))
+        return self._ask("_moment", k)
 
     def _jumps(self) -> Array:
         return self._first_law._jumps()
 
     def _typical(self) -> float:
-        return self._ask(lambda law: law._typical())
+        return self._ask("_typical")
 
     def _tail(self, x: Array) -> Scaled:
-        return self._ask(lambda law: law._tail(x))
+        return self._ask("_tail", x)
 
     def _log_tail(self, x: Array) -> Array:
-        return self._ask(lambda law: law._log_tail(x))
+        return self._ask("_log_tail", x)
 
     def _cdf(self, x: Array) -> Array:
-        return self._ask(lambda law: law._cdf(x))
+        return self._ask("_cdf", x)
 
     def _density(self, x: Array) -> Array:
-        return self._ask(lambda law: law._density(x))
+        return self._ask("_density", x)
 
     def _lower_quantile(self, p: float) -> float:
         try:
@@ -80,22 +80,22 @@ class FallbackLaw(Law):
             return super()._lower_quantile(p)
 
     def _log_excess(self, x: float, target: float) -> float:
-        return self._ask(lambda law: law._log_excess(x, target))
+        return self._ask("_log_excess", x, target)
 
     def _upper_quantile(self, p: float) -> float:
         try:
-            return self._ask(lambda law: law._upper_quantile(p))
+            return self._ask("_upper_quantile", p)
         except (UnsupportedError, ConvergenceError):
             return super()._upper_quantile(p)
 
     def _upper_end(self) -> float:
-        return self._ask(lambda law: law._upper_end())
+        return self._ask("_upper_end")
 
     def _decay_rate(self) -> float:
-        return self._ask(lambda law: law._decay_rate())
+        return self._ask("_decay_rate")
 
     def _tail_weight(self) -> float | None:
-        return self._ask(lambda law: law._tail_weight())
+        return self._ask("_tail_weight")
 
     def _for_models(self) -> Law:
         return next((law for law in self._others() if isinstance(law, Distribution)), self)

@@ -38,7 +38,7 @@ class Typed(Process):
 
     @cached_property
     def rates(self) -> Array:
-        return checks.locked(self.shares / self.arrivals.mean())
+        return checks.locked(self.shares * self.arrivals.rates.item())
 
     @cached_property
     def log_phases(self) -> Array:

@@ -29,7 +29,7 @@ _STOP = StoppingRule(target=1e-13, noise=1e-10)
 _FAST, _NEARLY_DONE = 5, 1e-12
 # Up to this order a new Jacobian costs no more than two steps, so the old one must do far better to be kept, and
 # never is after a step above the last of these.
-_SMALL_ORDER, _FAST_IF_SMALL, _FAR_IF_SMALL = 12, 100, 1e-5
+_SMALL_ORDER, _FAST_IF_SMALL, _FAR_IF_SMALL = 12, 100, 1e-4
 # A step this small is rounding. It is left out, since the transforms at the X before it are at hand.
 _ROUNDING = 5e-15
 # A step this many times the size of X will not come back.
