@@ -18,7 +18,7 @@ from solvers.linalg.dense import Array
 from solvers.linalg.roots import crossing
 from solvers.methods.priority.decay import gains, peak, perron_roots
 from solvers.methods.priority.form import Counts
-from solvers.methods.priority.graded import Transform, exact
+from solvers.methods.priority.graded import Chain, Transform, exact
 from solvers.methods.priority.passage import Passage, pieces
 from solvers.methods.priority.spectrum import Spectrum
 from solvers.methods.priority.workloads import Workloads
@@ -27,19 +27,34 @@ from solvers.methods.priority.workloads import Workloads
 _RATE_ERROR, _STRIDE = 1e-12, 8
 # exp overflows a little above this.
 _LARGEST_LOG = 700.0
+# Rates this many times the chain's own may cost the graded basis four digits.
+_DWARFS = 100
 
 
 class CountTransform(ABC):
-    """For the customers of these `types`, all of which arrive. Rows and matrices are in the basis of `graded`."""
+    """For the customers of these `types`, all of which arrive. Rows and matrices are as suits the `tilt`."""
 
-    def __init__(self, solved: Workloads, types: Types) -> None:
-        self.solved, self.types, self.last = solved, types, max(types)
+    def __init__(self, solved: Workloads, types: Types, tilt: float = 0.0) -> None:
+        self.solved, self.types, self.last, self._tilt = solved, types, max(types), tilt
         self._level = cache(self._new_level)
 
     @cached_property
+    def _chain(self) -> Chain:
+        return self.solved.held(self.last).graded.under(self._tilt)
+
+    @cached_property
+    def _steep(self) -> "CountTransform":
+        """The same in plain coordinates."""
+        return type(self)(self.solved, self.types, math.inf)
+
+    @cached_property
     def _batches(self) -> dict[Counts, Array]:
-        rotated = self.solved.held(self.last).graded.rotated
-        return {counts: rotated(self.solved.scaled(D)) for counts, D in self.solved.form.batches.items()}
+        solved = self.solved
+        return {counts: self._chain.rotated(solved.scaled(D)) for counts, D in solved.form.batches.items()}
+
+    def _is_steep(self, gained: Array) -> Array:
+        """Whether each of these additions to the generator dwarfs it, as under the steep tilt of `Chain`."""
+        return np.abs(gained).max(axis=(1, 2)) > _DWARFS * self._chain.steep
 
     def _marks(self, counts: Counts, first: int) -> int:
         return sum(counts[j] for j in self.types if j >= first)
@@ -56,7 +71,8 @@ class CountTransform(ABC):
     def _passage(self, k: int, s: Array, transform: Transform) -> Spectrum:
         """The spectrum of A_k at z = exp(-s)."""
         passage, marks = self._level(k)
-        return passage.solve(self._added(k, s), np.expm1(-np.outer(s, marks)), np.zeros(len(s)), transform)
+        gains, chain = np.expm1(-np.outer(s, marks)), passage.graded.under(self._tilt)
+        return passage.solve(self._added(k, s), gains, np.zeros(len(s)), transform, chain)
 
     def _added(self, k: int, s: Array) -> Array:
         """What the factors of the types from k on add to the arrivals' generator."""
@@ -70,9 +86,11 @@ class CountTransform(ABC):
 
     def at(self, s: Array, transform: Transform = exact) -> Array:
         """[served, 0] is E[exp(-s N)] - 1 and [served, 1] is E[exp(-s N)], each with its own digits."""
-        return np.concatenate(
-            [self._at(s[few], transform) for few in pieces(len(s), len(self.solved.u))], axis=2
-        )
+        values, steep = np.empty((2, 2, len(s)), dtype=complex), self._is_steep(self._added(0, s.real))
+        for own, points in ((self, np.flatnonzero(~steep)), (self._steep, np.flatnonzero(steep))):
+            for few in pieces(len(points), len(self.solved.u)):
+                values[:, :, points[few]] = own._at(s[points[few]], transform)
+        return values
 
     @abstractmethod
     def _at(self, s: Array, transform: Transform) -> Array: ...
@@ -107,8 +125,9 @@ class CountTransform(ABC):
         for j in np.flatnonzero(form.loads[: k + 1]):
             logs[:, j] = np.maximum(logs[:, j], np.log1p(gains(form.laws[j], rates)))
         factors = np.expm1(logs @ np.array(list(self._batches)).T)
-        gained = np.tensordot(factors, list(self._batches.values()), 1)
-        return rates - perron_roots(self.solved.held(self.last).graded.Q + gained)
+        near, far = (np.tensordot(factors, list(own._batches.values()), 1) for own in (self, self._steep))
+        steep = self._is_steep(far)[:, None, None]
+        return rates - perron_roots(np.where(steep, self._steep._chain.Q + far, self._chain.Q + near))
 
 
 def _first_zero(f: Callable[[float], float], x: float) -> float:

@@ -29,8 +29,10 @@ from solvers.methods.priority.tilting import (
     LOG_UNSOUGHT,
     TARGET,
     TOLERANCE,
+    Estimate,
     Kind,
     Tilting,
+    beside,
     upward,
 )
 
@@ -40,7 +42,7 @@ _LEAST_POINTS, _POINTS_PER_COUNT = 32, (4, 16)
 # Aliasing is exp(-_DAMPING), and so many of the last coefficients show it.
 _DAMPING, _LAST = 25.0, 4
 # Operations for which a whole circle is preferred, and beyond which it is refused. A point costs at least the last.
-_EASY_WORK, _MOST_WORK, _OVERHEAD = 3e7, 3e9, 1000
+_EASY_WORK, _MOST_WORK, _OVERHEAD = 4e6, 3e9, 1000
 # The tapered series serves from this count on, with at most so many terms, and for batches up to this size.
 _SMOOTH_FROM, _MOST_TERMS, _LARGEST_STEP = 128, 2400, 6
 # Below this, 1 - P(N > n) may have lost its sixth digit.
@@ -143,7 +145,12 @@ class Count(Law):
             )
         return self._tiltings[kind]
 
-    def _certified(self, n: Array, kind: Kind) -> Scaled:
+    def _log_excess(self, x: float, target: float) -> float:
+        value, log, error = (part.item() for part in self._estimate(np.array([x]), "tail"))
+        excess = beside(value, error, target - log)
+        return super()._log_excess(x, target) if excess is None else excess
+
+    def _estimate(self, n: Array, kind: Kind) -> Estimate:
         values, tilts, errors = np.zeros(len(n)), np.zeros(len(n)), np.full(len(n), np.inf)
         with np.errstate(all="ignore"):
             best, bounds = self._tilting(kind).best(n + 1 / 2), self._tilting(kind).log_bound(n)
@@ -156,13 +163,17 @@ class Count(Law):
                     better = (error < errors[chosen]) & (found > 0)
                     chosen = chosen[better]
                     values[chosen], tilts[chosen], errors[chosen] = found[better], group[1], error[better]
-        certified = errors <= TOLERANCE
-        if (failed := ~certified & (bounds > LOG_UNDERFLOW)).any():
+            return Estimate(values, -tilts * n, np.fmin(errors * values, np.inf))
+
+    def _certified(self, n: Array, kind: Kind) -> Scaled:
+        values, logs, errors = self._estimate(n, kind)
+        certified = errors <= TOLERANCE * values
+        if (failed := ~certified & (self._tilting(kind).log_bound(n) > LOG_UNDERFLOW)).any():
             raise ConvergenceError(
                 f"The probability at {n[failed][0]:g} cannot be given to six digits: it is too small "
                 "beside the rest of the law. Ask for a likelier count, or simulate."
             )
-        return values * certified, np.where(certified, -tilts * n, 0)
+        return values * certified, np.where(certified, logs, 0)
 
     def _attempts(self, n: Array, tilts: Array) -> Iterator[tuple[Attempt, int, float, Array]]:
         """The ways to try, the cheapest first: each with its effort, its share of the tilts, and where it applies."""

@@ -13,15 +13,15 @@ from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.tilting import (
     DENSITY_SLACK,
     LOG_UNDERFLOW,
+    SAFETY,
     TOLERANCE,
     Estimate,
     Kind,
+    beside,
 )
 
 # A quantile's search looks at so many atoms for themselves.
 _FIRST_ATOMS = 4
-# An estimate is surely on its side of a level that is this many times its error away.
-_SAFETY = 10
 # The atom at 0 and the tail beyond it add up to 1 to better than this.
 _MASS_ERROR = 1e-11
 # Two decay rates this close are one; and a maximum this close to the end of its range is at the end.
@@ -79,20 +79,20 @@ class Delay(Law):
             cdf, near = np.ones(len(x)), self.log_bound(x) > math.log(EPS)
             values, logs, errors = self.estimate(x[near], "tail")
             cdf[near] -= values * np.exp(logs)
-            near[near] = ~(errors * np.exp(logs) + EPS <= TOLERANCE / _SAFETY * cdf[near])
+            near[near] = ~(errors * np.exp(logs) + EPS <= TOLERANCE / SAFETY * cdf[near])
         if near.any():
             cdf[near] = unscaled(self._certified(x[near], "cdf"))
         return cdf
 
     def _log_excess(self, x: float, target: float) -> float:
         value, log, error = self._rough_tail(x)
-        excess = _beside(value, error, target - log)
+        excess = beside(value, error, target - log)
         return super()._log_excess(x, target) if excess is None else excess
 
     def _log_shortfall(self, x: float, target: float) -> float:
         value, log, error = self._rough_tail(x)
         with np.errstate(all="ignore"):
-            excess = _beside(1 - value * np.exp(log), error * np.exp(log) + _MASS_ERROR, math.log(target))
+            excess = beside(1 - value * np.exp(log), error * np.exp(log) + _MASS_ERROR, math.log(target))
         return super()._log_shortfall(x, target) if excess is None else -excess
 
     def _rough_tail(self, x: float) -> tuple[float, ...]:
@@ -130,12 +130,3 @@ class Delay(Law):
 
     def _typical(self) -> float:
         return self.mean() / (self.ccdf(0) or 1) if self.has_moment(1) else self._scale()
-
-
-def _beside(value: float, error: float, level: float) -> float | None:
-    """About log(value) - level, if the error leaves no doubt of its sign. A search needs no more away from its end."""
-    if 0 < (size := max(value, error)) < math.inf:
-        excess = math.log(size) - level
-        if excess < -math.log(_SAFETY) or _SAFETY * error / size < abs(math.expm1(min(-excess, 700))):
-            return excess
-    return None

@@ -19,12 +19,14 @@ from solvers.methods.priority.one_type_count import OneTypeCount
 from solvers.methods.priority.several_types_count import SeveralTypesCount
 from solvers.methods.priority.transform import TypeTransform
 from solvers.methods.priority.type_delay import TypeDelay
-from solvers.methods.priority.workloads import MEAN_ERROR, Workloads
+from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.tail.cache import WorkloadCache
 
 # A smaller difference of two means, relative to them, has lost its sixth digit.
 _LEAST_DIFFERENCE = 1e-8
+# The relative error that a mean may have.
+_COUNT_ERROR = 1e-8
 
 
 def priority(form: PriorityQueue) -> Outcome:
@@ -86,20 +88,21 @@ class _Counts:
     def of_types(self, types: Types, served: bool) -> Law:
         rates = self._solved.form.rates
         arriving = tuple(k for k in types if rates[k])
-        times = [self._delays.of_type(k, True).mean() if served else self._mean_unserved(k) for k in arriving]
-        if not (mean := float(rates[list(arriving)] @ times)):
+        times = [(self._delays.of_type(k, True).mean(), 0) if served else self._unserved(k) for k in arriving]
+        mean, error = (rates[list(arriving)] @ times).tolist()
+        if error > _COUNT_ERROR * mean:
+            raise ConvergenceError("Rounding errors hide this mean: these types are hardly ever preempted.")
+        if not mean:
             return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
         return Count(self._transforms(arriving), served, mean)
 
-    def _mean_unserved(self, k: int) -> float:
-        """The mean time in the system but not in service. One who is preempted waits again."""
-        solved, form, delay = self._solved, self._solved.form, partial(self._delays.of_type, k)
+    def _unserved(self, k: int) -> tuple[float, float]:
+        """The mean time in the system but not in service, and its error. One who is preempted waits again."""
+        form, wait = self._solved.form, self._delays.of_type(k, False).mean()
         if not (form.preemptive and form.loads[:k].any() and form.loads[k]):
-            return delay(False).mean()
-        wait, (interruption, error) = delay(False).mean(), solved.mean_interruption(k)
-        if error <= MEAN_ERROR * (wait + interruption):
-            return wait + interruption
-        return _difference(delay(True).mean(), form.laws[k].mean())
+            return wait, 0.0
+        interruption, error = self._solved.mean_interruption(k)
+        return wait + interruption, error
 
 
 def _backlog(solved: Workloads, delays: _Delays, types: Types) -> Law:

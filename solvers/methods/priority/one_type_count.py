@@ -25,27 +25,27 @@ _BESIDE = 1e-3
 class OneTypeCount(CountTransform):
     def _at(self, s: Array, transform: Transform) -> Array:
         solved, form, k = self.solved, self.solved.form, self.last
-        A, held, law = self._passage(k, s, transform), solved.held(k), form.laws[k]
-        tails, whole = self._held_work(s, A.values, transform) @ held.graded.basis
+        A, chain, law = self._passage(k, s, transform), self._chain, form.laws[k]
+        tails, whole = self._held_work(s, A.values, transform) @ chain.basis
         # In A's eigenbasis: the integral over the wait, and the row σ.
         waited = start = 0 * A.values
         for ahead, D in self._places(s).items():
             f, columns = transform(ahead, A.values), (D @ A.right).swapaxes(1, 2)
             waited = waited + (tails * columns).sum(2) * (1 + f)
-            waited = waited + columns[..., -1] * integral(ahead.series(1)[1], f, A.values)
+            waited = waited + columns @ chain.u * integral(ahead.series(1)[1], f, A.values)
             start = start + (whole * columns).sum(2) * (1 + f)
-        ones = np.broadcast_to(identity(len(solved.u))[:, -1:], (len(s), len(solved.u), 1))
-        free = np.linalg.solve(held.graded.Q + self._added(0, s), ones)
+        ones = np.broadcast_to(chain.u[:, None], (len(s), len(solved.u), 1))
+        free = np.linalg.solve(chain.Q + self._added(0, s), ones)
         column = (A.left @ free)[..., 0]
         interruptions = self._interruptions(s, A, A.values * column, transform)
-        waiting = (waited * (A.left[..., -1] + interruptions)).sum(1)
+        waiting = (waited * (A.left @ chain.u + interruptions)).sum(1)
         if not form.preemptive:
             started, row = (start * column).sum(1), start[:, None] @ A.left
             A = self._passage(0, s, transform)
             start, column = (row @ A.right)[:, 0], (A.left @ free)[..., 0]
         f = transform(law, A.values)
         serving, ended = start * integral(law.mean(), f, A.values), (start * (1 + f) * column).sum(1)
-        in_service = (serving * A.left[..., -1]).sum(1)
+        in_service = (serving * (A.left @ chain.u)).sum(1)
         if form.preemptive:
             waiting, started = waiting + (serving * interruptions).sum(1), ended - in_service
         return np.expm1(-s) * np.array([[waiting, started], [waiting + in_service, ended]])
@@ -56,10 +56,10 @@ class OneTypeCount(CountTransform):
         apart = form.rates[self.last] * np.abs(np.expm1(-s)[:, None] - transform(form.laws[self.last], rates))
         near = apart < -_BESIDE * rates.real / 2
         rows = np.empty((2, *rates.shape, len(held.u)), dtype=complex)
-        rows[:, ~near] = held.at(rates[~near], transform)
+        rows[:, ~near] = held.at(rates[~near], transform, self._tilt)
         if near.any():
             around = rates[near][:, None] + np.outer(_BESIDE * rates[near].real, [1, 1j, -1, -1j])
-            rows[:, near] = np.mean(held.at(around, transform), axis=2)
+            rows[:, near] = np.mean(held.at(around, transform, self._tilt), axis=2)
         return rows
 
     def _places(self, s: Array) -> dict[Total, Array]:
@@ -74,11 +74,11 @@ class OneTypeCount(CountTransform):
     def _interruptions(self, s: Array, A: Spectrum, product: Array, transform: Transform) -> Array:
         """τ - 1 in A's eigenbasis, in which `product` is A A_0⁻¹ 1. That has the digits if τ is large."""
         (passage, marks), n = self._level(self.last), len(self.solved.u)
-        R = np.zeros((len(s), n, n), dtype=complex)
-        for (C, work), mean, power in zip(passage.graded.jobs, passage.graded.means, marks, strict=True):
+        chain, R = passage.graded.under(self._tilt), np.zeros((len(s), n, n), dtype=complex)
+        for (C, work), mean, power in zip(chain.jobs, chain.means, marks, strict=True):
             R += C @ A.matrix(
                 integral(mean, transform(work, A.values), A.values) * np.exp(-s * power)[:, None]
             )
-        more = np.linalg.solve(identity(n) - R, R[..., -1:])
+        more = np.linalg.solve(identity(n) - R, R @ chain.u[:, None])
         large = np.abs(more).max(axis=1, keepdims=True) > 1 / HEAVY
         return (A.left @ np.where(large, R @ A.right @ product[..., None], more))[..., 0]

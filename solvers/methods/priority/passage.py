@@ -26,6 +26,9 @@ from solvers.methods.priority.spectrum import Spectrum, slowest_rate, spectrum_o
 _MOST_STEPS = 120
 # Steps, relative to their columns: one that ends the iteration, and one that is noise if the next is hardly smaller.
 _TARGET, _NOISE, _STALLED = 1e-15, 1e-9, 0.7
+# While steps fall as they do toward a double root, to within the first share, they are lengthened by the second
+# factor. One of 2 would reach that root, and so risk passing between the two that lie close to it.
+_AS_EXPECTED, _LONGER = 0.05, 1.75
 # About the square root of rounding, the best step for a difference quotient.
 _ASIDE = 1e-7
 # Entries of the Jacobians that are solved at once: some 16 MB.
@@ -88,16 +91,22 @@ class _Equation(NamedTuple):
             np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(self.s)[:, None]
         )
         going, last = np.arange(len(Y) if self.chain.jobs else 0), np.zeros(floor.shape)
+        factors = np.ones(len(Y))
         for _ in range(_MOST_STEPS):
             if not len(going):
                 return Y
             step = self.only(going).step(Y[going])
-            Y[going] += step
-            columns, scales = np.abs(step).max(axis=1), np.maximum(floor[going], np.abs(Y[going]).max(axis=1))
+            columns, scales = (
+                np.abs(step).max(axis=1),
+                np.maximum(floor[going], np.abs(Y[going] + step).max(axis=1)),
+            )
             size, before = (columns / scales).max(axis=1), (last[going] / scales).max(axis=1)
             if not np.isfinite(size).all():
                 break
             ratio = np.fmin(size / before, 1)
+            halving = np.abs(ratio / (1 - factors[going] / 2) - 1) < _AS_EXPECTED
+            factors[going] = np.where(halving & (size > _NOISE), _LONGER, 1)
+            Y[going] += factors[going, None, None] * step
             done = (size * ratio < _TARGET) | ((size < _NOISE) & (ratio > _STALLED) & (before > 0))
             last[going], going = columns, going[~done]
         raise ConvergenceError("Newton's method on the busy period of the earlier types did not converge.")

@@ -24,7 +24,7 @@ _ROUNDINGS = 1e3
 class SeveralTypesCount(CountTransform):
     def _at(self, s: Array, transform: Transform) -> Array:
         solved, form, zeros = self.solved, self.solved.form, 0 * s[:, None]
-        basis = solved.held(self.last).graded.basis
+        basis, u = self._chain.basis, self._chain.u
         # For each type so far: its row σ, and z_j - 1.
         starts = {j: (solved.starts[j][0] @ basis + zeros, 0 * s) for j in solved.later(self.last)}
         unserved, left = solved.holding(self.last).idle @ basis + zeros, zeros
@@ -43,11 +43,11 @@ class SeveralTypesCount(CountTransform):
             starts[k] = row, more
             if form.preemptive:
                 time = times(row, A, integral(form.laws[k].mean(), f, A.values))
-                serving[k], unserved = time[:, -1], unserved + (1 + more[:, None]) * time
+                serving[k], unserved = time @ u, unserved + (1 + more[:, None]) * time
                 left = left - more[:, None] * (row + times(row, A, f))
         for j, (row, _) in () if form.preemptive else starts.items():
             f = transform(form.laws[j], A.values)
-            serving[j] = times(row, A, integral(form.laws[j].mean(), f, A.values))[:, -1]
+            serving[j] = times(row, A, integral(form.laws[j].mean(), f, A.values)) @ u
         waiting = sum(time - form.loads[j] for j, time in serving.items())
         whole = solved.holding(self.last).idle @ solved.u + sum(serving.values())
         unserved = np.array([waiting, whole])
@@ -62,7 +62,7 @@ class SeveralTypesCount(CountTransform):
         if k not in self.types:
             return -f
         form, more, graded = self.solved.form, np.expm1(-s)[:, None], self.solved.held(k).graded
-        if graded.spare > HEAVY:
+        if graded.spare > HEAVY or self._tilt:
             return more - f
         remainder, slope = np.einsum("pij,pji->pi", graded.last_rows(A.values, transform), A.right), 0 * f
         for counts, C in self._batches.items():

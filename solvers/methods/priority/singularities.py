@@ -26,7 +26,7 @@ from solvers.methods.priority.passage import Passage, pieces
 from solvers.methods.priority.transform import Parts, TypeTransform
 
 # The FFT's grid is this much longer than the times that are listed, and damps what lies beyond it by exp(-_DAMPING).
-_PADDING, _DAMPING = 2, 26.0
+_PADDING, _DAMPING = 1.5, 26.0
 # The limits, each of a few seconds: pairs of breaks; entries of a list; and operations on the FFT's points.
 _MOST_PAIRS, _MOST_ENTRIES, _MOST_WORK = 20_000, 3e6, 3e8
 # The least cost of a point, in operations.
@@ -130,9 +130,13 @@ class Singularities:
             return self._of_idle(after, tilt)
         grid = np.indices(shape).reshape(len(shape), size).T
         damping = self._damping(starts, min(shape * units, default=0.0), tilt)
-        logs = tilt * units + (2j * math.pi * grid - damping) / shape
-        sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *shape, -1)
-        sums = np.fft.fftn(sums, axes=range(1, len(shape) + 1)).real.reshape(ORDERS, size, -1) / size
+        # The coefficients are real, so half of the points give the others.
+        half = [*shape[:-1], *(length // 2 + 1 for length in shape[-1:])]
+        points = np.indices(half).reshape(len(half), math.prod(half)).T
+        logs = tilt * units - (2j * math.pi * points + damping) / shape
+        sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *half, -1)
+        sums = np.fft.irfftn(sums, shape, range(1, len(shape) + 1)) if shape else sums.real
+        sums = sums.reshape(ORDERS, size, -1)
         near = grid @ units <= horizon
         jumps = sums[:, near] * np.exp(damping * (grid[near] / shape).sum(axis=1))[:, None]
         times = np.add.outer(grid[near] @ units, (starts.times - shift).clip(0))

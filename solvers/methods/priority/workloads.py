@@ -32,7 +32,7 @@ _LARGEST_LOG = 700
 # In a row with less of u than this, a sum may hold more noise than the error that it is meant to mend.
 _RARE = 1e-6
 # The relative error of a busy row, and the one that it may cause in a mean.
-_BUSY_ERROR, MEAN_ERROR = 1e-14, 1e-9
+_BUSY_ERROR, _MEAN_ERROR = 1e-14, 1e-9
 # The relative error in σ beyond which it is found from U's transform, and the error that it then has.
 _START_ERROR, _DRAINED_ERROR = 1e-10, 1e-12
 # The time that a type is served must match its load to this share of the whole load.
@@ -157,22 +157,27 @@ class Workloads:
             total += form.loads[k]
             row = row @ self.stack(law, self.levels[k].X, 0)[0]
         total -= row @ excess
-        if not error * largest(excess) <= MEAN_ERROR * total:
+        if not error * largest(excess) <= _MEAN_ERROR * total:
             return None
         return float(total / spare / form.rates[k]) + (law.mean() if served and not form.preemptive else 0)
 
     def mean_interruption(self, k: int) -> tuple[float, float]:
         """The mean time for which one service is preempted, and the error that σ may cause in it.
 
-        It is summed for itself, so that it keeps a light load's digits.
+        Each unit of service is followed by (I - R)⁻¹ R 1 of interruptions, where R is the earlier types' matrix of
+        ladder heights. Unlike the sojourn less the service, that keeps a light load's digits.
         """
-        form, law, (row, error) = self.form, self.form.laws[k], self.starts[k]
-        X, load = self.levels[k].X, float(form.loads[:k].sum())
-        change = self.stack(law, X, 1)[1] @ X @ self._excess_work(k) / form.rates[k]
-        return (load * law.mean() - float(row @ change)) / (1 - load), error * largest(change) / (1 - load)
+        (row, error), (X, _, _, workload) = self.starts[k], self.levels[k]
+        assert workload is not None
+        served = self.stack(self.form.laws[k], X, 1)[1] / self.form.rates[k]
+        column = np.array([workload.renewed(line) for line in served]) @ self._brought(k)
+        return float(row @ column), error * largest(column)
+
+    def _brought(self, k: int) -> Array:
+        """The column of the rates at which the types before k bring work."""
+        return sum((D @ self.u * work.series(1)[1] for D, work in self.jobs(k - 1)), 0 * self.u)
 
     def _excess_work(self, k: int) -> Array:
         """The column g: how much more work than on average the types before k bring, from each state on."""
-        u = self.u
-        brought = sum((D @ u * work.series(1)[1] for D, work in self.jobs(k - 1)), 0 * u)
+        u, brought = self.u, self._brought(k)
         return LU(np.outer(u, u) * (largest(self.Q) or 1) - self.Q).right(brought - u * (u @ brought))
