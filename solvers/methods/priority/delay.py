@@ -22,8 +22,8 @@ from solvers.methods.priority.tilting import (
 
 # A quantile's search looks at so many atoms for themselves.
 _FIRST_ATOMS = 4
-# The atom at 0 and the tail beyond it add up to 1 to better than this.
-_MASS_ERROR = 1e-11
+# Below this, 1 - the tail is unlikely to have six digits.
+_SMALL_CDF = 1e-2
 # Two decay rates this close are one; and a maximum this close to the end of its range is at the end.
 SAME_RATE = 1e-9
 
@@ -35,7 +35,8 @@ class Delay(Law):
     _quantile_tolerance = 1e-10
 
     @abstractmethod
-    def estimate(self, x: Array, kind: Kind) -> Estimate: ...
+    def estimate(self, x: Array, kind: Kind, scale: Array | float = -math.inf) -> Estimate:
+        """A value below exp(`scale`) need be no more accurate than one of that size."""
 
     @abstractmethod
     def log_bound(self, x: Array) -> Array:
@@ -85,19 +86,21 @@ class Delay(Law):
         return cdf
 
     def _log_excess(self, x: float, target: float) -> float:
-        value, log, error = self._rough_tail(x)
+        value, log, error = self._rough(x, "tail", target)
         excess = beside(value, error, target - log)
         return super()._log_excess(x, target) if excess is None else excess
 
     def _log_shortfall(self, x: float, target: float) -> float:
-        value, log, error = self._rough_tail(x)
-        with np.errstate(all="ignore"):
-            excess = beside(1 - value * np.exp(log), error * np.exp(log) + _MASS_ERROR, math.log(target))
-        return super()._log_shortfall(x, target) if excess is None else -excess
+        if target < _SMALL_CDF:
+            value, log, error = self._rough(x, "cdf", math.log(target))
+            excess = beside(value, error + EPS * value, math.log(target) - log)
+            if excess is not None:
+                return -excess
+        return super()._log_shortfall(x, target)
 
-    def _rough_tail(self, x: float) -> tuple[float, ...]:
+    def _rough(self, x: float, kind: Kind, scale: float) -> tuple[float, ...]:
         with np.errstate(all="ignore"):
-            return tuple(part.item() for part in self.estimate(np.array([x]), "tail"))
+            return tuple(part.item() for part in self.estimate(np.array([x]), kind, scale))
 
     def _upper_quantile(self, p: float) -> float:
         if not 0 < p < 1:

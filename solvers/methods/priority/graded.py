@@ -110,10 +110,10 @@ def less_mean(work: Duration, mean: float, z: Array, f: Array, transform: Transf
 def _basis(Q: Array, u: Array) -> Array:
     """One reflection for each slow direction. Unlike a full rotation, these keep a rare state's entries small."""
     n, (_, sizes, directions) = len(u), np.linalg.svd(Q)
-    basis, slow = np.eye(n), max(np.count_nonzero(sizes < _SLOW * sizes[0]), 1)
+    basis, slow = np.eye(n), max(int(np.count_nonzero(sizes < _SLOW * sizes[0])), 1)
     for last in range(n - 1, n - 1 - slow, -1):
         w = u.copy() if last == n - 1 else directions[last] @ basis[:, : last + 1]
-        pivot = np.abs(w).argmax()
+        pivot = int(np.abs(w).argmax())
         w[[pivot, last]], basis[:, [pivot, last]] = w[[last, pivot]], basis[:, [last, pivot]]
         w[last] += np.copysign(np.linalg.norm(w), w[last])
         basis[:, : last + 1] -= np.outer(basis[:, : last + 1] @ w, 2 * w / (w @ w))

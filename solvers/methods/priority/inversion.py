@@ -101,17 +101,15 @@ class Inversion:
             )
         return self._downwards[octave]
 
-    def estimate(self, t: Array, kind: Kind) -> Estimate:
-        """At positive times."""
+    def estimate(self, t: Array, kind: Kind, scale: Array) -> Estimate:
+        """`Delay.estimate` at positive times."""
         if kind == "tail" and self._undelayed:
             known = self._undelayed.tail(t)
-            return combined(
-                [(1, known), (1, self._inverted(t, "delayed", np.log(known.values) + known.logs))]
-            )
-        return self._inverted(t, kind, np.full(len(t), -np.inf))
+            scale = np.maximum(scale, np.log(known.values) + known.logs)
+            return combined([(1, known), (1, self._inverted(t, "delayed", scale))])
+        return self._inverted(t, kind, scale)
 
-    def _inverted(self, t: Array, kind: Inverted, beside: Array) -> Estimate:
-        """`beside` is the logarithm of a term to which the values will be added."""
+    def _inverted(self, t: Array, kind: Inverted, scale: Array) -> Estimate:
         lines, octaves = self._lines, np.ceil(np.log2(t / self._lines.unit))
         tilts, bounds = np.zeros((2, len(t)))
         for octave in np.unique(octaves):
@@ -123,21 +121,15 @@ class Inversion:
         singular = self.singularities.log_bound(t) > np.minimum(rough, 0) - UNSEEN
         values, errors = np.zeros(len(t)), np.full(len(t), np.inf)
         absolute = self._absolute_error if kind in ("tail", "delayed") else 0.0
-        floor = np.maximum(np.exp(np.minimum(beside + tilts * t, -LOG_UNDERFLOW / 2)), absolute / TOLERANCE)
+        floor = np.maximum(np.exp(np.minimum(scale + tilts * t, -LOG_UNDERFLOW / 2)), absolute / TOLERANCE)
         groups = np.column_stack([octaves, tilts, singular])
         for group in np.unique(groups, axis=0):
             (octave, tilt, listed), chosen = group.tolist(), (groups == group).all(axis=1)
             if kind == "density":
                 # A density may vanish before the tail does.
-                tail = self._summed(
-                    t[chosen],
-                    "tail",
-                    octave,
-                    tilt,
-                    bool(listed),
-                    floor[chosen] + self._absolute_error / TOLERANCE,
-                )
-                floor[chosen] = tail[0] / t[chosen]
+                least = floor[chosen] * t[chosen] + self._absolute_error / TOLERANCE
+                tail, _ = self._summed(t[chosen], "tail", octave, tilt, bool(listed), least)
+                floor[chosen] = np.maximum(floor[chosen], tail / t[chosen])
             values[chosen], errors[chosen] = self._summed(
                 t[chosen], kind, octave, tilt, bool(listed), floor[chosen]
             )

@@ -38,17 +38,19 @@ class Mixed(Delay):
         mean = self.mean()
         return sum(share * (law.variance() + (law.mean() - mean) ** 2) for share, law in self._parts)
 
-    def estimate(self, x: Array, kind: Kind) -> Estimate:
-        """The last type has the longest tail. Beside it, an earlier type's bound is often enough."""
+    def estimate(self, x: Array, kind: Kind, scale: Array | float = -math.inf) -> Estimate:
+        """The last type has the longest tail. Beside it, an earlier type's bound or a few digits are often enough."""
         terms: list[tuple[float, Estimate]] = []
-        for share, law in reversed(self._parts):
-            found, needed = Estimate(*np.zeros((3, len(x)))), np.ones(len(x), dtype=bool)
-            if terms and kind != "cdf":
-                values, logs, _ = combined(terms)
-                level = np.log(TARGET**1.5 * values * (x if kind == "density" else 1) / share) + logs
-                needed = ~(_log_bound(law, x) < level)
+        scale = np.broadcast_to(scale, len(x))
+        for share, law in self._parts if kind == "cdf" else reversed(self._parts):
+            if terms:
+                values, logs, errors = combined(terms)
+                scale = np.fmax(scale, np.log(values - errors) + logs)
+            found, own = Estimate(*np.zeros((3, len(x)))), scale - math.log(share)
+            level = own + np.log(TARGET**1.5 * (x if kind == "density" else 1))
+            needed = ~(_log_bound(law, x) < level) if terms and kind != "cdf" else np.ones(len(x), dtype=bool)
             if needed.any():
-                for whole, part in zip(found, _estimate(law, x[needed], kind), strict=True):
+                for whole, part in zip(found, _estimate(law, x[needed], kind, own[needed]), strict=True):
                     whole[needed] = part
             terms.append((share, found))
         return combined(terms)
@@ -78,10 +80,10 @@ class Mixed(Delay):
         return None if any(C is None for _, C in weights) else sum(share * (C or 0) for share, C in weights)
 
 
-def _estimate(law: Law, x: Array, kind: Kind) -> Estimate:
+def _estimate(law: Law, x: Array, kind: Kind, scale: Array) -> Estimate:
     """Any other law certifies its values itself. But its tail has no more digits to give to 1 - the tail."""
     if isinstance(law, Delay):
-        return law.estimate(x, kind)
+        return law.estimate(x, kind, scale)
     zeros = np.zeros(len(x))
     if kind == "tail":
         values, logs = law._tail(x)

@@ -110,7 +110,7 @@ class Series:
         """The tilted values and their errors, which are weighed against the larger of the value and `floor`."""
         known, x = np.array([self._terms.at(time) for time in t]), t / self._lines.unit
         values, errors = np.zeros(len(t)), np.full(len(t), np.inf)
-        lines, on_lattice = self._lines, self._lines.only_lattice(self._end)
+        lines, on_lattice = self._lines, self._lines.only_lattice(self._end) and self._ripples_show()
         if on_lattice or lines.is_far(self._end):
             short = self._over_harmonics if on_lattice else self._without_resonances
             found = [short(*(part[i : i + 1] for part in (x, known, floor))) for i in range(len(t))]
@@ -121,6 +121,12 @@ class Series:
             )
         return values, np.where(np.isfinite(errors), errors * np.maximum(np.abs(values), floor), np.inf)
 
+    def _ripples_show(self) -> bool:
+        """Those of a monotone function are less than its fall in one period."""
+        lines, start = self._lines, self._end / 2
+        fall = 2 * math.pi * (lines.rate * lines.unit + _STEEPEST / start)
+        return self._terms.kind == "density" or fall > TARGET / 10 * lines.frequency(start)
+
     def _plain(self, line: Line) -> Array:
         return self._remainder(line, (0,))[0]
 
@@ -129,10 +135,11 @@ class Series:
         lines = self._lines
         terms, frequency = min(lines.most_terms, _BAND_TERMS), partial(lines.frequency, resonances=False)
         values, errors = self._inverted(self._plain, x, known, floor, terms, frequency)
-        # A monotone function's ripple is less than its fall in one period.
-        fall = 2 * math.pi / lines.frequency(self._end / 2) * (lines.rate * lines.unit + _STEEPEST / x[0])
-        counts = self._terms.kind == "density" or fall > TARGET / 10
-        if counts and errors[0] <= TOLERANCE * self.slack and (turns := lines.resonances(self._end)):
+        if (
+            self._ripples_show()
+            and errors[0] <= TOLERANCE * self.slack
+            and (turns := lines.resonances(self._end))
+        ):
             harmonics = (0, *turns, *(-h for h in turns))
             bands = lambda line: _turned(np.array(harmonics), x[0]) @ self._remainder(line, harmonics)  # noqa: E731
             others, more = self._inverted(bands, x, known, floor, terms, frequency)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.dense import Array, identity
+from solvers.linalg.dense import EPS, Array, identity
 
 # A basis whose inverse has a larger entry costs more than three digits.
 _ILL_CONDITIONED = 3e3
-# Two eigenvectors are corrected by each other if that takes less than this, whose square is rounding.
-_APART = 1e-8
+# Two eigenvectors are corrected by each other if that takes less than this, which so many steps bring to rounding.
+_APART, _MOST_STEPS = 1e-2, 4
 # The perturbation, as a share of the chain's slowest rate, and the copies, which take its effect to 1e-16.
 _PERTURBATION, _COPIES = 1e-2, 8
 
@@ -61,12 +61,17 @@ def spectrum_of(A: Array, slowest: float) -> Spectrum:
 
 
 def _refined(A: Array, values: Array, right: Array, left: Array) -> Spectrum:
-    """After a step of Newton's method, which gives the eigenvalues of A's small columns their relative accuracy."""
-    errors, gaps = left @ (A @ right - right * values[:, None]), values[:, None] - values[:, :, None]
-    turn = np.divide(errors, gaps, out=np.zeros_like(errors), where=np.abs(errors) < _APART * np.abs(gaps))
-    right = right + right @ turn
-    left = left + (identity(A.shape[1]) - left @ right) @ left
-    return Spectrum(values + errors.diagonal(axis1=1, axis2=2), right, left)
+    """After Newton's method, which gives the eigenvalues of A's small columns their relative accuracy."""
+    for _ in range(_MOST_STEPS):
+        errors, gaps = left @ (A @ right - right * values[:, None]), values[:, None] - values[:, :, None]
+        turn = np.divide(
+            errors, gaps, out=np.zeros_like(errors), where=np.abs(errors) < _APART * np.abs(gaps)
+        )
+        values, right = values + errors.diagonal(axis1=1, axis2=2), right + right @ turn
+        left = left + (identity(A.shape[1]) - left @ right) @ left
+        if np.abs(turn).max() ** 2 < EPS:
+            break
+    return Spectrum(values, right, left)
 
 
 def slowest_rate(generator: Array) -> float:

@@ -20,7 +20,7 @@ from solvers.distributions.atoms import Atoms, common_unit
 from solvers.distributions.bounded import Deterministic, Uniform
 from solvers.distributions.gamma import Gamma
 from solvers.distributions.totals import Duration, Total, atoms_of
-from solvers.linalg.dense import Array
+from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.decay import passage_decay
 from solvers.methods.priority.graded import Transform, exact
 from solvers.methods.priority.passage import lumped, pieces
@@ -28,8 +28,8 @@ from solvers.methods.priority.spectrum import Spectrum
 from solvers.methods.priority.workloads import Workloads
 from solvers.methods.workload.tail.cache import WorkloadCache
 
-# Two points whose imaginary parts are this many digits of a period apart are the same point.
-_PHASE_DIGITS = 12
+# Two points are one if they agree to so many digits of a period, and to so many of their own roundings.
+_PHASE_DIGITS, _ROUNDINGS = 12, 16
 # If fewer than this share find any work, their tail would lose four digits beside that of the others.
 _LIGHT = 1e-4
 # A transform's change between two close points is Cauchy's integral over this circle, in units of the transform's
@@ -131,14 +131,10 @@ class TypeTransform:
 
     def _at(self, s: Array, transform: Transform, tilt: float) -> Array:
         """At points that all have this tilt or more."""
-        base, chain = s, self.passage.graded.under(tilt)
-        if self.lattice and transform is exact:
-            turns = s.imag * self.lattice / (2 * math.pi)
-            base = s - 2j * math.pi / self.lattice * turns.round()
-            keys = s.real + 1j * (turns - turns.round()).round(_PHASE_DIGITS)
-        else:
-            keys = np.arange(len(s))
-        _, firsts, sources = np.unique(keys, return_index=True, return_inverse=True)
+        chain = self.passage.graded.under(tilt)
+        own = np.arange(len(s))
+        base, twins = _within_a_period(s, self.lattice) if self.lattice and transform is exact else (s, own)
+        firsts, sources = np.unique(twins, return_inverse=True)
         values = np.empty((2, 3, len(s)), dtype=complex)
         for some in pieces(len(firsts), len(self.passage.u)):
             spectrum = self.passage.at(base[firsts[some]], transform, chain)
@@ -175,6 +171,19 @@ class TypeTransform:
                 tail, law, delayed = tail * (1 + f) - f / s, law * factor, delayed * factor
             values.append((tail, law, delayed if split else tail))
         return np.array(values)
+
+
+def _within_a_period(s: Array, lattice: float) -> tuple[Array, Array]:
+    """The points less their whole periods; and for each the place of one that is the same but for its rounding."""
+    turns = s.imag * lattice / (2 * math.pi)
+    base, order = s - 2j * math.pi / lattice * turns.round(), np.abs(turns).argsort()
+    keys = s.real + 1j * (turns - turns.round()).round(_PHASE_DIGITS)
+    _, firsts, groups = np.unique(keys[order], return_index=True, return_inverse=True)
+    twins = order[firsts[groups]][order.argsort()]
+    # Far out in time the points near the real axis differ by less than those digits.
+    return base, np.where(
+        np.abs(base[twins] - base) <= _ROUNDINGS * EPS * np.abs(s), twins, np.arange(len(s))
+    )
 
 
 def _change(time: Total, z: Array, steps: Array, there: Array | int) -> Array | int:

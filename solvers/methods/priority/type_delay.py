@@ -76,7 +76,7 @@ class TypeDelay(Delay):
                 )
         return self._moments[k]
 
-    def estimate(self, x: Array, kind: Kind) -> Estimate:
+    def estimate(self, x: Array, kind: Kind, scale: Array | float = -math.inf) -> Estimate:
         inversion, shift = self._inversion, self._shift
         t = np.where(np.abs(x - shift) <= SAME_TIME * shift, 0, x - shift)
         start = inversion.beyond_zero if kind == "tail" else inversion.at_zero
@@ -89,7 +89,8 @@ class TypeDelay(Delay):
         late = x >= self._upper_end()
         found.values[late] = kind == "cdf"
         if (sought := (t > 0) & ~early & ~late & (self.log_bound(x) > LOG_UNSOUGHT)).any():
-            for whole, part in zip(found, inversion.estimate(t[sought], kind), strict=True):
+            scales = np.broadcast_to(scale, len(t))[sought]
+            for whole, part in zip(found, inversion.estimate(t[sought], kind, scales), strict=True):
                 whole[sought] = part
         return found
 
