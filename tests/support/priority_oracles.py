@@ -1,4 +1,4 @@
-"""Priority queues by other roads: the whole Markov chain, and the ballot theorem for constant service."""
+"""Priority queues by other algorithms: the whole Markov chain, and the ballot theorem for constant service."""
 
 import math
 from collections import defaultdict

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -20,8 +21,8 @@ from solvers.methods.priority.tilting import (
     beside,
 )
 
-# A quantile's search looks at so many atoms for themselves.
-_FIRST_ATOMS = 4
+# A quantile's search looks at so many atoms for themselves, unless they are this many times below its first guess.
+_FIRST_ATOMS, _FAR_BELOW = 4, 32
 # Below this, 1 - the tail is unlikely to have six digits.
 _SMALL_CDF = 1e-2
 # Two decay rates this close are one; and a maximum this close to the end of its range is at the end.
@@ -125,8 +126,10 @@ class Delay(Law):
     def _least(self, excess: Callable[[float], float], start: Callable[[], float] | None = None) -> float:
         with np.errstate(all="ignore"):
             # There may be no end to the atoms. The search lists those near its result, which is then moved onto one.
-            first = self._jumps()[:_FIRST_ATOMS]
-            x = least_solution(excess, start or self._typical, lambda: first, self._quantile_tolerance)
+            guess, first = cache(start or self._typical), self._jumps()[:_FIRST_ATOMS]
+            x = least_solution(
+                excess, guess, lambda: first[first * _FAR_BELOW > guess()], self._quantile_tolerance
+            )
             atoms = self._jumps()
         near = atoms[np.abs(atoms - x) <= 4 * self._quantile_tolerance * x]
         return float(near[0]) if len(near) else x
