@@ -29,6 +29,8 @@ _CHANCE = 30
 _HOPELESS = 0.02 * _CHANCE
 # Within the first of load 1, the decay rate is tiny beside a matrix's rounding. The load's own is the second.
 _NEARLY_FULL, _LOAD_ROUNDING = 1e-3, 2e-14
+# Without steps the kinks are few. A band that so many terms do not settle is then spoilt by rounding.
+_BAND_TERMS = 20_000
 # Past so many steps, a series may have so many times its usual terms, if its transforms have no more entries than this.
 _MANY_STEPS, _STEPPED_TERMS, _STEPPED_ENTRIES = 30, 8, 2_000_000
 # The asymptote is first sought at so many service times, at four times of an octave that no ripple fits.
@@ -120,7 +122,10 @@ def frequency_bands(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
         return None
 
     def inverted(part: WorkloadTail, t: Array, density: bool) -> Estimate:
-        values, errors = part.series.tail_in_bands(t, transform.most_terms, part.tolerance / 4)
+        terms = (
+            transform.most_terms if transform.is_stepped(t.min()) else min(transform.most_terms, _BAND_TERMS)
+        )
+        values, errors = part.series.tail_in_bands(t, terms, part.tolerance / 4)
         return Estimate(values, -rate * t, errors)
 
     return only(rate * t < _FAR, inverted, part, t, density)
