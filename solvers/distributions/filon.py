@@ -1,8 +1,8 @@
-"""Fourier integrals Re ∫ F(ω) exp(-iωt) dω / π, for any t from one set of values.
+"""Fourier integrals Re ∫ F(x) exp(-iπ x t) dx, for any t from one set of values.
 
 F is held as a polynomial on each of many panels, which are halved until it is resolved. Each polynomial's integral is
 then exact for any t (Filon, Proceedings of the Royal Society of Edinburgh 49, 1928). The error is about 1e-16 of
-∫ |F| dω, where a Fourier series magnifies the rounding of F by its damping.
+∫ |F| dx, where a Fourier series magnifies the rounding of F by its damping.
 """
 
 import math
@@ -22,7 +22,7 @@ _NOISE, _PROGRESS = 1e-9, 8
 _PEAKS = 1e-3
 # Some seconds.
 _MOST_PANELS, _PANELS_AT_ONCE = 8000, 200
-# Up to this t times half a panel's width, Gauss's rule is exact to rounding; from here on, Filon's is stable.
+# Up to this π t times half a panel's width, Gauss's rule is exact to rounding; from here on, Filon's is stable.
 _SMOOTH = 10.0
 # Coefficients below the first share are surely rounding errors. A polynomial of those varies by about so many times its
 # last coefficients, which bounds its integral for a large t.
@@ -35,7 +35,7 @@ def octaves(least: float, top: float) -> Array:
 
 
 class FourierPanels:
-    """`sample(ω)` gives F, a function that shows F's narrow peaks from afar, and any more arrays that are to be kept.
+    """`sample(x)` gives F, a function that shows F's narrow peaks from afar, and any more arrays that are to be kept.
 
     `nodes` and each of `samples` have a row for each panel.
     """
@@ -71,18 +71,20 @@ class FourierPanels:
 
     def integral(self, values: Array, t: float) -> tuple[float, float]:
         """That of the function with these values at the nodes, and its estimated error."""
-        smooth = abs(t) * self._half <= _SMOOTH
+        turn = -1j * math.pi
+        smooth = abs(turn * t) * self._half <= _SMOOTH
         total = (
-            self._half[smooth] @ (values[smooth] * np.exp(-1j * t * self.nodes[smooth])) @ legendre.WEIGHTS
+            self._half[smooth] @ (values[smooth] * np.exp(turn * t * self.nodes[smooth])) @ legendre.WEIGHTS
         )
         half, coefficients = self._half[~smooth], values[~smooth] @ legendre.TO_COEFFICIENTS
-        ends = np.exp(-1j * t * self._ends[:, ~smooth])
-        total += half @ legendre.exponential_integrals(coefficients, -1j * t * half, *ends)
+        # At a whole x t the phase must be exact, since no next panel cancels the error at the last edge.
+        ends = np.exp(turn * (t * self._ends[:, ~smooth] % 2))
+        total += half @ legendre.exponential_integrals(coefficients, turn * t * half, *ends)
         sizes = np.abs(values).max(axis=1)
         errors, widths = _last_coefficients(values) + EPS * sizes, 2 * self._half
         if t:
-            widths = np.where(errors <= _ROUNDING * sizes, widths.clip(0, _VARIATION / abs(t)), widths)
-        return float(total.real) / math.pi, float(np.linalg.norm(errors * widths)) / math.pi
+            widths = np.where(errors <= _ROUNDING * sizes, widths.clip(0, _VARIATION / abs(turn * t)), widths)
+        return float(total.real), float(np.linalg.norm(errors * widths))
 
 
 def _last_coefficients(values: Array) -> Array:

@@ -46,16 +46,16 @@ class Circle:
     def __init__(self, transform: Callable[[Array], Tails], tilt: float, gap: float, u: float) -> None:
         self.tilt, self.gap, self.u = tilt, gap, u
 
-        def sample(angles: Array) -> tuple[Array, ...]:
-            tails = transform(np.expm1(tilt + 1j * angles))
+        def sample(half_turns: Array) -> tuple[Array, ...]:
+            tails = transform(np.expm1(tilt + 1j * math.pi * half_turns))
             return tails.after(u), tails.peaks, *tails
 
-        self._panels = FourierPanels(sample, octaves(gap, math.pi))
+        self._panels = FourierPanels(sample, octaves(gap / math.pi, 1))
         self._tails = Tails(*self._panels.samples[2:])
 
     def coefficient(self, n: float, u: float, mass: bool) -> Estimate:
         """P(X > n), or P(X = n), whose generating function is 1 + (z - 1) T(z)."""
-        factor = np.expm1(self.tilt + 1j * self._panels.nodes) if mass else 1
+        factor = np.expm1(self.tilt + 1j * math.pi * self._panels.nodes) if mass else 1
         value, error = self._panels.integral(self._tails.after(u) * factor, n)
         return Estimate(value + (mass and not n), error, -self.tilt * n)
 

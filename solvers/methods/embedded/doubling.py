@@ -36,7 +36,7 @@ _CELLS, _COUNTS_A_CELL, _MOST_CELLS, _INTERPOLATION_ERROR = 32, 16, 1024, 1e-12
 # Differences of F are extrapolated only over a part of the law this small, so that their rounding does not show.
 _REST = 1e-3
 # Seconds for a call, for an entry of a matrix that is laid out, and for a multiplication.
-_CALL, _ENTRY, _PRODUCT = 3e-5, 1.5e-9, 1e-10
+_CALL, _ENTRY, _PRODUCT = 3e-5, 2.5e-9, 1e-10
 
 
 class _Times(NamedTuple):
@@ -53,9 +53,7 @@ class Doubling:
     def __init__(self, P: Array, events: MixedPoisson, width: int, lump: Lump, integrals: int) -> None:
         self._P, self._events, self._width, self._lump, self._integrals = P, events, width, lump, integrals
         self._order, self._apart = P.shape[1], width * P.shape[1]
-        atoms = events.law.atoms()
-        few = len(atoms) <= legendre.ORDER and sum(atoms.values()) > 1 - SAME_VALUE
-        self._atoms = np.array(list(atoms.items())).T if few else None
+        self._atoms = events.few_atoms
         self._first = min(_FIRST_STEPS, events.rate * events.law.mean() / 4 / max(width, _CELLS))
 
     def seconds(self, steps: float) -> float:

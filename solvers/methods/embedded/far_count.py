@@ -1,11 +1,16 @@
 """A count whose near part comes from the levels, and whose far part from its generating function."""
 
+import math
+
 import numpy as np
 
 from solvers.core.law import Law, Scaled, unscaled
 from solvers.linalg.dense import Array
 from solvers.methods.embedded.cauchy import Inversion
 from solvers.methods.embedded.counts import FlooredCount
+
+# The weight of the asymptote is read where the decay rate times the count is this, and must be the same further on.
+_ASYMPTOTIC, _SAME_WEIGHT = 100, 1e-6
 
 
 class FarCount(FlooredCount):
@@ -48,4 +53,11 @@ class FarCount(FlooredCount):
         return self._near._decay_rate()
 
     def _tail_weight(self) -> float | None:
+        if 0 < (rate := self._decay_rate()) < math.inf:
+            n = np.ceil(_ASYMPTOTIC / rate) * np.array([1, 1, 2]) + [0, 1, 0]
+            values, logs = self._from_far(n)
+            if not np.isnan(weights := values * np.exp(logs + rate * n)).any():
+                return (
+                    float(weights[0]) if np.allclose(weights, weights[0], rtol=_SAME_WEIGHT, atol=0) else None
+                )
         return self._near._tail_weight()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.core.tolerances import SAME_TIME
+from solvers.core.tolerances import SAME_TIME, SAME_VALUE
+from solvers.distributions import legendre
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.distribution import Distribution
 from solvers.distributions.empirical import Atomic
@@ -69,6 +70,13 @@ class MixedPoisson:
                 near = times[rare.argmax()] * np.linspace(0.5, 1, 17)
                 return float(near[(self.law.ccdf(near) < self.cutoff).argmax()])
         return float(self._grid[-1])
+
+    @cached_property
+    def few_atoms(self) -> Array | None:
+        """The values and the masses of a law that has no more of them than Gauss's rule has nodes."""
+        atoms = self.law.atoms()
+        few = len(atoms) <= legendre.ORDER and sum(atoms.values()) > 1 - SAME_VALUE
+        return np.array(list(atoms.items())).T if few else None
 
     @property
     def most(self) -> int:

@@ -33,11 +33,11 @@ _REMAINDER_ERROR = 1e-9
 # Up to this many steps a law is followed to its end, whatever is lumped.
 _FEW_STEPS = 1500
 # The limits: some tens of seconds, and a few arrays of 160 MB.
-MOST_SECONDS, _MOST_ENTRIES = 60, 2e7
+MOST_SECONDS, _MOST_ENTRIES = 30, 2e7
 # The entries of all steps together: 1.6 GB.
 _MOST_KEPT = 2e8
 # Seconds for a step with its weight, and for a multiplication in it.
-_STEP, _PRODUCT = 6e-5, 1e-8
+_STEP, _PRODUCT = 6e-5, 5e-9
 # No mode of the uniformised chain is taken to fall by less in a step, as rounding hides that.
 _LEAST_GAP = 1e-15
 _SPARSE_ORDER = 40

@@ -80,8 +80,10 @@ class HeavyTail:
             except (ConvergenceError, np.linalg.LinAlgError):
                 self._failed = True
                 return 0.0, math.inf
-        (value, error), (rough, _) = (self._panels.integral(values, -t) for values in self._windowed)
-        return value * math.exp(self._damping * t), (_MARGIN * error + abs(value - rough)) / (
+        (value, error), (rough, _) = (
+            self._panels.integral(values, -t / math.pi) for values in self._windowed
+        )
+        return value * math.exp(self._damping * t) / math.pi, (_MARGIN * error + abs(value - rough)) / (
             abs(value) + UNDERFLOW
         )
 

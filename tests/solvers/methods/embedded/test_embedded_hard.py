@@ -61,6 +61,7 @@ def test_stiff_counts_agree_with_the_chain_of_phases_down_to_1e_99(arrivals, loa
     n = [0, 5, *theirs.iccdf([0.1, 1e-9, 1e-99])]
     assert ours.ccdf(n) == close(theirs.ccdf(n), 1e-6)
     assert ours.pmf(n) == close(theirs.pmf(n), 1e-6)
+    assert ours.tail_weight() == close(theirs.tail_weight(), 1e-6)
     assert (*ours.moment([1, 2]), ours.decay_rate()) == close((*theirs.moment([1, 2]), theirs.decay_rate()))
 
 
@@ -130,6 +131,11 @@ def test_far_counts_with_a_heavy_tail_are_those_of_the_levels(arrivals):
     n = np.array([150.0, 151, 152, 250])
     assert law.ccdf(n) == close(law._near.ccdf(n), 1e-10)
     assert law.pmf(n) == close(law._near.pmf(n), 1e-8)
+
+
+def test_far_masses_are_the_steps_of_a_power_tail():
+    law = sv.solve(sv.Queue(sv.Poisson(0.8), sv.Pareto(2.5, 1))).queue_length
+    assert law.pmf(100_000) == close((law.ccdf(99_899) - law.ccdf(100_100)) / 201, 2e-5)
 
 
 def with_instant_services(arrivals, instant, capacity):
