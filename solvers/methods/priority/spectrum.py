@@ -41,6 +41,9 @@ def spectrum_of(A: Array, slowest: float) -> Spectrum:
     count, n, _ = A.shape
     if n == 1:
         return Spectrum(A[:, 0], np.ones_like(A), np.ones_like(A))
+    if count > 1 and (A == A[0]).all():
+        # So it is at the start of Newton's method on a line.
+        return Spectrum(*(part.repeat(count, axis=0) for part in spectrum_of(A[:1], slowest)))
     values, right = np.linalg.eig(A)
     try:
         left = np.linalg.inv(right)
