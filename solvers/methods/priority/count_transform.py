@@ -27,8 +27,6 @@ from solvers.methods.priority.workloads import Workloads
 _RATE_ERROR, _STRIDE = 1e-12, 8
 # exp overflows a little above this.
 _LARGEST_LOG = 700.0
-# Rates this many times the chain's own may cost the graded basis four digits.
-_DWARFS = 100
 
 
 class CountTransform(ABC):
@@ -53,8 +51,8 @@ class CountTransform(ABC):
         return {counts: self._chain.rotated(solved.scaled(D)) for counts, D in solved.form.batches.items()}
 
     def _is_steep(self, gained: Array) -> Array:
-        """Whether each of these additions to the generator dwarfs it, as under the steep tilt of `Chain`."""
-        return np.abs(gained).max(axis=(1, 2)) > _DWARFS * self._chain.steep
+        """Whether each of these additions to the generator dwarfs it."""
+        return np.abs(gained).max(axis=(1, 2)) > self._chain.dwarfing
 
     def _marks(self, counts: Counts, first: int) -> int:
         return sum(counts[j] for j in self.types if j >= first)

@@ -27,6 +27,8 @@ Transform = Callable[[Duration, Array], Array]
 _SLOW = 1e-2
 # Where |z| E[B] is above this, taking the mean's term from a transform costs no more than two digits.
 _NEAR_ZERO = 1e-2
+# Beside a rate this many times Q's, the states are all but separate queues.
+_DWARFS = 100
 # Below this 1 - ρ, the same is lost by an equation that takes the work that is brought from the work that is done.
 HEAVY = 1e-2
 
@@ -38,14 +40,15 @@ def exact(work: Duration, z: Array, /) -> Array:
 class Chain:
     """A chain Q with its `jobs`, in coordinates in which u is both of Q's null vectors.
 
-    Under a tilt above the rate `steep` these plain coordinates serve best: Q no longer hides anything, and a change
-    of basis would spread the rounding of the huge transforms over the zeros of the C_b.
+    These plain coordinates serve best where Q hides nothing: beside a rate above `dwarfing`, and under a tilt above
+    `steep`. A change of basis would then spread the rounding of the large entries over the small ones.
     """
 
     def __init__(self, Q: Array, jobs: Jobs, u: Array) -> None:
         self.Q, self.jobs, self.u, self.basis = Q, jobs, u, identity(len(u))
         self.means = [float(work.series(1)[1]) for _, work in jobs]
         self.steep = sum((largest(C) for C, _ in jobs), largest(Q)) if len(u) > 1 else math.inf
+        self.dwarfing = _DWARFS * largest(Q) if len(u) > 1 else math.inf
 
     def rotated(self, C: Array) -> Array:
         return self.basis.T @ C @ self.basis
@@ -67,6 +70,7 @@ class GradedChain(Chain):
     def __init__(self, Q: Array, jobs: Jobs, u: Array, spare: float | None = None) -> None:
         self.plain = plain = Chain(Q, jobs, u)
         self.means, self.steep, self.u = plain.means, plain.steep, identity(len(u))[-1]
+        self.dwarfing = plain.dwarfing
         self.basis = V = _basis(Q, u)
         unscaled = V / np.maximum(u, UNDERFLOW)[:, None]
         self.Q = V.T @ np.einsum("ij,ijk->ik", off_diagonal(Q) * u, unscaled - unscaled[:, None])

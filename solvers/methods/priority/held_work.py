@@ -17,6 +17,8 @@ from solvers.methods.workload.form import Position
 
 # A mean over so many points of a circle, whose radius is this share of the way to the imaginary axis, has 14 digits.
 _POINTS, _RADIUS = 24, 0.25
+# A mean over four points, this share of the way to the imaginary axis, errs by the share's fourth power.
+_BESIDE = 1e-3
 
 
 class HeldWork:
@@ -55,6 +57,20 @@ class HeldWork:
             M = chain.matrix(rates, transforms)
         rows = _solved(M.swapaxes(-1, -2), np.stack((tails, whole), axis=-1))
         return rows[..., 0] @ chain.basis.T, rows[..., 1] @ chain.basis.T
+
+    def smoothed(self, rates: Array, apart: Array, transform: Transform, tilt: float) -> Array:
+        """`at` a passage's eigenvalues, where M is about `apart` from singular.
+
+        A rare type's lie beside removable singularities, which a mean over the points around them avoids.
+        """
+        near = apart < -_BESIDE * rates.real / 2
+        if not near.any():
+            return np.array(self.at(rates, transform, tilt))
+        rows = np.empty((2, *rates.shape, len(self.u)), dtype=complex)
+        rows[:, ~near] = self.at(rates[~near], transform, tilt)
+        around = rates[near][:, None] + np.outer(_BESIDE * rates[near].real, [1, 1j, -1, -1j])
+        rows[:, near] = np.mean(self.at(around, transform, tilt), axis=2)
+        return rows
 
     def drained(self, X: Array, positions: list[Position]) -> Array:
         """The row ∫ P(U ∈ dx, state) D exp(X x) E[exp(X · the work ahead)], summed over the positions, for a generator X.

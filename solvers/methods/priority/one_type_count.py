@@ -18,15 +18,13 @@ from solvers.methods.priority.count_transform import CountTransform, integral
 from solvers.methods.priority.graded import HEAVY, Transform
 from solvers.methods.priority.spectrum import Spectrum
 
-# A mean over four points, this share of the way to the imaginary axis, errs by the share's fourth power.
-_BESIDE = 1e-3
-
 
 class OneTypeCount(CountTransform):
     def _at(self, s: Array, transform: Transform) -> Array:
         solved, form, k = self.solved, self.solved.form, self.last
         A, chain, law = self._passage(k, s, transform), self._chain, form.laws[k]
-        tails, whole = self._held_work(s, A.values, transform) @ chain.basis
+        apart = form.rates[k] * np.abs(np.expm1(-s)[:, None] - transform(law, A.values))
+        tails, whole = solved.held(k).smoothed(A.values, apart, transform, self._tilt) @ chain.basis
         # In A's eigenbasis: the integral over the wait, and the row σ.
         waited = start = 0 * A.values
         for ahead, D in self._places(s).items():
@@ -49,18 +47,6 @@ class OneTypeCount(CountTransform):
         if form.preemptive:
             waiting, started = waiting + (serving * interruptions).sum(1), ended - in_service
         return np.expm1(-s) * np.array([[waiting, started], [waiting + in_service, ended]])
-
-    def _held_work(self, s: Array, rates: Array, transform: Transform) -> Array:
-        """`HeldWork.at`. A rare type's A has eigenvalues beside removable singularities of it, which a mean avoids."""
-        form, held = self.solved.form, self.solved.held(self.last)
-        apart = form.rates[self.last] * np.abs(np.expm1(-s)[:, None] - transform(form.laws[self.last], rates))
-        near = apart < -_BESIDE * rates.real / 2
-        rows = np.empty((2, *rates.shape, len(held.u)), dtype=complex)
-        rows[:, ~near] = held.at(rates[~near], transform, self._tilt)
-        if near.any():
-            around = rates[near][:, None] + np.outer(_BESIDE * rates[near].real, [1, 1j, -1, -1j])
-            rows[:, near] = np.mean(held.at(around, transform, self._tilt), axis=2)
-        return rows
 
     def _places(self, s: Array) -> dict[Total, Array]:
         """The transitions that bring a customer, by the work ahead of it, with a factor z for each one behind it."""

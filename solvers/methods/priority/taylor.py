@@ -16,8 +16,10 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.graded import Transform
 
-# The relative error that is aimed at, and the estimated one that is accepted.
-_TARGET, _TOLERANCE = 1e-11, 1e-7
+# The relative error that is aimed at, and the estimated one that is accepted, which leaves a margin to eight digits.
+_TARGET, _TOLERANCE = 1e-11, 3e-9
+# Below this error a circle is small enough to hold no singularity, so that smaller ones only add rounding.
+_INSIDE = 1e-4
 # The points on a circle, and how many more there are for each order.
 _POINTS, _POINTS_PER_ORDER = 32, 8
 # Circles are tried from the largest down, each this share of the last, until so many in a row were no better.
@@ -26,6 +28,8 @@ _SHRINK, _MOST_CIRCLES, _PATIENCE = 0.5, 40, 3
 _NEGATIVE_POWERS = 4
 # A residue is extrapolated from so many points, the farthest of which are these shares of the decay rate away.
 _RESIDUE_POINTS, _RESIDUE_REACHES = 6, (1e-2, 1e-3, 1e-4, 1e-5)
+# The estimated relative error that a residue may have.
+_RESIDUE_ERROR = 1e-7
 
 
 def coefficients(f: Callable[[Array], Array], weights: Array, radius: float, known: float = 0.0) -> float:
@@ -44,7 +48,7 @@ def coefficients(f: Callable[[Array], Array], weights: Array, radius: float, kno
             wanted, others = np.split((powers @ values).real * (2 / count), [len(orders)])
             total = known + factors @ wanted
             error = (np.abs(others).max() + EPS * np.abs(values).max()) * factors.sum() / abs(total)
-            worse = worse + 1 if error >= best and best < 1e3 * _TOLERANCE else 0
+            worse = worse + 1 if error >= best and best < _INSIDE else 0
             if error < best:
                 best, value = error, total
         if best < _TARGET or worse == _PATIENCE:
@@ -66,7 +70,7 @@ def residue(f: Callable[[Array], Array], rate: float) -> float | None:
             sum((-1) ** i * math.comb(m, i + 1) * values[i] for i in range(m))
             for m in (_RESIDUE_POINTS, _RESIDUE_POINTS - 1)
         )
-        if abs(rough - weight) < _TOLERANCE * weight:
+        if abs(rough - weight) < _RESIDUE_ERROR * weight:
             return float(weight)
     return None
 

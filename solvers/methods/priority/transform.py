@@ -123,14 +123,15 @@ class TypeTransform:
         [served, 2] is that of the tail's part which is inverted: the whole, unless it is `split`.
         """
         values = np.empty((2, 3, len(s)), dtype=complex)
-        steep = -s.real > self.solved.held(self.k).graded.steep
-        for some in (steep, ~steep):
+        graded = self.solved.held(self.k).graded
+        plain = (-s.real > graded.steep) | (np.abs(s.real) > graded.dwarfing)
+        for some, tilt in ((plain, math.inf), (~plain, 0.0)):
             if some.any():
-                values[:, :, some] = self._at(s[some], transform, float(-s[some].real.max()))
+                values[:, :, some] = self._at(s[some], transform, tilt)
         return values
 
     def _at(self, s: Array, transform: Transform, tilt: float) -> Array:
-        """At points that all have this tilt or more."""
+        """In the coordinates that suit this tilt."""
         chain = self.passage.graded.under(tilt)
         own = np.arange(len(s))
         base, twins = _within_a_period(s, self.lattice) if self.lattice and transform is exact else (s, own)
@@ -147,7 +148,9 @@ class TypeTransform:
 
     def _from_spectrum(self, spectrum: Spectrum, s: Array, transform: Transform, tilt: float) -> Array:
         rates, chain = spectrum.values - s[:, None], self.passage.graded.under(tilt)
-        tails, whole = self.solved.held(self.k).at(rates, transform, tilt)
+        form = self.solved.form
+        apart = np.abs(s)[:, None] + np.minimum(form.loads[self.k] * np.abs(rates), form.rates[self.k])
+        tails, whole = self.solved.held(self.k).smoothed(rates, apart, transform, tilt)
         right, values = chain.basis @ spectrum.right * (spectrum.left @ chain.u)[:, None], []
         for (arrivals, after, _, shift), split in zip(self.parts, self.split, strict=True):
             tail = law = delayed = 0 * s
