@@ -18,7 +18,9 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import Array, largest, off_diagonal
 from solvers.linalg.mmatrix import MMatrix
+from solvers.methods.embedded.lump import Lump
 from solvers.methods.embedded.poisson import CUTOFF
+from solvers.methods.embedded.uniformisation import Uniformised
 from solvers.methods.workload.transform_equation import TransformEquation, solve_transform_equation
 
 _STOP = StoppingRule(target=1e-13, noise=1e-11, progress=1)
@@ -28,6 +30,8 @@ _TRIAL_STEPS, _PATIENCE = 8, 60
 _MOST_WORK, _MOST_STEPS = 2e11, 20_000
 # Entries down to this size get their own digits, to the second, in so many further steps at most.
 _WEAKEST_LINK, _POLISHED, _POLISHING_STEPS = 1e-14, 1e-12, 300
+# Steps by doubling are costly, so they are fewer, and each must cut the change to this share.
+_DOUBLED_STEPS, _GAIN = 30, 0.8
 # Newton's method on G itself solves systems of the square of its order, and at first only halves the error in a step.
 _MOST_KRONECKER_ORDER, _MOST_NEWTON_STEPS, _NEARLY_STOCHASTIC = 40, 80, 1e-6
 
@@ -98,6 +102,20 @@ def _polished(A: Array, G: Array, before: Array) -> Array:
         if largest((G - before) / (G + _WEAKEST_LINK)) < _POLISHED:
             break
         G, before = _step(A, G), G
+    return G
+
+
+def polished_by_doubling(chain: Uniformised, G: Array) -> Array:
+    """G after steps of the iteration, while they gain. Newton's G has the rounding of a stiff X in its small entries."""
+    last = np.inf
+    for _ in range(_DOUBLED_STEPS if len(G) > 1 else 0):
+        counts, lumps = chain.doubled_blocks(1, Lump(np.eye(len(G)), G), 0)
+        down = counts[0].sum(axis=0)
+        G, before = MMatrix(lumps[0], down.sum(axis=1)).right(down), G
+        change = largest((G - before) / (G + _WEAKEST_LINK))
+        if not _POLISHED < change < _GAIN * last:
+            break
+        last = change
     return G
 
 

@@ -17,7 +17,7 @@ from solvers.linalg.modes import MOST_STATES
 from solvers.linalg.reversal import time_reversed
 from solvers.linalg.stationary import stationary
 from solvers.methods.embedded.counts import floor_of
-from solvers.methods.embedded.first_passage import by_newton, first_passage
+from solvers.methods.embedded.first_passage import by_newton, first_passage, polished_by_doubling
 from solvers.methods.embedded.form import UnlimitedQueue
 from solvers.methods.embedded.lump import Lump
 from solvers.methods.embedded.poisson import CUTOFF, binomial, suffix_sums
@@ -74,6 +74,8 @@ class Levels:
         else:
             self._lumped = by_levels(form)
             self._G = by_newton(self._lumped.D, log_phases, form.service)
+            if len(self._G) <= _MOST_LUMPED_ORDER:
+                self._G = polished_by_doubling(self._lumped, self._G)
         self._set_kernel(FIRST_LEVELS)
         # A step starts from N = 0 whenever nobody waits. The idle servers number c (1 - load) on average.
         e = stationary(self._G[:n].reshape(n, c, n).sum(axis=1), "The chain of the idle periods")

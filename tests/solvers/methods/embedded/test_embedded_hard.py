@@ -65,6 +65,15 @@ def test_stiff_counts_agree_with_the_chain_of_phases_down_to_1e_99(arrivals, loa
     assert (*ours.moment([1, 2]), ours.decay_rate()) == close((*theirs.moment([1, 2]), theirs.decay_rate()))
 
 
+def test_first_passages_that_newtons_method_leaves_rough_are_polished():
+    D1 = np.array([[0, 16.72, 0], [7.7, 5.357e6, 6.564e6], [0, 0, 0]])
+    D0 = np.array([[0, 0, 14.21], [0, 0, 0], [2.871, 0, 0]])
+    queue = sv.Queue(sv.MAP(D0 - np.diag((D0 + D1).sum(axis=1)), D1), sv.Deterministic(1), 8)
+    # Little's law for the servers.
+    busy = sv.solve(queue).queue_length.ccdf(range(8)).sum()
+    assert busy == close(8 * queue.utilization, 1e-12)
+
+
 def test_an_error_in_the_first_passages_fails_the_certificate(monkeypatch):
     exact = ramaswami.first_passage
 
