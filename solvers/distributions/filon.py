@@ -17,7 +17,7 @@ from solvers.linalg.dense import EPS, Array
 # A panel is resolved if its last coefficients are this share of its values, or their integral the second of the whole.
 _RESOLVED, _NEGLIGIBLE = 2e-14, 1e-17
 # Coefficients below this share that halving does not cut by the second are taken for noise.
-_NOISE, _PROGRESS = 1e-9, 8
+_NOISE, _PROGRESS = 1e-9, 1.5
 # The function that shows the peaks needs only to be followed to this.
 _PEAKS = 1e-3
 # Some seconds.

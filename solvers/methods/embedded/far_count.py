@@ -43,6 +43,9 @@ class FarCount(FlooredCount):
     def _log_excess(self, x: float, target: float) -> float:
         return self._far.sure_excess(x, 0.0, target) or super()._log_excess(x, target)
 
+    def _log_shortfall(self, x: float, target: float) -> float:
+        return self._far.sure_excess(x, 0.0, math.log1p(-target)) or super()._log_shortfall(x, target)
+
     def has_moment(self, k: int) -> bool:
         return self._near.has_moment(k)
 

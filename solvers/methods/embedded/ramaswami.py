@@ -26,8 +26,9 @@ from solvers.methods.embedded.uniformisation import MOST_SECONDS, Uniformised
 # The levels must balance to the first in each state of the arrivals, and to the second in each place of a level too.
 # A long spell with no arrivals keeps the place, so the split among places is ill-conditioned, and of little weight.
 _BALANCE, _BALANCE_BY_PLACE = 1e-11, 1e-7
-# Inverse iteration with this shift, which is above the error of H, gains ten digits a step in all but the slowest modes.
-_SHIFT, _INVERSE_ITERATIONS = 1e-10, 4
+# The shifts of inverse iteration. The first is above the error of H, and finds the slow modes, but magnifies their
+# rounding. The later ones leave those alone, and let the faster modes follow them.
+_SHIFTS, _INVERSE_ITERATIONS = (1e-10, 1e-7, 1e-4), 3
 # Levels whose ratios agree to this, in every state that counts, are on their geometric asymptote.
 _GEOMETRIC = 1e-12
 # A service that can bring more arrivals than this is followed only as far as a question needs.
@@ -97,11 +98,13 @@ class Levels:
         changing the diagonal of Σ H_k by the residual of y's equation, which the certificate holds to rounding.
         """
         H, source, phases = self._later[0], self.source + CUTOFF**1.5, self._form.arrivals.phases
-        factors, y = Unswapped(shifted(-H, 1 + _SHIFT)), np.zeros_like(source)
-        for _ in range(_INVERSE_ITERATIONS):
-            y = factors.left(source + _SHIFT * y)
-            by_state = y.reshape(-1, len(phases)).sum(axis=0)
-            y *= np.resize(np.where(phases > CUTOFF, phases / by_state, 1), len(y))
+        y = np.zeros_like(source)
+        for shift in _SHIFTS:
+            factors = Unswapped(shifted(-H, 1 + shift))
+            for _ in range(_INVERSE_ITERATIONS):
+                y = factors.left(source + shift * y)
+                by_state = y.reshape(-1, len(phases)).sum(axis=0)
+                y *= np.resize(np.where(phases > CUTOFF, phases / by_state, 1), len(y))
         change = (source + y @ H - y).reshape(-1, len(phases))
         residual, by_place = largest(change.sum(axis=0)), largest(change)
         if not (residual < _BALANCE and by_place < _BALANCE_BY_PLACE and y.min() > 0):

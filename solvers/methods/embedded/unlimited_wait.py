@@ -63,9 +63,14 @@ class UnlimitedWait(ConstantServiceWait):
         return values, logs
 
     def _log_excess(self, x: float, target: float) -> float:
+        return self._sure_excess(x, target) or super()._log_excess(x, target)
+
+    def _log_shortfall(self, x: float, target: float) -> float:
+        return self._sure_excess(x, math.log1p(-target)) or super()._log_shortfall(x, target)
+
+    def _sure_excess(self, x: float, target: float) -> float | None:
         (passed,), (u,) = self._placed(np.array([x]))
-        excess = self._far and self._far.sure_excess((passed + 1) * self._form.servers - 1, u, target)
-        return excess or super()._log_excess(x, target)
+        return self._far.sure_excess((passed + 1) * self._form.servers - 1, u, target) if self._far else None
 
     def _near_piece(self, k: int, part: Part) -> tuple[Function, float]:
         """A part of the law as a function of u, and the logarithm of its factor."""

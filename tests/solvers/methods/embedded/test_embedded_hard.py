@@ -65,6 +65,17 @@ def test_stiff_counts_agree_with_the_chain_of_phases_down_to_1e_99(arrivals, loa
     assert (*ours.moment([1, 2]), ours.decay_rate()) == close((*theirs.moment([1, 2]), theirs.decay_rate()))
 
 
+@pytest.mark.parametrize("load", [0.9, 0.9999])
+def test_in_long_spells_of_overload_three_servers_have_the_mean_wait_of_one(load):
+    arrivals = modulated([4.5, 1.1], 7e-8, 9e-8)
+    service = sv.Deterministic(3 * load * arrivals.mean())
+    ours, theirs = (
+        sv.solve(sv.Queue(arrivals, service, 3)),
+        sv.solve(sv.Queue(every_third(arrivals), service)),
+    )
+    assert ours.waiting.mean() == close(theirs.waiting.mean(), 1e-10)
+
+
 def test_first_passages_that_newtons_method_leaves_rough_are_polished():
     D1 = np.array([[0, 16.72, 0], [7.7, 5.357e6, 6.564e6], [0, 0, 0]])
     D0 = np.array([[0, 0, 14.21], [0, 0, 0], [2.871, 0, 0]])
