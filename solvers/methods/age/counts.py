@@ -152,7 +152,7 @@ class QueueLength(Law):
 
     @cached_property
     def _all_steps(self) -> Step:
-        return self._intervals.stepper(self._age, self._skipped + self._counted, self._counted)
+        return self._intervals.stepper(self._age, self._skipped + self._counted, self._counted, every=True)
 
     def _moment(self, k: int) -> float:
         if self._dense:

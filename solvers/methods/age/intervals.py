@@ -17,6 +17,7 @@ from solvers.linalg.dense import LU, Array, check_order, kron, norm, shifted, tw
 from solvers.linalg.krylov import gmres
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.sylvester import Schur, schur, sylvester
+from solvers.methods.age.two_chains import TwoChains
 from solvers.methods.age.uniformisation import Uniformised, uniformised
 
 Step = Callable[[Array], Array]
@@ -44,8 +45,11 @@ class Counting(Protocol):
     def dense(self, age: Absorption) -> tuple[Array, Array]:
         """The matrix of Z ↦ ∫ exp(Qᵀ u) Z dP(u) on rows vec(Z), and, if Q is a chain's, its exit probabilities."""
 
-    def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
-        """The map that carries Z over any number of arrivals `skipped` and then one that is `counted`."""
+    def stepper(self, age: Absorption, skipped: Array, counted: Array, *, every: bool = False) -> Step:
+        """The map that carries Z over any number of arrivals `skipped` and then one that is `counted`.
+
+        The two add up to a stochastic matrix, unless `every` arrival is skipped.
+        """
 
 
 class RationalIntervals:
@@ -92,13 +96,14 @@ class RationalIntervals:
         time_in_phase = factors.left(kron(identity, self.V))
         return time_in_phase @ interval_ends + kron(identity, self.D), time_in_phase @ age_ends
 
-    def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
+    def stepper(self, age: Absorption, skipped: Array, counted: Array, *, every: bool = False) -> Step:
         # The customers who are skipped become moves of the intervals' chain.
         at_once = LU(shifted(-self.D @ skipped, 1)).inverse()
         passed, entry = self.H @ skipped @ at_once, at_once @ self.V
-        uncounted = schur(self.T + passed @ self.V)
         direct, later = at_once @ self.D @ counted, (passed @ self.D + self.H) @ counted
-        return lambda Z: Z @ direct + sylvester(age.transposed_schur, uncounted, Z @ entry) @ later
+        ends = later.sum(axis=1) * (not every)
+        chains = TwoChains(age, Absorption(self.T + passed @ self.V, ends, self.markovian))
+        return lambda Z: Z @ direct + chains.times(Z @ entry) @ later
 
 
 class LawIntervals:
@@ -142,7 +147,7 @@ class LawIntervals:
             moves, exits = moves + kron(F[0], P), exits + np.outer(F[1] @ age.h, P.sum(axis=1)).ravel()
         return moves, exits
 
-    def stepper(self, age: Absorption, skipped: Array, counted: Array) -> Step:
+    def stepper(self, age: Absorption, skipped: Array, counted: Array, *, every: bool = False) -> Step:
         terms = [(law.matrix_transform(age.T, 0)[0], P) for P, law in self.terms]
         return iterated_stepper(lambda Z: np.sum([F.T @ Z @ P for F, P in terms], axis=0), skipped, counted)
 

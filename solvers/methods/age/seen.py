@@ -61,10 +61,10 @@ class SeenOnArrival(QueueLength):
 
     @cached_property
     def _last_step(self) -> Step:
-        return self._intervals.stepper(self._age, self._skipped, np.diag(self._chosen))
+        return self._intervals.stepper(self._age, self._skipped, np.eye(len(self._chosen)))
 
     def _read(self, Z: Array) -> float:
-        return super()._read(self._last_step(Z))
+        return super()._read(self._last_step(Z) * self._chosen)
 
     def _cdf(self, x: Array) -> Array:
         return np.where(x > 0, super()._cdf(x), self._zero)

@@ -51,7 +51,6 @@ class SlottedIntervals:
         return moved, age_ends
 
     def stepper(self, age: Absorption, skipped: Array, counted: Array, *, every: bool = False) -> Step:
-        """With `every`, the counted customers are among the skipped too, so that all steps are summed."""
         if self._tabulated:
             return self._iterated(age, skipped, counted)
         # The customers who are skipped become moves of the intervals' chain.
@@ -119,16 +118,12 @@ class SlottedQueueLength(QueueLength):
         starts: Array | None,
     ) -> None:
         super().__init__(intervals.age, intervals, intervals.ages.theta, ends, moves, starts)
-        self._ages, self._slotted = intervals.ages, intervals
+        self._ages = intervals.ages
 
     def reduced_to(self, law: GeometricTail) -> Self:
         """Take the numbers from a form of lower order."""
         self.__dict__["_dense"] = law
         return self
-
-    @cached_property
-    def _all_steps(self) -> Step:
-        return self._slotted.stepper(self._age, self._skipped + self._counted, self._counted, every=True)
 
     def _decay_rate(self) -> float:
         if self._ages.law.decay_rate() == math.inf:

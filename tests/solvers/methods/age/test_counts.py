@@ -187,6 +187,16 @@ def test_the_step_as_an_operator_gives_what_the_matrix_gives(model, monkeypatch)
     assert everything(sv.solve(model)) == close(expected)
 
 
+@pytest.mark.parametrize(("switching", "load"), [(1e-2, 1 - 1e-6), (1e-9, 0.7)])
+def test_the_step_as_an_operator_keeps_the_digits_of_slow_rates(switching, load, monkeypatch):
+    arrivals = sv.on_off_sources(3, 1 / switching, 2 / switching, 1 / switching)
+    queue = sv.Queue(arrivals, sv.PhaseType([0.3, 0.7], [[-0.6, 0.59], [62, -62.1]]), load=load)
+    monkeypatch.setattr(counts, "_DENSE_ORDER", 0)
+    ours, levels = sv.solve(queue, "fluid"), sv.solve(queue, "levels")
+    for name in ("queue_length", "seen_on_arrival"):
+        assert getattr(ours, name).moment([1, 2]) == close(getattr(levels, name).moment([1, 2]))
+
+
 def test_a_large_queue_length_agrees_with_qbd():
     queue = papers.voice(12, lambda mean: sv.Erlang(6, mean), link=6)
     large, small = (sv.solve(queue, method).queue_length for method in ("fluid", "qbd"))
