@@ -4,6 +4,9 @@ E[exp(X L)] is summed over the octaves T ≤ L < 2T, for T a power of 2 (derived
 replaced by the polynomial through its values at Gauss's nodes, so the law enters only by a weight for each node,
 which does not depend on X. The next octave's values are the squares of these. Below the first octave Taylor's series
 serves; and once exp(X t) has reached its limit, the rest of the law enters by its moments, however long its tail.
+
+The divided differences give probabilities, such as that of a busy server in each state. So with them each entry keeps
+its own digits, also one that only a long path through the states reaches, as with Erlang arrivals under a light load.
 """
 
 import math
@@ -19,10 +22,16 @@ from solvers.distributions import legendre
 from solvers.distributions.distribution import Distribution
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array, identity, largest, norm
-from solvers.linalg.series import factorials
+from solvers.linalg.series import factorials, far_moves
 
 # Terms of Taylor's series of exp(X t), for |X| t ≤ 1/2.
 _TERMS = 18
+# Entries below this are far below every probability that is promised. In that time, so are paths of more moves.
+_LEAST_ENTRY, _MOST_TERMS = 1e-115, 70
+# The share of an entry that the last coefficients, which far exceed the error, or the law's neglected rest may have.
+_ENTRY_SHARE = 1e-10
+# A power t^k is resolved by a piece for so many of its k. For single entries, the stacks grow only up to this size.
+_MOVES_PER_PIECE, _MOST_FOR_ENTRIES = 4, 10_000_000
 # Squaring up to exp(X t) leaves an error of up to this, times |X| t.
 _DRIFT = 64 * EPS
 # The limit of exp(X t) is a projection, so one with smaller entries than this is zero.
@@ -58,24 +67,36 @@ class QuadratureLaw(Distribution):
             return np.where(identity(len(X)), self.series(count)[:, None, None], 0)
         # Taylor's series goes as far as it can, since each squaring doubles the rounding error.
         T = 2.0 ** math.floor(math.log2(min(0.25 / size, self._size / EPS)))
-        octave = _Octave(X, T, count)
-        F = octave.taylor(self._kept(self._head, T, count))
-        while not self._kept(self._ends_before, octave.T, count):
+        moves = far_moves(len(X)) if count else 0
+        terms = min(_TERMS + moves, _MOST_TERMS)
+        octave = _Octave(X, T, count, terms)
+        F = octave.taylor(self._kept(self._head, T, terms + count))
+        while not self._kept(self._ends_before, octave.T, count) or (moves and self._adds_to(F[0], octave.T)):
             weights = self._kept(self._weights, octave.T, octave.pieces)
             part = np.tensordot(weights, octave.stacks[:-1], 1)
             masses = weights.reshape(octave.pieces, -1).sum(axis=1)
             # A divided difference of order j weighs an octave by T^j. A tiny transform keeps its own digits.
             weight = max(max(octave.T / self._size, 1) ** count, 1 / (largest(F[0] + part[0]) + UNDERFLOW))
-            errors = octave.interpolation_errors()
+            by_entry, noise = octave.interpolation_errors()
+            errors = (by_entry.max(axis=1) - noise).clip(0) / max(largest(octave.stacks[-1, 0]), 1)
             if not (masses @ errors * weight <= SAME_VALUE or errors.max() <= SAME_VALUE * octave.least()):
                 if self._ends_by_rounding(X, octave.T):
                     break
+                octave.refine()
+                continue
+            allowed = _ENTRY_SHARE * np.abs(F[0] + part[0]).ravel() + _LEAST_ENTRY
+            if octave.may_resolve(moves) and (masses @ by_entry > allowed).any():
                 octave.refine()
                 continue
             F += part
             if octave.double():
                 break
         return _with_rest(F, octave.stacks[-1], self._kept(self._excess_series, octave.T, count))
+
+    def _adds_to(self, transform: Array, T: float) -> bool:
+        """Whether the law from T on can change the least entry."""
+        least = np.abs(transform).min(where=transform != 0, initial=1)
+        return bool(self._kept(self._excess_series, T, 0)[0] > _ENTRY_SHARE * least + _LEAST_ENTRY)
 
     def _ends_by_rounding(self, X: Array, T: float) -> bool:
         """Whether exp(X t) grows from T on, which a heavy tail has no transform for.
@@ -101,9 +122,9 @@ class QuadratureLaw(Distribution):
         return known[key]
 
     def _head(self, T: float, count: int) -> Array:
-        """E[(L/T)^k; L < T]."""
+        """E[(L/T)^k; L < T] for k < count."""
         x, weights = self._rule(np.array([0, T]))
-        return weights @ np.vander(x / T, _TERMS + count, increasing=True)
+        return weights @ np.vander(x / T, count, increasing=True)
 
     def _weights(self, T: float, pieces: int) -> Array:
         """E[the Lagrange polynomial of each node], for the octave from T cut into equal pieces."""
@@ -132,10 +153,10 @@ class QuadratureLaw(Distribution):
 class _Octave:
     """The stacks of the constant times at an octave's nodes, and last that of its start T: see `linalg.series`."""
 
-    def __init__(self, X: Array, T: float, count: int) -> None:
-        self._size, self._first, self._count = norm(X), T, count
+    def __init__(self, X: Array, T: float, count: int, terms: int) -> None:
+        self._size, self._first, self._count, self._terms = norm(X), T, count, terms
         powers = [identity(len(X))]
-        for _ in range(_TERMS - 1):
+        for _ in range(terms - 1):
             powers.append(powers[-1] @ (X * T))
         self._powers = np.array(powers)
         self._start(pieces=1)
@@ -143,13 +164,17 @@ class _Octave:
     def taylor(self, moments: Array) -> Array:
         """The stack of a measure with these moments, in units of the first T, or of several along a first axis."""
         j = np.arange(self._count + 1)[:, None]
-        terms = (moments / factorials(_TERMS + self._count - 1))[..., j + np.arange(_TERMS)]
+        terms = (moments / factorials(self._terms + self._count - 1))[..., j + np.arange(self._terms)]
         return np.tensordot(terms * self._first**j, self._powers, 1)
 
     def _start(self, pieces: int) -> None:
         self.T, self.pieces = self._first, pieces
         self._times = np.append(1 + (np.arange(pieces)[:, None] + (1 + legendre.NODES) / 2) / pieces, 1)
-        self.stacks = self.taylor(np.vander(self._times, _TERMS + self._count, increasing=True))
+        self.stacks = self.taylor(np.vander(self._times, self._terms + self._count, increasing=True))
+
+    def may_resolve(self, moves: int) -> bool:
+        """Whether more pieces are of use to paths of so many moves, and can be afforded."""
+        return self.pieces * _MOVES_PER_PIECE < moves and self.stacks.size <= _MOST_FOR_ENTRIES
 
     def refine(self) -> None:
         """Cut the octave into twice as many pieces."""
@@ -170,12 +195,12 @@ class _Octave:
             self.stacks[:, 1 + lag :] += times**lag / math.factorial(lag) * F[:, 1 : self._count + 1 - lag]
         return not largest(self.stacks[-1, 0] - F[-1, 0]) > self._noise() * largest(self.stacks[-1, 0])
 
-    def interpolation_errors(self) -> Array:
-        """For each piece, the last Legendre coefficients of exp(X t), beyond what rounding explains."""
+    def interpolation_errors(self) -> tuple[Array, Array]:
+        """For each piece and entry, the last Legendre coefficients of exp(X t); and what rounding explains in a piece."""
         values = self.stacks[:-1, 0].reshape(self.pieces, legendre.ORDER, -1)
-        errors = np.abs(legendre.TO_COEFFICIENTS.T[-2:] @ values).max(axis=(1, 2))
+        errors = np.abs(legendre.TO_COEFFICIENTS.T[-2:] @ values).max(axis=1)
         noise = legendre.ORDER * self._noise() * np.abs(values).max(axis=(1, 2)) + UNDERFLOW
-        return (errors - noise).clip(0) / max(largest(self.stacks[-1, 0]), 1)
+        return errors, noise
 
     def least(self) -> float:
         """The size of exp(X t) at the octave's end, if that is below 1."""

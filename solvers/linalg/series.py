@@ -12,7 +12,12 @@ import numpy as np
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, norm, off_diagonal
 
-_DEGREE = 12
+# The terms of Taylor's series, which are exact to rounding on a step with so many moves of the chain on average.
+_DEGREE, _MOVES = 12, 0.25
+# So many moves in one step are within those terms, on top of that average.
+_SPARE_MOVES = 3
+# Up to so many doublings of a small matrix, the rounding that each one doubles stays below 1e-12.
+_FEW_DOUBLINGS = 10
 
 
 def of_sum(F: Array, G: Array, series: Array) -> Array:
@@ -45,13 +50,17 @@ def of_copies(F: Array, series: Array, copies: int) -> Array:
     return whole
 
 
+def far_moves(order: int) -> int:
+    """The moves to allow for, however short the time, so that the entry between a chain's ends keeps its digits."""
+    return max(order - 1 - _SPARE_MOVES, 0)
+
+
 def of_constant(X: Array, time: float, count: int) -> Array:
     """The stack of a constant time, by Taylor's series on a short step and then doubling."""
     n, size = len(X), norm(X)
     if not size < math.inf:
         raise ConvergenceError("The iteration diverged.")
-    # Enough doublings that an entry at the far end of a chain of states keeps its relative accuracy too.
-    doublings = math.ceil(math.log2(max(4 * size * time, n / 2, 1)))
+    doublings = math.ceil(math.log2(max((size * time + far_moves(n)) / _MOVES, 1)))
     step = time / 2**doublings
     powers = np.empty((4, n, n))
     powers[0], powers[1] = np.eye(n), X * step
@@ -62,7 +71,7 @@ def of_constant(X: Array, time: float, count: int) -> Array:
     F = (parts[2] @ fourth + parts[1]) @ fourth + parts[0]
     scales = step ** np.arange(count + 1)
     stack, series = F * scales[:, None, None], scales / factorials(count)
-    if doublings <= 10:
+    if doublings <= _FEW_DOUBLINGS and n <= _DEGREE:
         return of_copies(stack, series, 2**doublings)
     # A slow state's diagonal is near 1, and its rounding would double with every step. So it is kept less 1.
     less_identity = powers[1] + powers[2] / 2 + powers[3] / 6 + (parts[2, 0] @ fourth + parts[1, 0]) @ fourth
