@@ -15,7 +15,8 @@ from solvers.core.law import Law, Scaled
 from solvers.core.tolerances import SAME_TIME
 from solvers.distributions.derived import ScaledLaw
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, two_by_two
+from solvers.linalg.dense import Array, norm, two_by_two
+from solvers.methods.fluid.balance import Balance, balance_of
 from solvers.methods.fluid.form import FluidFlow, certified
 from solvers.methods.fluid.strip import Strip
 from solvers.methods.fluid.varying_wait import VaryingWait
@@ -29,7 +30,8 @@ class Buffered:
 
     def __init__(self, flow: FluidFlow, buffer: float) -> None:
         up, T = flow.rising, flow.backward.T
-        self._flow, self.strip = flow, Strip(T, up, buffer)
+        self._flow, self._balance = flow, balance_of(flow, norm(T) * buffer)
+        self.strip = Strip(T, up, buffer, self._balance)
         A, E, L, D = self.strip.whole
         self.full, self.not_full = A.sum(axis=1), E.sum(axis=1)
         self.tail_ends = (np.arange(len(T)) < up).astype(float)
@@ -41,7 +43,8 @@ class Buffered:
     def room_moments(self, weights: Array) -> tuple[float, float]:
         """The first two moments of b - X, for a cdf with these weights. They come from the strip upside down."""
         up, T = self._flow.rising, self._flow.backward.T
-        strip = Strip(np.roll(T, -up, (0, 1)), len(T) - up, self.strip.thickness)
+        balance = self._balance and Balance(np.roll(self._balance.flows, -up), -self._balance.drift)
+        strip = Strip(np.roll(T, -up, (0, 1)), len(T) - up, self.strip.thickness, balance)
         rolled = np.roll(weights, -up), np.roll(self.cdf_ends, -up)
         return strip.integral(*rolled, 0), 2 * strip.integral(*rolled, 1)
 

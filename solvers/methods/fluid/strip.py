@@ -5,7 +5,7 @@ its `ends`: the rewards of the rising states at the top, followed by those of th
 f' = S T f, where S holds the signs of the drifts. The series of exp(S T x) solves that across a very thin strip,
 and gives four blocks of probabilities: from the bottom, A to leave at the top and E to leave at the bottom; from the
 top, L to leave at the top and D at the bottom. The step of cyclic reduction joins two strips into one, and subtracts
-nothing. So the smallest probabilities keep their digits, and no mean drift is special.
+nothing. So the smallest probabilities keep their digits, at any mean drift.
 """
 
 import math
@@ -17,6 +17,7 @@ import numpy as np
 from solvers.linalg.dense import Array, inverted, norm, shifted
 from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.reflection import two_levels_as_one
+from solvers.methods.fluid.balance import Balance
 
 # The norm of T times the thinnest strip, and the terms of the series that then leave an error below rounding.
 _THIN, _TERMS = 1 / 32, 10
@@ -43,14 +44,15 @@ class Passages(NamedTuple):
 class Strip:
     """The levels from 0 to `thickness`, for the level chain T whose first `up` states rise."""
 
-    def __init__(self, T: Array, up: int, thickness: float) -> None:
+    def __init__(self, T: Array, up: int, thickness: float, balance: Balance | None) -> None:
         self.thickness, self._up = thickness, up
         self.doublings = max(math.ceil(math.log2(thickness) + math.log2(norm(T) / _THIN)), 0)
         self._thinnest = math.ldexp(thickness, -self.doublings)
         self._step = np.vstack((T[:up], -T[up:])) * self._thinnest
         self._strips = [self._thin_strip()]
         for _ in range(self.doublings):
-            self._strips.append(Passages(*two_levels_as_one(*self._strips[-1])))
+            blocks = two_levels_as_one(*self._strips[-1])
+            self._strips.append(Passages(*(balance.restored(*blocks) if balance else blocks)))
         self.whole = self._strips[-1]
 
     def inside(self, ends: Array, depths: Array) -> Array:

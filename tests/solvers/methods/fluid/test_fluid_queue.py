@@ -238,3 +238,11 @@ def test_the_model_is_a_value_that_keeps_its_arguments():
     assert (model.rates.tolist(), model.capacity, model.buffer) == ([0, 2, 1], 1, None)
     assert pickle.loads(pickle.dumps(model)) == model == sv.FluidQueue(THREE, [0, 2, 1], [1, 1, 1])
     assert pickle.loads(pickle.dumps(sv.solve(model))).backlog.mean() == sv.solve(model).backlog.mean()
+
+
+@pytest.mark.parametrize("buffer", [1e6, 1e10, 1e14])
+def test_at_load_one_a_vast_buffer_is_filled_evenly(buffer):
+    # The backlog has no drift, and the atoms at its ends weigh about 1 / buffer.
+    queue = sv.FluidQueue([[-1, 1], [3, -3]], [0, 4], 1, buffer)
+    backlog = sv.solve(queue).backlog
+    assert_allclose([backlog.mean(), backlog.ccdf(0.9 * buffer)], [buffer / 2, 0.1], 1e-11 + 10 / buffer)
