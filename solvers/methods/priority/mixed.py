@@ -15,6 +15,7 @@ from solvers.methods.priority.tilting import (
     Kind,
     combined,
 )
+from solvers.methods.priority.type_delay import TypeDelay
 
 # This moment shows a tail to be negligible some thousand services out, and is finite in any usual unit of time.
 _BOUNDING_MOMENT = 8
@@ -30,7 +31,16 @@ class Mixed(Delay):
         return all(law.has_moment(k) for _, law in self._parts)
 
     def _moment(self, k: int) -> float:
-        return sum(share * law.moment(k) for share, law in self._parts)
+        """A rare type's may have too few digits to be given alone, but enough for the sum."""
+        total, refused = 0.0, []
+        for share, law in self._parts:
+            try:
+                total += share * law.moment(k)
+            except ConvergenceError:
+                if not isinstance(law, TypeDelay):
+                    raise
+                refused.append((share, law))
+        return total + sum(share * law.moment_beside(k, total / share) for share, law in refused)
 
     def variance(self) -> float:
         if not self.has_moment(2):

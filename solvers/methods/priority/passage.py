@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from solvers.errors import ConvergenceError
-from solvers.linalg.dense import Array, identity, off_diagonal
+from solvers.linalg.dense import EPS, Array, identity, off_diagonal
 from solvers.methods.priority.form import Jobs
 from solvers.methods.priority.graded import HEAVY, Chain, GradedChain, Transform, exact
 from solvers.methods.priority.spectrum import Spectrum, slowest_rate, spectrum_of
@@ -86,10 +86,9 @@ class _Equation(NamedTuple):
         Y = base = self.chain.Q + self.added
         for gain, (C, _) in zip(self.gains.T, self.chain.jobs, strict=True):
             Y = Y - (1 + gain[:, None, None]) * C
-        # A column is weighed against itself, unless it is small only by chance.
-        floor = np.minimum(
-            np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(self.s)[:, None]
-        )
+        # A column is weighed against itself, unless it is small only by chance, or is to end as zero.
+        start, given = np.abs(Y).max(axis=(1, 2))[:, None], np.abs(base).max(axis=1) + np.abs(self.s)[:, None]
+        floor = np.minimum(start, np.where(given > 0, given, EPS * start))
         going, last = np.arange(len(Y) if self.chain.jobs else 0), np.zeros(floor.shape)
         factors = np.ones(len(Y))
         for _ in range(_MOST_STEPS):

@@ -28,12 +28,14 @@ from solvers.methods.priority.tilting import TARGET, TOLERANCE, Kind
 _EFFORTS = ((12.0, 0), (14.0, 2))
 # The polynomials have so many terms, so that the factor exp(-γ (t - τ)) adds no jump below this derivative.
 _TERMS = 6
-# The sum over the harmonics starts with so many, and doubles them up to so many. Each needs about so many points.
-_FIRST_HARMONICS, _MOST_HARMONICS, _POINTS_PER_HARMONIC = 2, 64, 100
+# The sum over the harmonics doubles them up to so many. Each needs about so many points.
+_MOST_HARMONICS, _POINTS_PER_HARMONIC = 64, 100
 # The harmonics are tapered by erfc, over a range at whose ends it is this far from its middle.
 _TAPER_REACH = 3.5
 # Two sums over harmonics differ by as little as half the error, which on a kink falls only with their number.
 _HARMONIC_SAFETY = 2
+# Two such sums may also agree by chance, so their difference counts as at most this many times less than the last.
+_HARMONIC_GAIN = 8
 # Apart from its decay rate, a tail that can be given falls by less than so many times itself over the time before it.
 _STEEPEST = 30
 # A series that is meant to be short, and is summed once for each resonance, has at most so many terms.
@@ -149,13 +151,14 @@ class Series:
         return values, np.fmin(errors, np.inf)
 
     def _over_harmonics(self, x: Array, known: Array, floor: Array) -> tuple[Array, Array]:
-        count, last = _FIRST_HARMONICS, np.full(1, np.inf)
+        count, (last, before) = 1, np.full((2, 1), np.inf)
         while True:
             # With more terms than its half-period has periods, a series would see the values as spikes.
             terms = int(min(2 ** math.ceil(math.log2(2 * x[0])), self._lines.most_terms))
             sampled = partial(self._sampled, x[0], count)
             values, errors = self._inverted(sampled, x, known, floor, terms, lambda t: 0.0)
             change = _HARMONIC_SAFETY * np.abs(values - last) / np.maximum(np.abs(values), floor)
+            change, before = np.maximum(change, before / _HARMONIC_GAIN), change
             enough = change[0] < max(TOLERANCE * self.slack / 3, errors[0])
             if enough or count >= min(self._lines.most_terms / _POINTS_PER_HARMONIC, _MOST_HARMONICS):
                 return values, np.fmin(errors + change, np.inf)

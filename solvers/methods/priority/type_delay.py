@@ -50,31 +50,39 @@ class TypeDelay(Delay):
         return self._shift + self._shifted_moment(1) if mean is None else mean
 
     def _moment(self, k: int) -> float:
+        return self.moment_beside(k, 0.0)
+
+    def moment_beside(self, k: int, others: float) -> float:
+        """E[X^k], with only the digits that it needs in a sum with `others`."""
         if k == 1:
             return self._mean
-        orders = range(k + 1) if self._shift else [k]
-        return sum(math.comb(k, j) * self._shift ** (k - j) * self._shifted_moment(j) for j in orders)
+        lower = range(k) if self._shift else []
+        known = sum(math.comb(k, j) * self._shift ** (k - j) * self._shifted_moment(j) for j in lower)
+        return known + self._shifted_moment(k, others)
 
     def variance(self) -> float:
         if not self.has_moment(2):
             return math.inf
         return max(self._shifted_moment(2) - self._shifted_moment(1) ** 2, 0.0)
 
-    def _shifted_moment(self, k: int) -> float:
+    def _shifted_moment(self, k: int, others: float = 0.0) -> float:
         """E[(X - shift)^k], which is k! times a coefficient of the tail's transform."""
-        if k not in self._moments:
-            with np.errstate(all="ignore"):
-                transform, served = self._lines().transform, int(self._served)
-                radius, replaced = self._lines().rate * (k + 1) / (k + 5), exact
-                if not radius:
-                    slowest = slowest_rate(self._solved.levels[self._k].X)
-                    replaced, within = taylor.polynomial_near_zero(transform.works, k + 1, slowest)
-                    radius = within * (1 - self._solved.form.loads[: self._k].sum()) / 2
-                weights = np.eye(k)[-1] * factorials(k)[k]
-                self._moments[k] = taylor.coefficients(
-                    lambda x: transform.at(-x, replaced)[served, 0], weights, radius
-                )
-        return self._moments[k]
+        if k in self._moments:
+            return self._moments[k]
+        with np.errstate(all="ignore"):
+            transform, served = self._lines().transform, int(self._served)
+            radius, replaced = self._lines().rate * (k + 1) / (k + 5), exact
+            if not radius:
+                slowest = slowest_rate(self._solved.levels[self._k].X)
+                replaced, within = taylor.polynomial_near_zero(transform.works, k + 1, slowest)
+                radius = within * (1 - self._solved.form.loads[: self._k].sum()) / 2
+            weights = np.eye(k)[-1] * factorials(k)[k]
+            total = taylor.coefficients(
+                lambda x: transform.at(-x, replaced)[served, 0], weights, radius, others
+            )
+        if not others:
+            self._moments[k] = total
+        return total - others
 
     def estimate(self, x: Array, kind: Kind, scale: Array | float = -math.inf) -> Estimate:
         inversion, shift = self._inversion, self._shift
@@ -86,9 +94,9 @@ class TypeDelay(Delay):
         if inversion.lower_end and not inversion.singularities.has_atoms and kind != "density":
             early = t <= inversion.lower_end
         found = Estimate(np.where(t == 0, start, early * (kind == "tail")), *np.zeros((2, len(t))))
-        late = x >= self._upper_end()
+        late = (x >= self._upper_end()) | (self.log_bound(x) <= LOG_UNSOUGHT)
         found.values[late] = kind == "cdf"
-        if (sought := (t > 0) & ~early & ~late & (self.log_bound(x) > LOG_UNSOUGHT)).any():
+        if (sought := (t > 0) & ~early & ~late).any():
             scales = np.broadcast_to(scale, len(t))[sought]
             for whole, part in zip(found, inversion.estimate(t[sought], kind, scales), strict=True):
                 whole[sought] = part

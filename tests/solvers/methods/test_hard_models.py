@@ -156,6 +156,8 @@ FOUND = {
     "a Weibull tail's count at a light load": ("any_service", 1000037),
     "constant service and nearly reducible arrivals": ("constant_servers", 7343),
     "a heavy tail, stiff arrivals and no room": ("any_service_buffer", 9098),
+    "a stiff fluid at load 1": ("fluid", 4004834),
+    "a busy period's equation whose solution is zero": ("priority", 4006993),
 }
 
 

@@ -180,3 +180,11 @@ def test_the_first_types_count_under_a_light_load_is_geometric_with_erlang_inter
     # The root of GI/M/1, to 17 digits.
     ratio = (2 * rate / (1 + 2 * rate)) ** 2
     assert count.ccdf([0, 1, 2]) == pytest.approx(rate * ratio ** np.arange(3), rel=1e-6, abs=0)
+
+
+def test_a_low_quantile_of_all_types_counts_a_first_type_whose_tail_is_long_past():
+    # The second type waits some 1e10 services, so the search for this quantile starts far beyond the first's tail.
+    arrivals = sv.with_types(sv.Poisson(1), [0.5, 0.5])
+    solution = sv.solve(sv.Queue(arrivals, sv.Gamma(2.5, 1), load=1 - 1e-10, priority="nonpreemptive"))
+    quantile = solution.waiting.icdf(1e-3)
+    assert quantile == pytest.approx(solution.by_type[0].waiting.icdf(2e-3), rel=1e-6)
