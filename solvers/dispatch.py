@@ -9,7 +9,7 @@ import numpy as np
 from solvers.core.law import Law
 from solvers.core.method import Method
 from solvers.core.outcome import Outcome, Types
-from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.errors import TRY_AUTO, ConvergenceError, UnsupportedError
 from solvers.models.model import Model
 from solvers.models.nearby import nearby
 from solvers.registry import METHODS, Forms
@@ -62,7 +62,7 @@ class Attempts:
         """The end of a message about a part of the solution that the method does not give."""
         if self.automatic:
             return "No exact method gives it for this model. Try method='simulation'."
-        return f"Method {self.name!r} does not give {part}. Try method='auto'."
+        return f"Method {self.name!r} does not give {part}. {TRY_AUTO}"
 
     def _next_solve(self) -> tuple[Method, Outcome] | None:
         while self._untried:

@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+# The advice of a method that leaves a question to the others.
+TRY_AUTO = "Try method='auto'."
+
 
 class QueueError(Exception):
     """The base of every error that `solvers` raises.

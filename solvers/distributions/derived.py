@@ -6,7 +6,7 @@ from typing import Any
 
 from solvers.core.law import Law, Scaled
 from solvers.distributions.distribution import Distribution
-from solvers.errors import ConvergenceError, QueueError, UnsupportedError
+from solvers.errors import TRY_AUTO, ConvergenceError, QueueError, UnsupportedError
 from solvers.linalg.dense import Array
 
 
@@ -44,6 +44,7 @@ class FallbackLaw(Law):
                     return getattr(law, question)(*arguments)
                 except (QueueError, AttributeError):
                     continue
+            refusal.args = (str(refusal).replace(TRY_AUTO, "No other exact method gives it either."),)
             raise refusal from None
 
     def has_moment(self, k: int) -> bool:

@@ -6,6 +6,8 @@ import weakref
 import pytest
 
 import solvers as sv
+from solvers.distributions.derived import FallbackLaw
+from solvers.errors import TRY_AUTO
 
 TYPED = sv.with_types(sv.Poisson(0.5), [0.5, 0.5])
 BURSTY = sv.correlated_arrivals(mean=2, scv=4, decay=0.5)
@@ -84,3 +86,12 @@ def test_a_dropped_solution_is_freed_without_the_garbage_collector():
         assert attempts() is None
     finally:
         gc.enable()
+
+
+def test_auto_does_not_advise_itself_where_no_method_answers():
+    class Refusing(sv.Exponential):
+        def _moment(self, k):
+            raise sv.ConvergenceError(f"Rounding hides it. {TRY_AUTO}")
+
+    with pytest.raises(sv.ConvergenceError, match=r"hides it\. No other exact method gives it either\.$"):
+        FallbackLaw(Refusing(1), lambda: iter([Refusing(2)])).moment(2)

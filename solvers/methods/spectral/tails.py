@@ -8,7 +8,7 @@ import numpy as np
 from solvers.core.lazy import cached_property
 from solvers.core.tolerances import UNDERFLOW
 from solvers.distributions.totals import Total, atoms_of
-from solvers.errors import UnsupportedError
+from solvers.errors import TRY_AUTO, UnsupportedError
 from solvers.linalg.dense import Array
 from solvers.linalg.inversion import Effort, Line
 from solvers.methods.spectral.poles import Poles, residues
@@ -68,7 +68,7 @@ class SpectralCache(WorkloadCache):
 
     @cached_property
     def phases(self) -> NoReturn:
-        raise UnsupportedError("Try method='auto'.")
+        raise UnsupportedError(TRY_AUTO)
 
 
 class _Lines(WorkloadTransform):

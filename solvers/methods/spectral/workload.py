@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.core.lazy import cached_property
 from solvers.distributions.distribution import Distribution
-from solvers.errors import ConvergenceError, UnsupportedError
+from solvers.errors import TRY_AUTO, ConvergenceError, UnsupportedError
 from solvers.linalg.dense import Array, smallest
 from solvers.methods.spectral.boundary import TOLERANCE, Boundary
 from solvers.methods.spectral.eigenvalues import decay_rate
@@ -36,7 +36,7 @@ class SpectralWorkload:
     @property
     def D0(self) -> Array:
         """No state is held here, so the strategy that works on states is left to another method."""
-        raise UnsupportedError("Try method='auto'.")
+        raise UnsupportedError(TRY_AUTO)
 
     @cached_property
     def limit(self) -> float:
@@ -72,9 +72,7 @@ class SpectralWorkload:
                 with np.errstate(all="ignore"):
                     row = self._certified(*self._cauchy.row(n))
             if row is None:
-                raise ConvergenceError(
-                    f"Rounding hides moment {n} of these sources' wait. Try method='auto'."
-                )
+                raise ConvergenceError(f"Rounding hides moment {n} of these sources' wait. {TRY_AUTO}")
             self._rows = rows = [*rows, row]
         return rows[: count + 1]
 
