@@ -12,16 +12,21 @@ Point = tuple[float, float]
 _MOST_SECANTS = 8
 # A step below the first share of x is of the size of f's noise, and the next may be longer by the second factor.
 _TINY, _LONGER = 1e-12, 4
+# Interpolation closes a bracket within so many steps, unless f is noise there. Then the bracket is halved.
+_PATIENCE = 12
 
 
 def crossing(f: Callable[[float], float], low: Point, high: Point, tolerance: float) -> float:
     """The least x with f(x) ≤ 0, to a relative tolerance. `low` and `high` are (x, f(x)) on either side."""
     (a, fa), (b, fb) = low, high
     t = fa / (fa - fb) if math.isfinite(fa - fb) else 0.5
+    halved, waited = abs(b - a) / 2, 0
     while True:
         width, least = abs(b - a), tolerance * max(abs(a), abs(b))
         if width <= 2 * least or (a + b) / 2 in (a, b):
             return a if fa <= 0 else b
+        halved, waited = (width / 2, 0) if width <= halved else (halved, waited + 1)
+        t = 0.5 if waited > _PATIENCE else t
         # A step that rounding would swallow is lengthened, so that it may pass the root and close the bracket.
         near, far = max(least, math.ulp(a)) / width, max(least, math.ulp(b)) / width
         x = a + min(max(t, near), 1 - far) * (b - a)

@@ -1,7 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
+import solvers as sv
+from solvers.linalg.dense import EPS
 from solvers.linalg.roots import crossing
 
 
@@ -29,3 +32,16 @@ def test_a_jump_is_found_exactly(before, after):
 
     assert crossing(f, (0.0, before), (40.0, after), 0) == math.pi
     assert len(tried) < 80
+
+
+def test_a_root_that_is_lost_in_rounding_takes_few_steps():
+    # The equation of GI/M/1 with uniform intervals at a load of 1 - 1e-8.
+    intervals, rate, tried = sv.Uniform(0.0967246421430166, 0.3868985685720664), 2 / 0.4836232058788508, []
+
+    def f(leak):
+        tried.append(leak)
+        return -intervals.transform(np.array([-rate * leak])).item() / leak - 1
+
+    root = crossing(f, (0.0, 1 / 0.99999999 - 1), (0.5, f(0.5)), EPS)
+    assert root == pytest.approx(2e-8 / (rate**2 * intervals.moment(2)), rel=1e-6)
+    assert len(tried) < 500
