@@ -16,6 +16,8 @@ from solvers.linalg.dense import Array
 
 # The limits on one list's cost, each some tenth of a second: its length, pairs to sort, and products on a lattice.
 _MOST_ATOMS, _MOST_PAIRS, _MOST_PRODUCTS = 1_000_000, 1_000_000, 3e8
+# Two lists that have too many pairs are cut to so many.
+_KEPT_PAIRS = 62_500
 # No finer lattice is sought than one with so many units in the largest value.
 _MOST_UNITS = 20_000
 # A pass over an array for each atom costs about so many times as much, per product, as NumPy's convolution.
@@ -69,7 +71,7 @@ def of_sum(a: Atoms, b: Atoms) -> Atoms:
         if unit and a.values[-1] * b.values[-1] / unit**2 < 10 * _MOST_PRODUCTS:
             masses = np.convolve(_on_lattice(a, unit), _on_lattice(b, unit))
             return _off_lattice(masses, unit, unlisted, exact_to)
-        (a, lost_a), (b, lost_b) = _heaviest(a), _heaviest(b)
+        (a, lost_a), (b, lost_b) = _heaviest(a, len(b.values)), _heaviest(b, len(a.values))
         unlisted, exact_to = unlisted + lost_a * b.masses.max() + lost_b * a.masses.max(), 0.0
     pairs = merged(np.add.outer(a.values, b.values).ravel(), np.outer(a.masses, b.masses).ravel())
     return Atoms(pairs.values, pairs.masses, unlisted, exact_to)
@@ -172,8 +174,9 @@ def _off_lattice(masses: Array, unit: float, unlisted: float = 0.0, exact_to: fl
     return Atoms(cells * unit, masses[cells], unlisted, exact_to)
 
 
-def _heaviest(atoms: Atoms) -> tuple[Atoms, float]:
-    """So many of the heaviest atoms that two such lists can be paired, and the largest mass left out."""
-    order, most = np.argsort(-atoms.masses, kind="stable"), math.isqrt(_MOST_PAIRS) // 4
+def _heaviest(atoms: Atoms, others: int) -> tuple[Atoms, float]:
+    """As many of the heaviest atoms as can be paired with those of another list, and the largest mass left out."""
+    order = np.argsort(-atoms.masses, kind="stable")
+    most = _KEPT_PAIRS // min(others, math.isqrt(_KEPT_PAIRS))
     kept = np.sort(order[:most])
     return Atoms(atoms.values[kept], atoms.masses[kept]), float(atoms.masses[order[most:]].max(initial=0))
