@@ -62,6 +62,8 @@ def main() -> None:
         times.append((verdict.seconds, family, seed))
         if line:
             print(f"{family} {seed}, {outcome}: {line}", flush=True)
+        for answer in verdict.unchecked:
+            print(f"{family} {seed}, unchecked: {answer}", flush=True)
         if done % given.every == 0 or done == given.models:
             print(f"\nSeeds {given.first} to {seed}, in {time.process_time():.0f} s of CPU\n")
             print(_table("Models", OUTCOMES, outcomes), _table("Answers", CHECKS, checks), sep="\n")

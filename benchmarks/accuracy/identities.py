@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import solvers as sv
-from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case, Question, Referee
+from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case, Question, Referee, around
 
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
@@ -175,8 +175,21 @@ class Simulator:
 
     def doubt(self, question: Question, value: float) -> str | None:
         """Empty if it agrees, and None where a short run shows too little."""
-        if question.ask in ("icdf", "iccdf") or (question.ask == "moment" and question.at > 1):
+        if question.ask == "moment" and question.at > 1:
             return None
+        if question.ask in ("icdf", "iccdf"):
+            return self._of_quantile(question, value)
+        return self._outside(question, value, value)
+
+    def _of_quantile(self, question: Question, x: float) -> str | None:
+        """The law must have passed the probability just after x, and not just before it."""
+        p, rising = question.at, question.ask == "icdf"
+        before, after = (question._replace(ask=question.ask[1:], at=at) for at in around(question, x))
+        early, late = ((0, p), (p, 1)) if rising else ((p, 1), (0, p))
+        doubts = [self._outside(after, *late), self._outside(before, *early) if x else ""]
+        return None if None in doubts else "".join(filter(None, doubts))
+
+    def _outside(self, question: Question, low: float, high: float) -> str | None:
         for customers in _CUSTOMERS:
             try:
                 run = self._run(customers)
@@ -185,6 +198,6 @@ class Simulator:
                 return None
             if not 0 < halfwidth < min(estimate, 1 - estimate if "cdf" in question.ask else math.inf) / 3:
                 return None
-            if abs(value - estimate) <= _HALFWIDTHS * halfwidth:
+            if max(low - estimate, estimate - high) <= _HALFWIDTHS * halfwidth:
                 return ""
         return f"the simulator gives {estimate!r} ± {halfwidth:.1e}"

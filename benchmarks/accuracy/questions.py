@@ -122,7 +122,7 @@ def _of_one_law(
     yield from (Question(kind, name, ask, 0) for ask in ("cdf", "ccdf"))
     first, second = (answers.get(question, 0.0) for question in moments)
     # The mean of a law that is nearly always 0 says nothing of its scale.
-    scale = second / first / 2 if 0 < second < math.inf and case.depth != HEAVY_DEPTH else first
+    scale = second / first / 2 if first and 0 < second < math.inf and case.depth != HEAVY_DEPTH else first
     if name in COUNTS:
         points = [int(rng.integers(1, 4)), int(min(3 * scale, 1e15)) + 1] if scale < math.inf else [1, 10]
     else:
@@ -146,10 +146,15 @@ def excess(case: Case, question: Question, value: float, referee: Referee) -> fl
     return abs(value - truth) / case.allowed(question.ask, truth)
 
 
+def around(question: Question, x: float) -> tuple[float, float]:
+    """The points just before a quantile, and just after it."""
+    return (x - 1, x) if question.quantity in COUNTS else (x * (1 - QUANTILE), x * (1 + QUANTILE))
+
+
 def _quantile_excess(case: Case, question: Question, x: float, referee: Referee) -> float | None:
     """The true law must have passed the probability just after x, and not just before it."""
     ask, p = question.ask[1:], question.at
-    before, after = (x - 1, x) if question.quantity in COUNTS else (x * (1 - QUANTILE), x * (1 + QUANTILE))
+    before, after = around(question, x)
     errors = [0.0]
     for at, sign in [(after, 1), (before, -1)][: 1 + (x > 0)]:
         if (truth := referee(question._replace(ask=ask, at=at))) is None:

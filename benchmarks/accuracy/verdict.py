@@ -28,8 +28,8 @@ REFERENCES = (
 CHECKS = ("reference", "another method", "simulator", "restated", "unchecked")
 # Another method is a second opinion, so it gets only this many seconds.
 _SECOND_OPINION = 0.15
-# Odd factors, so that no rounding is the same in two units. The second serves where the first gives no answer.
-_UNITS = {"another unit": 0.0371, "a third unit": 5.83}
+# Odd factors, so that no rounding is the same in two units. Each serves where those before give no answer.
+_UNITS = (0.0371, 5.83, 0.419, 73.1, 1.27, 0.00893)
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Verdict:
 
     wrong: list[str] = field(default_factory=list)
     refused: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
     interrupted: str = ""
     checks: Counter[str] = field(default_factory=Counter)
     seconds: float = 0.0
@@ -66,6 +67,7 @@ def judge(case: Case, seed: int, cap: float = math.inf, solve: Callable[[Any], A
         for question, value in answers.items():
             opinions = list(panel.opinions(question, value))
             verdict.checks[min((check for check, _ in opinions), key=CHECKS.index, default="unchecked")] += 1
+            verdict.unchecked += [] if opinions else [f"{question} = {value!r}"]
             verdict.wrong += [f"{question} = {value!r}, but {doubt}" for _, doubt in opinions if doubt]
     return verdict
 
@@ -82,7 +84,7 @@ class Panel:
         self._others["the first type alone"] = identities.first_type_alone(model)
         self._restated = {
             "a large buffer": identities.with_a_large_buffer(case),
-            **{name: identities.in_another_unit(model, unit) for name, unit in _UNITS.items()},
+            **{f"the unit {unit}": identities.in_another_unit(model, unit) for unit in _UNITS},
         }
         self._simulator = identities.Simulator(model, int(rng.integers(2**31)))
         self._budgets: dict[str, Budget] = defaultdict(partial(Budget, cap))

@@ -5,7 +5,8 @@ import pytest
 
 import solvers as sv
 from benchmarks.accuracy.families import FAMILIES, CaseDrawer
-from benchmarks.accuracy.questions import TIMES, Case
+from benchmarks.accuracy.identities import Simulator
+from benchmarks.accuracy.questions import TIMES, Case, Question
 from benchmarks.accuracy.verdict import judge
 
 
@@ -37,7 +38,7 @@ MODELS = {
     "one of the servers": lambda load: sv.Queue(BURSTS, sv.Deterministic(1), 2, load),
     "the first type alone": lambda load: sv.Queue(TWO_BURSTY, SERVICE, load=load, priority="preemptive"),
     "a large buffer": lambda load: sv.Queue(BURSTS, SERVICE, 2, load / 3),
-    "another unit": lambda load: sv.Queue(BURSTS, sv.Uniform(0, 1), load=load, buffer=0),
+    "the unit 0.0371": lambda load: sv.Queue(BURSTS, sv.Uniform(0, 1), load=load, buffer=0),
 }
 
 
@@ -57,6 +58,14 @@ def test_the_simulator_and_the_identities_catch_a_wrong_load():
 
     doubts = judge(Case(queue(0.6), (), (), mixes=True), 0, solve=lambda _: sv.solve(queue(0.7))).wrong
     assert all(any(words in doubt for doubt in doubts) for words in ("The fates", "the simulator gives"))
+
+
+@pytest.mark.parametrize(("ask", "p"), [("icdf", 0.7), ("iccdf", 0.3)])
+def test_the_simulator_judges_a_quantile(ask, p):
+    simulator = Simulator(sv.Queue(sv.Poisson(0.5), sv.Exponential(1)), seed=0)
+    question, truth = Question(None, "sojourn", ask, p), -2 * np.log(0.3)
+    doubts = [simulator.doubt(question, factor * truth) for factor in (0.6, 1, 1.6)]
+    assert [doubt[:19] for doubt in doubts] == ["the simulator gives", "", "the simulator gives"]
 
 
 def test_the_conservation_law_catches_a_wrong_load():
@@ -158,6 +167,7 @@ FOUND = {
     "a heavy tail, stiff arrivals and no room": ("any_service_buffer", 9098),
     "a stiff fluid at load 1": ("fluid", 4004834),
     "a busy period's equation whose solution is zero": ("priority", 4006993),
+    "geometric batches of a few unrelated sizes": ("any_service", 4102367),
 }
 
 
