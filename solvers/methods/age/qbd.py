@@ -12,10 +12,11 @@ import numpy as np
 from solvers.core.law import Law
 from solvers.core.outcome import Outcome, Types
 from solvers.distributions.geometric_tail import GeometricTail
-from solvers.linalg.dense import LU, Array, kron, shifted
+from solvers.linalg.dense import Array, kron
+from solvers.linalg.mmatrix import MMatrix
 from solvers.linalg.qbd import cyclic_reduction
-from solvers.linalg.reversal import reversed_with_exits
-from solvers.linalg.stationary import recurrent_states, stationary
+from solvers.linalg.reversal import reversed_with_exits, time_reversed
+from solvers.linalg.stationary import stationary
 from solvers.methods.age.first_return import certified
 from solvers.methods.age.form import MapMap
 
@@ -78,11 +79,9 @@ class _Counts:
 
     def __init__(self, chain: _Blocks, load: float, R: Array, G: Array) -> None:
         empty = stationary(chain.idle + chain.up @ G) * (1 - load)
-        busy = LU(shifted(-R, 1)).left(empty @ R).clip(0)
+        busy = _geometric_sum(chain, load, R, G, empty @ R)
         busy *= load / busy.sum()
-        # Rounding may leave a trace of probability in a transient phase.
-        recurrent = recurrent_states(chain.down + chain.local + chain.up)
-        live, rates = recurrent[busy[recurrent] > _UNDERFLOW], chain.up.sum(axis=1)
+        live, rates = np.flatnonzero(busy > _UNDERFLOW), chain.up.sum(axis=1)
         K, exits, _ = reversed_with_exits(R[np.ix_(live, live)], (empty @ R)[live], busy[live])
         self.queue_length = GeometricTail(busy[live], K, np.ones(len(K)), exits, 1 - load)
         self._arrivals_when_busy, self._arrivals_when_empty = (busy * rates)[live], float(empty @ rates)
@@ -90,6 +89,23 @@ class _Counts:
     def seen_on_arrival(self) -> Law:
         rate = self._arrivals_when_empty + self._arrivals_when_busy.sum()
         return self.queue_length.started(self._arrivals_when_busy / rate, self._arrivals_when_empty / rate)
+
+
+def _geometric_sum(chain: _Blocks, load: float, R: Array, G: Array, first: Array) -> Array:
+    """first (I - R)⁻¹, with no subtraction (derived here).
+
+    Let π be the phases' law while the server is busy for ever. The sum of the blocks is (I - R)(U + down), so π (I - R)
+    is a multiple of the stationary vector of U + down. Times down · 1 it is the mean drift, which gives that multiple.
+    """
+    pi, ending = stationary(chain.down + chain.local + chain.up), chain.down.sum(axis=1)
+    slack = stationary(chain.down + chain.local + chain.up @ G)
+    slack *= (1 - load) * (pi @ ending) / (slack @ ending)
+    live, total = pi > _UNDERFLOW, np.zeros(len(R))
+    pi = pi[live]
+    total[live] = (
+        MMatrix(time_reversed(R[np.ix_(live, live)], pi), slack[live] / pi).right(first[live] / pi) * pi
+    )
+    return total.clip(0)
 
 
 def too_many_phases(form: MapMap) -> bool:
