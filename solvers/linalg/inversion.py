@@ -26,8 +26,10 @@ _EXTRAPOLATED_TERMS = 1000
 _NOISE, _ROUNDINGS = 1e-4, 30
 # Twice the terms cut the error that small kinks leave by at least this factor.
 _GAIN = 4
-# The taper's bump is exp(β √(1 - x²)), whose transform off its centre is about exp(-β) of its peak.
-_BETA = 26
+# The taper's bump is exp(β √(1 - x²)), whose transform off its centre is about exp(-β) of its peak. That share of
+# the jump at 0 leaks into a faint tail. The shortest sums, the first series and those for extrapolation, have room only
+# for the smaller β. So the second series shows what has leaked into the first.
+_BETA, _SHORT_BETA = 32, 26
 _ENTRIES_AT_ONCE = 1_000_000
 # Up to so many atoms, their exponentials are summed one by one.
 _FEW_ATOMS = 24
@@ -172,12 +174,15 @@ def _estimates(F: Array, t: Array, line: Line, steps: bool) -> tuple[Array, Arra
 def _tapers(n: int, extrapolated: bool) -> tuple[Array, Array]:
     """The weights of the series of n terms, of 4n/5, and for extrapolation of n/2 to n/16; and the column iπk."""
     lengths = [n, n * 4 // 5] + [n // 2**k for k in range(1, 5) if extrapolated]
-    return np.array([np.pad(_taper(m), (0, n - m)) for m in lengths]), 1j * math.pi * np.arange(n)[:, None]
+    beta = _BETA if _FIRST_TERMS < n < _EXTRAPOLATED_TERMS else _SHORT_BETA
+    return np.array([np.pad(_taper(m, beta), (0, n - m)) for m in lengths]), 1j * math.pi * np.arange(n)[
+        :, None
+    ]
 
 
-def _taper(n: int) -> Array:
+def _taper(n: int, beta: float) -> Array:
     """1 for the first quarter, then the integral of a bump whose own transform is negligible off its centre."""
-    bump = np.exp(_BETA * np.sqrt(1 - np.linspace(-1, 1, n - n // 4) ** 2))
+    bump = np.exp(beta * np.sqrt(1 - np.linspace(-1, 1, n - n // 4) ** 2))
     weights = np.append(np.ones(n // 4), bump[::-1].cumsum()[::-1] / bump.sum())
     weights[0] = 0.5
     return weights
