@@ -196,7 +196,9 @@ class Simulator:
                 estimate, halfwidth = question.of(run), question.of(run, "_halfwidth")
             except sv.UnsupportedError:
                 return None
-            if not 0 < halfwidth < min(estimate, 1 - estimate if "cdf" in question.ask else math.inf) / 3:
+            room = min(estimate, 1 - estimate if "cdf" in question.ask else math.inf)
+            # An interval as narrow as rounding is that of a constant.
+            if not MOMENT * estimate < halfwidth < room / 3:
                 return None
             if max(low - estimate, estimate - high) <= _HALFWIDTHS * halfwidth:
                 return ""

@@ -16,6 +16,20 @@ _LARGEST = 1e300
 _STRIDE = 16.0
 # So far before an atom a time is not on it.
 _JUST_BEFORE = 1 - 4 * SAME_TIME
+# An estimate with no digits to speak of is surely on its side of a level that is this many times its error away.
+_SAFETY = 10
+
+
+def sure_excess(value: float, error: float, level: float) -> float | None:
+    """About log(value) - level, if the error leaves no doubt of its sign. A search needs no more away from its end.
+
+    An error that is mostly rounding is itself a rough guess, so only half of the digits that it claims are trusted.
+    """
+    if 0 < (size := max(value, error)) < math.inf:
+        excess, share = math.log(size) - level, error / size
+        if max(_SAFETY * share, math.sqrt(share)) < abs(math.expm1(min(-excess, 700))):
+            return excess
+    return None
 
 
 def least_solution(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.quantiles import sure_excess
 from solvers.distributions.filon import FourierPanels, octaves
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
@@ -24,12 +25,8 @@ _LIGHT_REACH, _HEAVY_REACH, _BEYOND_REACH = 100, 1e5, 3
 _TOLERANCE, _HEAVY_TOLERANCE, _HEAVY_SIX_DIGITS = 2e-7, 2e-5, 1e-6
 # A smaller cdf than this is promised only the absolute error that this one has.
 _SMALL_CDF = 1e-6
-# An estimate is surely on its side of a level that is this many times its error away.
-_SAFETY = 10
-# The levels and the integral must agree to this where they meet, beside the integral's estimated error.
-_AGREEMENT = 2e-8
-# exp overflows a little above this.
-_LARGEST_LOG = 700
+# The levels and the integral must agree to this where they meet, beside so many times the integral's estimated error.
+_AGREEMENT, _SAFETY = 2e-8, 10
 
 
 class Estimate(NamedTuple):
@@ -95,10 +92,7 @@ class Inversion:
     def sure_excess(self, n: float, u: float, target: float) -> float | None:
         """Roughly log P(X > n) - target, if the estimate leaves no doubt of its sign."""
         value, error, log = self._estimate(n, u, False, False)
-        if not error < math.inf:
-            return None
-        excess = math.log(size := max(value, error)) + log - target
-        return excess if _SAFETY * error / size < abs(math.expm1(min(-excess, _LARGEST_LOG))) else None
+        return sure_excess(value, error, target - log) if error < math.inf else None
 
     def _estimate(self, n: float, u: float, mass: bool, exact_time: bool) -> Estimate:
         if not self._failed and self._is_far(n):

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from solvers.core.law import Law, Scaled, unscaled
-from solvers.core.quantiles import least_solution
+from solvers.core.quantiles import least_solution, sure_excess
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Effort, Line, invert
@@ -32,7 +32,6 @@ from solvers.methods.priority.tilting import (
     Estimate,
     Kind,
     Tilting,
-    beside,
     upward,
 )
 
@@ -147,7 +146,7 @@ class Count(Law):
 
     def _log_excess(self, x: float, target: float) -> float:
         value, log, error = (part.item() for part in self._estimate(np.array([x]), "tail"))
-        excess = beside(value, error, target - log)
+        excess = sure_excess(value, error, target - log)
         return super()._log_excess(x, target) if excess is None else excess
 
     def _estimate(self, n: Array, kind: Kind) -> Estimate:

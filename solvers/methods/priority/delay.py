@@ -8,23 +8,23 @@ from functools import cache
 import numpy as np
 
 from solvers.core.law import Law, Scaled, unscaled
-from solvers.core.quantiles import least_solution
+from solvers.core.quantiles import least_solution, sure_excess
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.methods.priority.tilting import (
     DENSITY_SLACK,
     LOG_UNDERFLOW,
-    SAFETY,
     TOLERANCE,
     Estimate,
     Kind,
-    beside,
 )
 
 # A quantile's search looks at so many atoms for themselves, unless they are this many times below its first guess.
 _FIRST_ATOMS, _FAR_BELOW = 4, 32
 # Below this, 1 - the tail is unlikely to have six digits.
 _SMALL_CDF = 1e-2
+# With a larger relative error than this, 1 - the tail gives way to the cdf's own series.
+_SUBTRACTED = TOLERANCE / 10
 # Two decay rates this close are one; and a maximum this close to the end of its range is at the end.
 SAME_RATE = 1e-9
 
@@ -81,20 +81,20 @@ class Delay(Law):
             cdf, near = np.ones(len(x)), self.log_bound(x) > math.log(EPS)
             values, logs, errors = self.estimate(x[near], "tail")
             cdf[near] -= values * np.exp(logs)
-            near[near] = ~(errors * np.exp(logs) + EPS <= TOLERANCE / SAFETY * cdf[near])
+            near[near] = ~(errors * np.exp(logs) + EPS <= _SUBTRACTED * cdf[near])
         if near.any():
             cdf[near] = unscaled(self._certified(x[near], "cdf"))
         return cdf
 
     def _log_excess(self, x: float, target: float) -> float:
         value, log, error = self._rough(x, "tail", target)
-        excess = beside(value, error, target - log)
+        excess = sure_excess(value, error, target - log)
         return super()._log_excess(x, target) if excess is None else excess
 
     def _log_shortfall(self, x: float, target: float) -> float:
         if target < _SMALL_CDF:
             value, log, error = self._rough(x, "cdf", math.log(target))
-            excess = beside(value, error + EPS * value, math.log(target) - log)
+            excess = sure_excess(value, error + EPS * value, math.log(target) - log)
             if excess is not None:
                 return -excess
         return super()._log_shortfall(x, target)

@@ -35,6 +35,7 @@ _ASIDE = 1e-7
 _ENTRIES_AT_ONCE, _MOST_AT_ONCE = 1_000_000, 4096
 # Rates that agree to so many digits are the same rate.
 _SAME_DIGITS = 12
+_UNSOLVED = "Newton's method on the busy period of the earlier types did not converge."
 
 
 def pieces(count: int, order: int, copies: int = 1) -> Iterator[slice]:
@@ -66,7 +67,10 @@ class Passage:
         equation = _Equation(
             chain, transform, self.slowest, added - chain.rotated(self.ending) + 0j, gains, s
         )
-        return spectrum_of(equation.solution(), self.slowest)
+        try:
+            return spectrum_of(equation.solution(), self.slowest)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(_UNSOLVED) from None
 
 
 class _Equation(NamedTuple):
@@ -108,7 +112,7 @@ class _Equation(NamedTuple):
             Y[going] += factors[going, None, None] * step
             done = (size * ratio < _TARGET) | ((size < _NOISE) & (ratio > _STALLED) & (before > 0))
             last[going], going = columns, going[~done]
-        raise ConvergenceError("Newton's method on the busy period of the earlier types did not converge.")
+        raise ConvergenceError(_UNSOLVED)
 
     def step(self, Y: Array) -> Array:
         chain, spectrum, n = self.chain, spectrum_of(Y, self.slowest), len(self.chain.u)

@@ -30,8 +30,6 @@ _GUESS_STEPS = 2
 TARGET, TOLERANCE = 1e-8, 2e-7
 # A density is one derivative less smooth than a tail, and is allowed this many times their errors.
 DENSITY_SLACK = 20
-# An estimate is surely on its side of a level that is this many times its error away.
-SAFETY = 10
 # Below exp of the first a probability is 0 in floating point; below exp of the second it is not even sought.
 LOG_UNDERFLOW, LOG_UNSOUGHT = -750.0, -1e6
 
@@ -51,15 +49,6 @@ def combined(terms: list[tuple[float, Estimate]]) -> Estimate:
     factors = np.array([weight for weight, _ in terms])[:, None] * np.exp(np.minimum(logs, top) - top)
     errors = np.where(np.isfinite(errors), errors * factors, np.inf)
     return Estimate((values * factors).sum(axis=0), top, errors.sum(axis=0))
-
-
-def beside(value: float, error: float, level: float) -> float | None:
-    """About log(value) - level, if the error leaves no doubt of its sign. A search needs no more away from its end."""
-    if 0 < (size := max(value, error)) < math.inf:
-        excess = math.log(size) - level
-        if excess < -math.log(SAFETY) or SAFETY * error / size < abs(math.expm1(min(-excess, 700))):
-            return excess
-    return None
 
 
 class Tilting:

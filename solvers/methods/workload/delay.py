@@ -13,6 +13,7 @@ import numpy as np
 from solvers.core.law import Law, Scaled, scaled_sum, unscaled
 from solvers.core.lazy import cached_property
 from solvers.core.outcome import Types
+from solvers.core.quantiles import sure_excess
 from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
@@ -33,8 +34,6 @@ Positions = list[tuple[Array, Position]]
 _SMALL_CDF = 0.01
 # A mixture of more laws than this is inverted whole, and not law by law.
 _MOST_COMPONENTS = 16
-# An estimate is surely on its side of a level that is this many times its error away.
-_SAFETY = 10
 _NOTHING, _NO_WORK = Deterministic(0), Total()
 
 
@@ -163,7 +162,13 @@ class Delay(Law):
 
     def _small_cdf(self, x: Array) -> Array:
         cdf, errors = self._estimated_cdf(x)
-        if self._served and (rough := ~(errors <= self._parts[0][1].tolerance * cdf)).any():
+        rough = ~(errors <= self._parts[0][1].tolerance * cdf + values.CDF_ERROR * (not self._served))
+        if rough.any() and not self._served:
+            raise ConvergenceError(
+                f"The cdf near {x[rough][0]:g} cannot be certified: it is too small beside the tail, and has too many "
+                "kinks for numerical inversion. Ask for a later time, or for ccdf."
+            )
+        if rough.any():
             terms = [share * cdf_of_sum(wait, law, x[rough]) for share, wait, law in self._waits_by_service]
             cdf[rough] = np.sum(terms, axis=0)
         return cdf
@@ -172,8 +177,8 @@ class Delay(Law):
         """From the estimate alone, where it is surely on one side of the target."""
         if x > 0 and not self.signed:
             cdf, error = self._estimated_cdf(np.array([x])).ravel().tolist()
-            if 0 < _SAFETY * error < abs(cdf - target):
-                return math.log(target / max(cdf, error))
+            if error and (excess := sure_excess(cdf, error, math.log(target))):
+                return -excess
         return super()._log_shortfall(x, target)
 
     @cached_property
@@ -230,11 +235,10 @@ class Delay(Law):
             value, log = (part.item() for part in scaled_sum([(e.values, e.logs) for e in found]))
             spreads = [(abs(e.values.item()) * e.errors.item(), e.logs.item()) for e in found]
             error = sum(spread and spread * math.exp(min(own - log, 700)) for spread, own in spreads)
-            if 0 < (size := max(value, error)) < math.inf:
-                excess = math.log(size) + log - target
-                certified = error <= self._parts[0][1].target * value
-                if certified or _SAFETY * error / size < abs(math.expm1(min(-excess, 700))):
-                    return excess
+            if 0 < value < math.inf and error <= self._parts[0][1].target * value:
+                return math.log(value) + log - target
+            if excess := sure_excess(value, error, target - log):
+                return excess
         return super()._log_excess(x, target)
 
     def _decay_rate(self) -> float:

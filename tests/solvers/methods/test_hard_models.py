@@ -168,6 +168,9 @@ FOUND = {
     "a stiff fluid at load 1": ("fluid", 4004834),
     "a busy period's equation whose solution is zero": ("priority", 4006993),
     "geometric batches of a few unrelated sizes": ("any_service", 4102367),
+    "the queue length of a stiff MAP/MAP/1 near full load": ("one_server", 4203105),
+    "a heavy tail that two series miss alike": ("any_service", 4203797),
+    "a quantile whose rough estimate is worse than it claims": ("one_server", 4304490),
 }
 
 

@@ -41,8 +41,8 @@ class WorkloadTail:
         rounding = _LOAD_ROUNDINGS * EPS / (1 - cache.solved.utilization)
         self.target, self.tolerance = _TARGET + rounding, _TOLERANCE + rounding
         self.mass = float(cache.solved.u.dot(column))
-        # A time by which the tail has joined its asymptote, once one has been found.
-        self.asymptotic_from = math.inf
+        # A time by which the tail has joined its asymptote, once one has been found, and how closely.
+        self.asymptotic_from = self.asymptote_error = math.inf
 
     def after(self, x: Array, shift: float) -> Array:
         """x - shift, put exactly on 0 or on an atom where only rounding keeps it off."""

@@ -139,11 +139,12 @@ def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     probe = _FIRST_PROBE * max(part.cache.transform.lengths)
     while probe <= t.max() and probe * rate < 2 * _FAR and part.asymptotic_from == math.inf:
         values, _, errors = fourier_series(part, probe * _PROBES, False, SHORT)
-        if (errors + np.abs(values / residue - 1)).max() < part.tolerance:
-            part.asymptotic_from = probe
+        if (gap := (errors + np.abs(values / residue - 1)).max()) < part.tolerance:
+            # The gap is mostly the series' own error, so it sends no time on to the dearer strategies.
+            part.asymptotic_from, part.asymptote_error = probe, min(gap, part.target)
         probe *= 4
     values = np.full(len(t), residue * rate if density else residue)
-    return Estimate(values, -rate * t, np.where(t >= part.asymptotic_from, 0, np.inf))
+    return Estimate(values, -rate * t, np.where(t >= part.asymptotic_from, part.asymptote_error, np.inf))
 
 
 def matrix_exponential(part: WorkloadTail, t: Array, density: bool) -> Estimate:

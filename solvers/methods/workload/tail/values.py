@@ -18,6 +18,10 @@ from solvers.methods.workload.tail.strategies import QUICK_STRATEGIES, SHORT, ST
 _INSTANT = 1e-13
 # The absolute error of a probability near 1 by an exact form, or by a series that has converged.
 _ROUNDING = 1e-13
+# The absolute error that a cdf may have, where that is more than its relative one.
+CDF_ERROR = 5e-13
+# Over 1 - load, the error in a tail's weight that no comparison of two series shows.
+_WEIGHT_ROUNDING = 1e-15
 
 
 def tail(part: WorkloadTail, t: Array) -> Scaled:
@@ -49,10 +53,19 @@ def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
     later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
     if len(later):
         found = _certified(part, t[later], False)
-        tails = unscaled((found.values, found.logs))
-        values[later], errors[later] = part.mass - tails, found.errors * tails + _ROUNDING * part.mass
-    if len(rough := later[~(errors[later] <= part.target * values[later])]):
-        direct, relative = part.series.invert(t[rough], "cdf", SHORT, part.target)
+        tails, unseen = (
+            unscaled((found.values, found.logs)),
+            _WEIGHT_ROUNDING / (1 - part.cache.solved.utilization),
+        )
+        values[later], errors[later] = (
+            part.mass - tails,
+            (found.errors + unseen) * tails + _ROUNDING * part.mass,
+        )
+    for terms, share, least in ((SHORT.most_terms, part.target, 0), (math.inf, part.tolerance, CDF_ERROR)):
+        if not len(rough := later[~(errors[later] <= share * values[later] + least * part.mass)]):
+            break
+        effort = SHORT._replace(most_terms=min(terms, part.cache.transform.most_terms))
+        direct, relative = part.series.invert(t[rough], "cdf", effort, part.target)
         # An added time's transform is 1 less a number near 1, and has no more digits than that.
         spread = relative * np.where(relative < np.inf, np.abs(direct), 1)
         spread += _ROUNDING * part.mass * bool(part.rest.parts)
