@@ -29,6 +29,8 @@ _TILTED_RATES = 100
 _LEAST_GAP = 1e-8
 # Inverse iteration stops once no entry moves by more than this share of itself, or after so many steps.
 _STEADY, _MOST_STEPS = 1e-13, 12
+# Times the rate, a little more than the rounding of the Perron eigenvalue by row sums.
+_OFF_POLE = 1e3 * EPS
 # The Perron vectors must solve their equation to this share of its terms.
 _RESIDUAL = 1e-9
 # Newton's steps, relative to the rate. They go at most this share of the way to a singularity of the work.
@@ -163,24 +165,23 @@ def _normalised(x: Array) -> Array:
     return x / x.item(np.abs(x).argmax())
 
 
-def _tilted(workload: Workload, rate: float, use_row_sums: bool) -> tuple[LU, Array]:
+def _tilted(workload: Workload, rate: float, use_row_sums: bool, at_pole: bool = False) -> tuple[LU, Array]:
     """The factors of -M(-rate), unscaled if `use_row_sums`, and its product with u divided by the rate."""
     u, gained = workload.u, workload.tilted_work(rate)
     drift = u - gained.dot(u) / rate
+    # A shift keeps the matrix off exact singularity, and leaves its eigenvectors as they are.
     if use_row_sums:
-        return MMatrix((workload.generator + gained) * u / u[:, None], drift / u * rate), drift
+        sums = (drift / u + _OFF_POLE * at_pole) * rate
+        return MMatrix((workload.generator + gained) * u / u[:, None], sums), drift
     A = shifted(-(workload.generator + gained), rate)
-    # The shift keeps the matrix off exact singularity, and leaves its eigenvectors as they are.
     return Unswapped(shifted(A, 8 * EPS * max(largest(A.diagonal()), rate))), drift
 
 
 def residue(workload: Workload, rate: float, use_row_sums: bool) -> Array | None:
     """The weights of the pole at -rate, or None if rounding hides them."""
     u = workload.u
-    # The matrix is moved off singularity by a little more than its rounding.
-    below = 1 - 1e3 * EPS / (1 - workload.utilization) if use_row_sums else 1
     try:
-        factors = _tilted(workload, rate * below, use_row_sums)[0]
+        factors = _tilted(workload, rate, use_row_sums, at_pole=True)[0]
     except ConvergenceError:
         return None
     left = right = np.ones(len(u))
