@@ -53,13 +53,16 @@ class Lines:
         if sum(known.terms for known, *_ in self._kept) > _KEPT_POINTS:
             self._kept.clear()
         if new := [i for i, h in enumerate(harmonics) if (line, tilt, h) not in self._kept]:
-            try:
-                values = self.transform.at(s[new].ravel())
-            except (ConvergenceError, np.linalg.LinAlgError):
-                values = np.full((2, 3, s[new].size), np.nan + 0j)
+            values = self._or_nan(s[new].ravel())
             for i, row in zip(new, np.split(values, len(new), axis=2), strict=True):
                 self._kept[line, tilt, harmonics[i]] = row
         return s, np.stack([self._kept[line, tilt, h] for h in harmonics], axis=2)
+
+    def _or_nan(self, s: Array) -> Array:
+        try:
+            return self.transform.at(s)
+        except (ConvergenceError, np.linalg.LinAlgError):
+            return np.full((2, 3, len(s)), np.nan + 0j)
 
     @cached_property
     def rate(self) -> float:
@@ -74,8 +77,11 @@ class Lines:
 
     @cached_property
     def tilted(self) -> Array:
-        """`TypeTransform.at` under each of them."""
-        return self.transform.at(-self.tilts + 0j)
+        """`TypeTransform.at` under each of them, or NaN under one that is too steep for it."""
+        s = -self.tilts + 0j
+        if np.isnan(values := self._or_nan(s)).all() and len(s):
+            return np.concatenate([self._or_nan(point) for point in s[:, None]], axis=2)
+        return values
 
     @cached_property
     def ripples(self) -> Ripples:

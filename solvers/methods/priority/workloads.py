@@ -131,9 +131,9 @@ class Workloads:
                 work = HeldWork(self.Q, self.u, self.holding(k).idle, busy, self.jobs(k), blocking)
                 row = work.drained(before.X, [p._replace(D=self.scaled(p.D)) for p in form.positions(k)])
                 error = _DRAINED_ERROR * form.rates[k]
-            # The rate is known exactly.
+            # The rate is known exactly, and with one state that is the whole row.
             row += (form.rates[k] - row @ self.u) * before.idle / (before.idle @ self.u)
-            found[k] = row, error
+            found[k] = row, error * (len(self.u) > 1)
         return found
 
     def mean_work(self, k: int) -> Array:

@@ -144,6 +144,19 @@ def test_a_stiff_multiplexer_near_full_load_has_the_same_tail_as_a_plain_map():
     )
 
 
+@pytest.mark.parametrize("seed", [236, 326])
+def test_near_full_load_a_stiff_queues_wait_is_exponential(seed):
+    # Kingman's limit, at a load of 1 - 1e-8.
+    waiting = sv.solve(case_of("one_server", seed).model, "reduced").waiting
+    assert waiting.tail_weight() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_small_cdf_that_neither_its_series_nor_the_tail_gives_is_refused():
+    waiting = sv.solve(case_of("sources", 4305822).model).waiting
+    with pytest.raises(sv.ConvergenceError, match="too small beside the tail"):
+        waiting.cdf(0.00124)
+
+
 def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():
     queue = sv.Queue(sv.Poisson(1), sv.Exponential(1), 2, patience=sv.Uniform(0, 2))
     with pytest.raises(sv.ConvergenceError, match="not solved so far"):
@@ -171,6 +184,7 @@ FOUND = {
     "the queue length of a stiff MAP/MAP/1 near full load": ("one_server", 4203105),
     "a heavy tail that two series miss alike": ("any_service", 4203797),
     "a quantile whose rough estimate is worse than it claims": ("one_server", 4304490),
+    "the preemptions of a very rare type": ("priority", 4302373),
 }
 
 

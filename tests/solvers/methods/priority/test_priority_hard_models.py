@@ -5,6 +5,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy.special import gammainc
 from support.priority_oracles import poisson_types
 
 import solvers as sv
@@ -188,3 +189,13 @@ def test_a_low_quantile_of_all_types_counts_a_first_type_whose_tail_is_long_past
     solution = sv.solve(sv.Queue(arrivals, sv.Gamma(2.5, 1), load=1 - 1e-10, priority="nonpreemptive"))
     quantile = solution.waiting.icdf(1e-3)
     assert quantile == pytest.approx(solution.by_type[0].waiting.icdf(2e-3), rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_nearly_regular_arrivals_under_a_light_load_wait_only_for_the_service_in_progress(order):
+    arrivals = sv.with_types(sv.Erlang(order, 1000), [0.5, 0.5])
+    solution = sv.solve(sv.Queue(arrivals, sv.Deterministic(1), priority="nonpreemptive"))
+    t = np.array([0, 0.3])
+    np.testing.assert_allclose(
+        solution.by_type[1].waiting.ccdf(t), gammainc(order, order * (1 - t) / 1000), 1e-7
+    )
