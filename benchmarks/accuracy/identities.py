@@ -16,6 +16,8 @@ from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case,
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
 _HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 60_000, 400_000)
+# A simulated time is a difference of two readings of a long run's clock, so an atom is blurred by less than this share.
+_CLOCK = 1e-3
 
 
 def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0.0) -> Referee:
@@ -184,7 +186,7 @@ class Simulator:
     def _of_quantile(self, question: Question, x: float) -> str | None:
         """The law must have passed the probability just after x, and not just before it."""
         p, rising = question.at, question.ask == "icdf"
-        before, after = (question._replace(ask=question.ask[1:], at=at) for at in around(question, x))
+        before, after = (question._replace(ask=question.ask[1:], at=at) for at in around(question, x, _CLOCK))
         early, late = ((0, p), (p, 1)) if rising else ((p, 1), (0, p))
         doubts = [self._outside(after, *late), self._outside(before, *early) if x else ""]
         return None if None in doubts else "".join(filter(None, doubts))

@@ -146,9 +146,9 @@ def excess(case: Case, question: Question, value: float, referee: Referee) -> fl
     return abs(value - truth) / case.allowed(question.ask, truth)
 
 
-def around(question: Question, x: float) -> tuple[float, float]:
+def around(question: Question, x: float, share: float = QUANTILE) -> tuple[float, float]:
     """The points just before a quantile, and just after it."""
-    return (x - 1, x) if question.quantity in COUNTS else (x * (1 - QUANTILE), x * (1 + QUANTILE))
+    return (x - 1, x) if question.quantity in COUNTS else (x * (1 - share), x * (1 + share))
 
 
 def _quantile_excess(case: Case, question: Question, x: float, referee: Referee) -> float | None:
