@@ -21,6 +21,9 @@ from solvers.methods.fluid.form import FluidFlow, certified
 from solvers.methods.fluid.strip import Strip
 from solvers.methods.fluid.varying_wait import VaryingWait
 
+# What gets in, as a difference of what is offered and what is lost, keeps twelve digits up to this ratio of the two.
+_FLOODED = 1e3
+
 
 class Buffered:
     """The laws of a queue that both fills and drains. `effort` holds the residual and the steps.
@@ -63,11 +66,22 @@ class Buffered:
             return ScaledLaw(found, 1 / capacity)
         lost = np.zeros(len(offered))
         lost[flow.moving[: flow.rising]] = np.exp(flow.log_flows[: flow.rising]) * self.full
+
+        def at_most(x: Array) -> Array:
+            return offered * (self.strip.inside(self.cdf_ends, x) @ entry.T)
+
+        def above(x: Array) -> Array:
+            rates = offered * (self.strip.inside(self.tail_ends, x) @ entry.T) - lost
+            # In a state that loses nearly all its fluid, that difference would lose its digits.
+            if (flooded := lost > _FLOODED * admitted).any():
+                rates = np.where(flooded, admitted - at_most(x), rates)
+            return rates.clip(0)
+
         return VaryingWait(
             flow,
             self.strip.thickness,
-            above=lambda x: (offered * (self.strip.inside(self.tail_ends, x) @ entry.T) - lost).clip(0),
-            at_most=lambda x: offered * (self.strip.inside(self.cdf_ends, x) @ entry.T),
+            above=above,
+            at_most=at_most,
             throughput=float(admitted.sum()),
             mean_backlog=self.backlog().mean(),
         )
