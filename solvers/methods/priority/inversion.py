@@ -23,6 +23,7 @@ from solvers.methods.priority.tilting import (
     Estimate,
     Kind,
     Tilting,
+    above_rounding,
     combined,
 )
 from solvers.methods.priority.undelayed import Undelayed
@@ -32,7 +33,7 @@ Inverted = Kind | Literal["delayed"]
 # Breaks are listed up to this multiple of the latest time in an octave.
 _HORIZON = 1.5
 # The tilts of a small distribution function, in units of 1 / t.
-_DOWNWARD = -(2.0 ** np.arange(11, 0, -0.25))
+_DOWNWARD = -(2.0 ** np.arange(0.25, 11.25, 0.25))
 # The transform may underflow long before a distribution function does, so one below 1e-30 may be given as 0.
 _LOG_SMALLEST_CDF = -69.0
 # Series that are kept, as a quantile's search asks for the same again.
@@ -96,9 +97,8 @@ class Inversion:
             return self._delayed_tilting if kind == "delayed" else self.tilting
         if octave not in self._downwards:
             grid = _DOWNWARD / (2**octave * self._lines.unit)
-            self._downwards[octave] = Tilting(
-                self._lines.transform.at(-grid + 0j)[self._served, 1], grid, 0.0
-            )
+            transforms = above_rounding(self._lines.transform.at(-grid + 0j)[self._served, 1], grid)
+            self._downwards[octave] = Tilting(transforms[::-1], grid[::-1], 0.0)
         return self._downwards[octave]
 
     def estimate(self, t: Array, kind: Kind, scale: Array) -> Estimate:

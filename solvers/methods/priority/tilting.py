@@ -52,7 +52,7 @@ def combined(terms: list[tuple[float, Estimate]]) -> Estimate:
 
 
 class Tilting:
-    """Chernoff's bounds from a positive function's `transforms` at s = -`tilts`, which are finite up to `end`."""
+    """Chernoff's bounds from a positive function's `transforms` at s = -`tilts`, which rise, up to `end` at most."""
 
     def __init__(self, transforms: Array, tilts: Array, end: float) -> None:
         values = transforms.real
@@ -85,6 +85,17 @@ class Tilting:
             )
             at_end &= weight - self._end * t <= bounds.min(axis=1) - np.log(t) + _GROWTH
         return np.where(at_end, self._end, tilts)
+
+
+def above_rounding(transforms: Array, tilts: Array) -> Array:
+    """The transforms under ever steeper tilts, with NaN from the first on that is only rounding.
+
+    Such a value would give a false bound. It shows, since the logarithm of a transform is convex.
+    """
+    logs = np.log(transforms.real)
+    line = logs[1:-1] + np.diff(logs[:-1]) * np.diff(tilts[1:]) / np.diff(tilts[:-1])
+    sound = np.isfinite(logs) & np.append([True, True], logs[2:] > line - _SLACK)
+    return np.where(np.logical_and.accumulate(sound), transforms, np.nan)
 
 
 def upward(rate: float, longest: float = 0.0) -> Array:

@@ -185,6 +185,8 @@ FOUND = {
     "a heavy tail that two series miss alike": ("any_service", 4203797),
     "a quantile whose rough estimate is worse than it claims": ("one_server", 4304490),
     "the preemptions of a very rare type": ("priority", 4302373),
+    "a small cdf whose transform ends in rounding": ("priority", 4412413),
+    "a fluid that floods its buffer in one state": ("fluid", 4414799),
 }
 
 
