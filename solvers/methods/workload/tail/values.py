@@ -53,18 +53,14 @@ def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
     later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
     if len(later):
         found = _certified(part, t[later], False)
-        tails, unseen = (
-            unscaled((found.values, found.logs)),
-            _WEIGHT_ROUNDING / (1 - part.cache.solved.utilization),
-        )
-        values[later], errors[later] = (
-            part.mass - tails,
-            (found.errors + unseen) * tails + _ROUNDING * part.mass,
-        )
+        tails = unscaled((found.values, found.logs))
+        relative = found.errors + _WEIGHT_ROUNDING / (1 - part.cache.solved.utilization)
+        values[later], errors[later] = part.mass - tails, relative * tails + _ROUNDING * part.mass
+    # A short series is tried for the target, and a long one only for the tolerance.
     for terms, share, least in ((SHORT.most_terms, part.target, 0), (math.inf, part.tolerance, CDF_ERROR)):
         if not len(rough := later[~(errors[later] <= share * values[later] + least * part.mass)]):
             break
-        effort = SHORT._replace(most_terms=min(terms, part.cache.transform.most_terms))
+        effort = SHORT._replace(most_terms=int(min(terms, part.cache.transform.most_terms)))
         direct, relative = part.series.invert(t[rough], "cdf", effort, part.target)
         # An added time's transform is 1 less a number near 1, and has no more digits than that.
         spread = relative * np.where(relative < np.inf, np.abs(direct), 1)
