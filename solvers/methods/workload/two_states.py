@@ -8,13 +8,15 @@ Derived here.
 import numpy as np
 
 from solvers.linalg.dense import EPS, Array, smallest
-from solvers.linalg.roots import crossing
+from solvers.linalg.roots import crossing, secant
 from solvers.methods.workload.jobs import Jobs
 
 # A smaller entry of u has a square whose products underflow.
 _RARE = 1e-50
 # A difference that is smaller than this share of its terms has lost three digits.
 _CANCELLED = 1e-3
+# The secant method's last step, relative to σ, after which only rounding is left.
+_ROOT_ERROR = 1e-14
 # So many quarterings take σ below the rounding of its bound.
 _MOST_TRIALS = 30
 
@@ -45,7 +47,12 @@ def solve_two_states(A: Array, terms: Jobs, u: Array) -> tuple[Array, int] | Non
         high = low
         if len(trials) > _MOST_TRIALS:
             return None
-    a, b, determinant = trials[crossing(excess, low, high, EPS)] if high[1] <= 0 else (0, 0, 0)
+    if not high[1] <= 0:
+        return None
+    slope = (high[1] - low[1]) / (high[0] - low[0])
+    sigma = secant(excess, low[0] - low[1] / slope, slope, _ROOT_ERROR) or 0.0
+    excess(sigma := sigma if low[0] < sigma <= high[0] else crossing(excess, low, high, EPS))
+    a, b, determinant = trials[sigma]
     if not all(share >= _CANCELLED for share in (a / up, b / down, determinant)):
         return None
     return np.array([[-a, a / ratio], [b * ratio, -b]]) / determinant, len(trials)
