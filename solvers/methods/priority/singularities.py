@@ -137,6 +137,8 @@ class Singularities:
         sums = self._generating(starts, np.exp(logs @ steps.T), tilt).reshape(ORDERS, *half, -1)
         sums = np.fft.irfftn(sums, shape, range(1, len(shape) + 1)) if shape else sums.real
         sums = sums.reshape(ORDERS, size, -1)
+        # No work takes no time. Through the FFT, the rounding of that large atom would leave false ones at every point.
+        sums[:, 0] += starts.jumps @ self._atomic.u * (starts.times == 0) * math.exp(-tilt * shift)
         near = grid @ units <= horizon
         jumps = sums[:, near] * np.exp(damping * (grid[near] / shape).sum(axis=1))[:, None]
         times = np.add.outer(grid[near] @ units, (starts.times - shift).clip(0))
@@ -159,7 +161,10 @@ class Singularities:
         return breaks.of_sum(idle, Breaks(after.times, after.jumps * np.exp(tilt * after.times)))
 
     def _generating(self, starts: Breaks, weights: Array, tilt: float) -> Array:
-        """The generating functions by order, point and start. At each point the atoms have these `weights`."""
+        """The generating functions by order, point and start, less the constant term of a start at 0.
+
+        At each point the atoms have these `weights`.
+        """
         passage, chain = self._atomic, self._atomic.graded.under(tilt)
         values = np.empty((ORDERS, len(weights), len(starts.times)), dtype=complex)
         tilted = tilt * (starts.times - self._parts.passage_shift)
@@ -172,7 +177,7 @@ class Singularities:
             rates, right, left = passage.solve(added, w - 1, np.zeros(len(w)), chain=chain)
             right = chain.basis @ right
             terms = np.exp(rates[..., None] * starts.times + tilted) * (left @ chain.u)[..., None]
-            values[:, some] = np.einsum("kci,pic->kpc", starts.jumps, right @ terms)
+            values[:, some] = np.einsum("kci,pic->kpc", starts.jumps, right @ terms) * (starts.times > 0)
             # The chances change with the work, which bends a density that jumps.
             values[2, some] += np.einsum("ci,pic->pc", starts.jumps[1], right @ (rates[..., None] * terms))
         return values

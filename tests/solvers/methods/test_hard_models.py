@@ -187,6 +187,7 @@ FOUND = {
     "the preemptions of a very rare type": ("priority", 4302373),
     "a small cdf whose transform ends in rounding": ("priority", 4412413),
     "a fluid that floods its buffer in one state": ("fluid", 4414799),
+    "a faint tail on the lattice of an earlier type's services": ("priority", 5011153),
 }
 
 
