@@ -15,7 +15,7 @@ from solvers.distributions.absorption import Absorption
 from solvers.distributions.distribution import Distribution, Phases
 from solvers.distributions.paths import absorption_times
 from solvers.errors import ConvergenceError, InvalidModelError, UnsupportedError
-from solvers.linalg.dense import EPS, Array, eigenpairs, off_diagonal, shifted
+from solvers.linalg.dense import EPS, Array, eigenpairs, largest, off_diagonal, shifted
 from solvers.linalg.dominant import dominant_term
 from solvers.linalg.graph import reachable
 from solvers.linalg.realisation import minimal
@@ -26,6 +26,8 @@ _SMALL_CDF = 1e-6
 _NEARLY_CONSTANT = 1e-3
 # In a sum of exponentials: the relative weight of a term that is only rounding, and the error allowed to the sum.
 _NO_TERM, _SUM_ERROR = 1e-14, 1e-9
+# Where |z| times the mean from every phase is below this, the transform's second term is at most this share of its first.
+_NEAR_ZERO = 0.1
 
 
 class ExponentialSum(NamedTuple):
@@ -171,9 +173,12 @@ class MatrixExponential(Distribution):
         return self._chain if len(T) == len(self._chain.T) else Absorption(T, h, self._chain.markovian)
 
     def transform(self, z: Array) -> Array:
-        return z * (self._phases.v @ self._live.resolvent.at_points(self._live.column(0), z.ravel())).reshape(
-            z.shape
-        )
+        """z v (-T - z)⁻¹ 1. Near 0 the mean's term is taken apart, since a load near 1 needs all its digits."""
+        v, ones, means = self._phases.v, self._live.column(0), self._live.column(1)
+        near = np.abs(z) * largest(means) < _NEAR_ZERO * largest(ones)
+        columns = np.where(near.ravel(), means[:, None], ones[:, None])
+        sums = (v @ self._live.resolvent.at_points(columns, z.ravel())).reshape(z.shape)
+        return z * np.where(near, v @ means + z * near * sums, sums)
 
     def matrix_transform(self, X: Array, count: int) -> Array:
         v, _, h, d = self._phases
