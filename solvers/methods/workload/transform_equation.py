@@ -30,6 +30,8 @@ _FAST, _NEARLY_DONE = 5, 1e-12
 # Up to this order a new Jacobian costs no more than two steps, so the old one must do far better to be kept, and
 # never is after a step above the last of these.
 _SMALL_ORDER, _FAST_IF_SMALL, _FAR_IF_SMALL = 12, 100, 1e-4
+# A step below this share of the last one's square was luck, and does not show how fast the next will fall.
+_LUCKY = 1e-2
 # A step this small is rounding. It is left out, since the transforms at the X before it are at hand.
 _ROUNDING = 5e-15
 # A step this many times the size of X will not come back.
@@ -118,7 +120,7 @@ def _newton(
         X -= by_sum * X.dot(u)
         # Entries are weighed against the slowest rate, which in a nearly reducible chain is far below the norm.
         error = largest(step / (np.abs(X) + slowest / finer))
-        expected = error * min(error / last, 1) if iteration > 1 else error
+        expected = error * min(max(error / last, _LUCKY * last), 1) if iteration > 1 else error
         if expected < _STOP.target or (stale and _STOP.stalled(error, last)):
             return before if error < _ROUNDING else X, iteration
         if not error < _DIVERGED:

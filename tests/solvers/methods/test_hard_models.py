@@ -188,6 +188,8 @@ FOUND = {
     "a small cdf whose transform ends in rounding": ("priority", 4412413),
     "a fluid that floods its buffer in one state": ("fluid", 4414799),
     "a faint tail on the lattice of an earlier type's services": ("priority", 5011153),
+    "a stiff phase-type service near full load": ("one_server", 5007840),
+    "a Newton step that is small by luck": ("constant_servers", 5014193),
 }
 
 
