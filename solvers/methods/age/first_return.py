@@ -5,6 +5,7 @@ are derived here. The customers who wait and those who do not must add up to all
 Jacobi step, which is the residual in the units of Ψ, must be small beside each type's probability of waiting.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _LARGEST_RESIDUAL = 1e-8
 _REFINED_ERROR = 1e-11
 # A large model is refined only if the residual times the stiffness, which overstates the error, is above this.
 _LARGE_MODEL_ERROR = 3e-9
+# Where rounding times the stiffness is above the first, even an iteration with no subtraction may have drifted. Newton's
+# steps replace its result if they move it by the second multiple of their own error.
+_DRIFTING, _CLEARLY = 1e-9, 10
 # The relative change of an entry at which Jacobi's iteration has reached rounding.
 _JACOBI_ROUNDING = 1e-13
 # The absolute error of an entry that is ignored: in any small model, and even where the far tail depends on it.
@@ -54,6 +58,8 @@ def certified(blocks: UpDown, Psi: Array, iterations: int, *, entrywise: bool = 
     if not (entrywise or _accurate(found, residual)):
         found = _refined(blocks, found)
         residual = blocks.riccati.relative_residual(found.Psi)
+    elif entrywise and sum(Psi.shape) <= _SMALL and EPS * found.laws.stiffness() > _DRIFTING:
+        found = _corrected(blocks, found)
     if not found.error < CERTIFIED_ERROR:
         raise ConvergenceError(
             "Rounding errors spoil the answer: the rates span too wide a range, or too few wait."
@@ -84,6 +90,16 @@ def _refined(blocks: UpDown, found: _Checked) -> _Checked:
     # What rounding in the load alone would cause is no fault of the solve.
     change /= 1 + EPS / (1 - blocks.age.utilization) / _REFINED_ERROR
     return found._replace(error=np.maximum(found.error, change))
+
+
+def _corrected(blocks: UpDown, found: _Checked) -> _Checked:
+    """Cyclic reduction's Ψ, unless Newton's steps settle clearly apart from it. Its rounding grows with the levels."""
+    with suppress(ConvergenceError, np.linalg.LinAlgError):
+        refined = _refined(blocks, found)
+        moved = abs(refined.laws.mean_age() / found.laws.mean_age() - 1)
+        if refined.error < min(moved / _CLEARLY, CERTIFIED_ERROR) and not refined.inaccurate_entries:
+            return refined
+    return found
 
 
 def _after_jacobi(equation: Riccati, Psi: Array) -> Array:

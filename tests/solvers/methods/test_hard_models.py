@@ -190,6 +190,7 @@ FOUND = {
     "a faint tail on the lattice of an earlier type's services": ("priority", 5011153),
     "a stiff phase-type service near full load": ("one_server", 5007840),
     "a Newton step that is small by luck": ("constant_servers", 5014193),
+    "cyclic reduction over a hundred million levels": ("one_server", 7015031),
 }
 
 
