@@ -30,6 +30,8 @@ _UNLISTED_EFFECT = 1e6
 _MOST_SIZES = 5000
 # The counts of units that arrive in one unit of time are followed up to at least this, where they occur.
 _LEAST_LENGTH = 20_000
+# Times share their steps of uniformisation if what is left of their units agrees to so many digits.
+_SAME_DIGITS = 10
 # exp overflows a little above this.
 _LARGEST_LOG = 700
 
@@ -61,14 +63,18 @@ class Lattice:
         """The scaled tail or density of the workload plus a time with these atoms, by a column, and relative errors."""
         values, masses = atoms.values, atoms.masses
         _check_work(len(t) * len(values) * self._n * (len(self._marks) if density else 1) * _SPARSE_COST**2)
-        x = (t[:, None] - values) / self._unit
+        # Just before a kink a faint tail is proportional to what is `left` of the unit, so that keeps its own digits.
+        counts, over = np.divmod(t[:, None] - values, self._unit)
+        left, near = (self._unit - over) / self._unit, SAME_TIME * t[:, None] / self._unit
         # Rounding must not put a time on the wrong side of a jump.
-        x = np.where(np.abs(x - x.round()) < SAME_TIME * t[:, None] / self._unit, x.round(), x)
+        counts, left = counts + (left < near), np.where((left < near) | (1 - left < near), 1, left)
+        x = counts + (1 - left)
         try:
             with np.errstate(over="raise", invalid="raise"):
                 if not self._prepared:
                     self._prepare()
-                found = ((self._density if density else self._tails)(x.ravel()) @ column).reshape(x.shape)
+                rows = (self._density if density else self._tails)(counts.ravel(), left.ravel())
+                found = (rows @ column).reshape(x.shape)
         except (FloatingPointError, OverflowError):
             found = np.array(np.inf)
         if not np.isfinite(found).all():
@@ -83,27 +89,29 @@ class Lattice:
         workload = self._workload
         return abs(float(self._beyond[0] @ workload.u / (workload.busy @ workload.u)) - 1)
 
-    def _density(self, x: Array) -> Array:
+    def _density(self, counts: Array, left: Array) -> Array:
         """The balance of level crossings, -d/dx P(V > x) = P(V > x) D0 + Σ P(V > x - a) marks[a]."""
-        rows, inside = np.zeros((len(x), self._n)), x >= 0
-        sizes = np.array([0, *self._marks])
-        tails = self._tails((x[inside] - sizes[:, None]).ravel()).reshape(len(sizes), -1, self._n)
-        tails *= np.exp(self._tilt * np.minimum(x[inside], sizes[:, None]))[:, :, None]
+        rows, inside = np.zeros((len(counts), self._n)), counts >= 0
+        sizes, counts, left = np.array([0, *self._marks])[:, None], counts[inside], left[inside]
+        tails = self._tails((counts - sizes).ravel(), np.tile(left, len(sizes))).reshape(
+            len(sizes), -1, self._n
+        )
+        tails *= np.exp(self._tilt * np.minimum(counts + (1 - left), sizes))[:, :, None]
         rows[inside] = sum(
             part @ D for part, D in zip(tails, (self._quiet, *self._marks.values()), strict=True)
         )
         return rows
 
-    def _tails(self, x: Array) -> Array:
-        """P(V > x units, state) · exp(tilt · max(x, 0))."""
-        rows, inside = np.tile(self._workload.u, (len(x), 1)), np.flatnonzero(x >= 0)
+    def _tails(self, counts: Array, left: Array) -> Array:
+        """P(V > x units, state) · exp(tilt · max(x, 0)), where x = counts + 1 - left."""
+        rows, inside = np.tile(self._workload.u, (len(counts), 1)), np.flatnonzero(counts >= 0)
         if len(inside):
-            self._extend(int(x.max()) + 2)
-        counts, parts = np.divmod(x[inside], 1)
-        for part in np.unique(parts.round(12)):
-            alike = parts.round(12) == part
-            k, part = counts[alike].astype(int), parts[alike][0]
-            rows[inside[alike]] = self._window(k, 1 - part) * math.exp(self._tilt * part)
+            self._extend(int(counts.max()) + 2)
+        keys = np.log(left[inside]).round(_SAME_DIGITS)
+        for key in np.unique(keys):
+            alike = inside[keys == key]
+            k, time = counts[alike].astype(int), left[alike[0]]
+            rows[alike] = self._window(k, time) * math.exp(self._tilt * (1 - time))
         return rows
 
     def _window(self, k: Array, time: float) -> Array:

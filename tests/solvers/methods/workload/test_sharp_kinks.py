@@ -55,3 +55,11 @@ def test_at_a_low_load_only_two_customers_ahead_make_a_wait_longer_than_any_serv
     expected = load**2 * (2 * short * long / (2 * math.e) + long**2 / 2)
     waiting = sv.solve(sv.Queue(sv.Poisson(1), service, load=load)).waiting
     assert waiting.ccdf(math.e) == close(expected, 3e-7 + 2 * load)
+
+
+def test_just_before_a_kink_a_faint_tail_keeps_its_digits():
+    # Erlang's formula for M/D/1: P(W > d - y) = 1 - (1 - ρ) exp(ρ - λ y), which is about λ y + ρ² / 2.
+    rate, d = 1e-12, 0.7
+    t = d - np.array([1e-11, 1.03e-11, 3e-11])
+    waiting = sv.solve(sv.Queue(sv.Poisson(rate), sv.Deterministic(d)), "reduced").waiting
+    np.testing.assert_allclose(waiting.ccdf(t), rate * (d - t) + (rate * d) ** 2 / 2, 1e-8)
