@@ -30,8 +30,8 @@ from solvers.methods.workload.tail.cache import WorkloadCache
 
 # Two points are one if they agree to so many digits of a period, and to so many of their own roundings.
 _PHASE_DIGITS, _ROUNDINGS = 12, 16
-# If fewer than this share find any work, their tail would lose four digits beside that of the others.
-_LIGHT = 1e-4
+# If fewer than this share find any work, their tail would lose two digits beside that of the others.
+_LIGHT = 1e-2
 # A transform's change between two close points is Cauchy's integral over this circle, in units of the transform's
 # own scale. It has 13 digits within the last share of the radius, and beyond that the plain difference has 12.
 _CIRCLE, _CLOSE = 1e-2 * np.exp(2j * np.pi * np.arange(8) / 8), 0.02
