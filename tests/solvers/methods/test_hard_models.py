@@ -191,6 +191,7 @@ FOUND = {
     "a stiff phase-type service near full load": ("one_server", 5007840),
     "a Newton step that is small by luck": ("constant_servers", 5014193),
     "cyclic reduction over a hundred million levels": ("one_server", 7015031),
+    "a heavy tail in long spells near full load": ("any_service", 8003837),
 }
 
 

@@ -30,7 +30,8 @@ _STEEPNESS, _LEAST_TOP, _TOP = 12, 600, 2000
 # Before so many mean jobs, the windows would have to reach so far that the series is the quicker.
 _FIRST = 10
 # The series solves with the arrivals' generator as it is, whose rounding moves the tail by up to 1e-14 for each jump.
-_SERIES_JUMPS = 1e5
+# Within the second number of load 1, it does so by as much more as the load is nearer.
+_SERIES_JUMPS, _NEARLY_FULL = 1e5, 0.1
 # The panels that resolve both windows, and the most in all: about a second.
 _WINDOW_PANELS, _MOST_PANELS = 16, 600
 # The top is also this many times the frequency of any ripple, which both windows then pass.
@@ -66,7 +67,8 @@ class HeavyTail:
 
     def beats_series(self, t: Array) -> Array:
         """Where the integral is at hand already, or where the series has an error that it cannot see."""
-        return (t * self._top >= _LEAST_TOP) | (t * largest(self._Q.diagonal()) > _SERIES_JUMPS)
+        most = _SERIES_JUMPS * min((1 - self._workload.utilization) / _NEARLY_FULL, 1)
+        return (t * self._top >= _LEAST_TOP) | (t * largest(self._Q.diagonal()) > most)
 
     def at(self, t: float) -> tuple[float, float]:
         """The tail and its relative error, which is infinite where the integral does not serve."""
