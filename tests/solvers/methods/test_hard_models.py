@@ -192,6 +192,7 @@ FOUND = {
     "a Newton step that is small by luck": ("constant_servers", 5014193),
     "cyclic reduction over a hundred million levels": ("one_server", 7015031),
     "a heavy tail in long spells near full load": ("any_service", 8003837),
+    "a far tail that a phase of one customer in 1e12 decides": ("one_server", 9014535),
 }
 
 

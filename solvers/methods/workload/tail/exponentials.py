@@ -62,14 +62,17 @@ class Modes:
         self._form = form
         values, right = eigenpairs(form.T)
         self._left, self._start = inverted(right), form.theta.dot(right)
-        first = values.real.argmax()
-        # θ T = -y V gives the dominant eigenvalue without the cancellation in T's diagonal.
-        self._rate = float((form.entering.dot(right[:, first]) / self._start[first]).real)
-        self._offsets = values + self._rate
-        self._offsets[first] = 0
         backward = form.rounding + largest(form.imbalance) / (form.size * largest(form.theta))
         # With a repeated eigenvalue the basis may be singular to rounding, and its inverse is then no inverse.
         backward += EPS * largest(self._left)
+        first = values.real.argmax()
+        # θ T = -y V gives the dominant eigenvalue without the cancellation in T's diagonal.
+        rate, plain = (form.entering.dot(right[:, first]) / self._start[first]).real, -values[first].real
+        # For a very rare phase that quotient is only rounding. The bound below needs it to be the slowest rate.
+        sound = abs(rate - plain) <= backward * form.size and np.count_nonzero(values.real > -rate) <= 1
+        self._rate = float(rate if sound else plain)
+        self._offsets = values + self._rate
+        self._offsets[first] -= self._offsets[first].real
         # A change E in T moves the tail by ∫ θ exp(T s) E exp(T (t - s)) y ds. This bounds the row; `tail` the column.
         self._error = backward * largest(np.abs(self._start).dot(np.abs(self._left)))
         self._drift = self._error * form.size
