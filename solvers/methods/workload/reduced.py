@@ -17,7 +17,12 @@ from solvers.linalg.dense import Array, check_order, off_diagonal, smallest
 from solvers.methods.workload.delay import delay_laws
 from solvers.methods.workload.form import MarkovianWork
 from solvers.methods.workload.tail.cache import WorkloadCache
-from solvers.methods.workload.transform_equation import TransformEquation, polished, solve_transform_equation
+from solvers.methods.workload.transform_equation import (
+    TransformEquation,
+    polished,
+    solve_transform_equation,
+    with_small_entries,
+)
 from solvers.methods.workload.workload import Workload
 
 # Beyond this order a solve takes many minutes.
@@ -26,6 +31,8 @@ _MOST_STATES = 3000
 _LARGEST_LOG = 700
 # X has 13 digits. Where the moments magnify its error more than this, it is polished until they lose only the second.
 _AMPLIFIED, _AMPLIFIED_AFTER = 1e3, 30
+# Below this load, several arrivals within one busy period can be so rare that X's entries for them are below its error.
+_LIGHT = 0.05
 # Another solution of the equation is off by far more than this share of X; rounding in D0, by less than the second.
 _WRONG_SIGN, _ROUNDED_RATE = 1e-10, 1e-14
 # A Newton step for one service law costs about as much as this many steps on up and down blocks of the same order.
@@ -63,6 +70,8 @@ def solved_workload(form: MarkovianWork) -> tuple[Workload, Callable[[Array], Ar
     jobs = equation.terms
     certified = _stable if form.signed else partial(_generator, rates=D0.diagonal())
     X, iterations = solve_transform_equation(equation, certified)
+    if form.utilization < _LIGHT and len(u) > 2 and not form.signed:
+        X = with_small_entries(equation, X)
     workload = Workload(D0, jobs, u, X, form.utilization, form.signed)
     if len(u) > 1 and not (amplification := workload.amplification()) <= _AMPLIFIED:
         X, more = polished(equation, X, amplification / _AMPLIFIED_AFTER)

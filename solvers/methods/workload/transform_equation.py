@@ -12,7 +12,7 @@ import numpy as np
 from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.convergence import StoppingRule
-from solvers.linalg.dense import Array, identity, largest
+from solvers.linalg.dense import Array, identity, largest, off_diagonal, smallest
 from solvers.methods.workload import starts
 from solvers.methods.workload.erlang_jobs import ErlangJobs, jobs_of
 from solvers.methods.workload.jacobian import (
@@ -41,6 +41,10 @@ _MOST_STEPS, _MOST_START_STEPS = 40, 60
 _MONOTONE_START_ERROR = 1e-3
 # A row with less of u than this has a sum that is all noise, once it is divided by u.
 _RARE = 1e-7
+# An entry below the first share of its row's diagonal has under seven digits. One below the second decides no answer.
+_UNSEEN, _FAINT = 1e-6, 1e-110
+# Each plain step gains about a factor of the load.
+_MOST_PLAIN_STEPS = 12
 
 
 class TransformEquation:
@@ -73,6 +77,17 @@ def polished(equation: TransformEquation, X: Array, finer: float) -> tuple[Array
         return _newton(equation, X, in_eigenbasis, finer)
     except (ConvergenceError, np.linalg.LinAlgError):
         return _newton(equation, X, without_basis, finer)
+
+
+def with_small_entries(equation: TransformEquation, X: Array) -> Array:
+    """X after plain steps on the entries that are too small for Newton's method to see. These subtract nothing."""
+    if smallest(equation.u) > _RARE:
+        small = (off_diagonal(X) < -_UNSEEN * X.diagonal()[:, None]) & (identity(len(X)) == 0)
+        for _ in range(_MOST_PLAIN_STEPS if small.any() else 0):
+            before, X = X, np.where(small, equation.image(X).clip(0), X)
+            if (np.abs(X - before) <= _STOP.noise * np.abs(X) + _FAINT * largest(X)).all():
+                break
+    return X
 
 
 def _small_start(equation: TransformEquation) -> tuple[Array, Linearisation]:

@@ -193,6 +193,7 @@ FOUND = {
     "cyclic reduction over a hundred million levels": ("one_server", 7015031),
     "a heavy tail in long spells near full load": ("any_service", 8003837),
     "a far tail that a phase of one customer in 1e12 decides": ("one_server", 9014535),
+    "a far tail that needs a whole cycle of types in one busy period": ("one_server", 10006875),
 }
 
 
