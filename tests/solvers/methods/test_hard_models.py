@@ -194,6 +194,7 @@ FOUND = {
     "a heavy tail in long spells near full load": ("any_service", 8003837),
     "a far tail that a phase of one customer in 1e12 decides": ("one_server", 9014535),
     "a far tail that needs a whole cycle of types in one busy period": ("one_server", 10006875),
+    "steps that a series of a long period misses": ("sources", 11002032),
 }
 
 

@@ -104,7 +104,19 @@ def long_series(
     hopeful = rate * t < _TOO_FAR
     if not rate:
         hopeful = (fourier_series(part, t, density, SHORT).errors < _HOPELESS) & (damping <= SHORT.damping)
-    return only(hopeful, partial(fourier_series, effort=effort), part, t, density)
+    return only(hopeful, partial(_beside_finer_series, effort=effort), part, t, density)
+
+
+def _beside_finer_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
+    """A longer period reaches only lower frequencies, so its error includes the steps that the shortest one shows."""
+    found, transform = fourier_series(part, t, density, effort), part.cache.transform
+    if effort.wider and (stepped := np.array([transform.is_stepped(x) for x in t.tolist()])).any():
+        finer = fourier_series(part, t, density, SHORT._replace(most_terms=transform.most_terms))
+        missed = (np.abs(found.values - finer.values) - 2 * finer.errors * np.abs(finer.values)) / np.abs(
+            found.values
+        )
+        return found._replace(errors=np.where(stepped, np.fmax(found.errors, missed), found.errors))
+    return found
 
 
 def series_over_steps(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
