@@ -97,8 +97,9 @@ def invert(
     `transform(line)` gives f's transform at the line's nodes. `frequency(t)` is the highest angular frequency at
     which f may still oscillate at t: a series that stops short of it only seems to converge. `guess` is an estimate
     of the sum from elsewhere: where the first series agrees with it, no second one is needed. If f is `irregular`,
-    with many small kinks, two series may agree by chance, and three in a row must. `beside_kink(t)` marks the times
-    that are near a kink but not on it, where extrapolation would agree with itself and miss the bend in between.
+    with many small kinks or a noisy transform, two series may agree by chance, and three in a row must.
+    `beside_kink(t)` marks the times that are near a kink but not on it, where extrapolation would agree with itself
+    and miss the bend in between.
     `stepped(t)` says that f may all but jump near t. On such a step every series gives the midpoint, and they all agree;
     but their imaginary parts do not, so these are compared too.
     """

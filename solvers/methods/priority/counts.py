@@ -21,7 +21,7 @@ from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Effort, Line, invert
 from solvers.methods.priority import taylor
 from solvers.methods.priority.count_transform import CountTransform
-from solvers.methods.priority.graded import exact
+from solvers.methods.priority.graded import HEAVY, exact
 from solvers.methods.priority.lines import solves_cost
 from solvers.methods.priority.spectrum import slowest_rate
 from solvers.methods.priority.tilting import (
@@ -205,7 +205,9 @@ class Count(Law):
         gap = min(np.diff([0, *waves]), default=1)
         effort = Effort(_DAMPING / 2, wider, min(int(n.min() * gap * 2 ** (wider + 1)), _MOST_TERMS))
         inverted = partial(invert, t=n, effort=effort, target=TARGET, frequency=lambda t: 0.0, known=0 * n)
-        values, errors = inverted(partial(self._beside, {0.0: 1}, kind, tilt), floor=0 * n)
+        noisy = self._transform.solved.form.loads[: self._transform.last + 1].sum() > 1 - HEAVY
+        # Near load 1 the points next to the real axis are noisy, so that two series may agree by chance.
+        values, errors = inverted(partial(self._beside, {0.0: 1}, kind, tilt), floor=0 * n, irregular=noisy)
         sizes = np.abs(values)
         for turn in waves:
             angle = 2 * math.pi * turn

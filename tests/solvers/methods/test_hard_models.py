@@ -202,3 +202,11 @@ FOUND = {
 @pytest.mark.parametrize("name", FOUND)
 def test_what_was_found_stays_mended(name):
     assert_answered_in_full(*FOUND[name])
+
+
+@pytest.mark.slow
+def test_two_noisy_series_that_agree_by_chance_certify_no_count():
+    # Their noise is 3e-6, and they differ by 2e-8.
+    law = sv.solve(case_of("priority", 12014878).model).number_waiting
+    with pytest.raises(sv.ConvergenceError, match="six digits"):
+        law.ccdf(100915469870)
