@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 import solvers as sv
-from benchmarks.accuracy.questions import COUNTS, MOMENT, REFUSALS, TIMES, Case, Question, Referee, around
+from benchmarks.accuracy.questions import (
+    COUNTS,
+    MOMENT,
+    QUANTILES,
+    REFUSALS,
+    TIMES,
+    Case,
+    Question,
+    Referee,
+    around,
+)
 
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
@@ -36,11 +46,13 @@ def solved(model: Any, method: str = "auto", unit: float = 1.0, least: float = 0
         if solution() is None:
             return None
         try:
-            value = question._replace(at=at * unit if timed and ask != "moment" else at).of(solution())
+            value = question._replace(at=at * unit if timed and ask in ("cdf", "ccdf") else at).of(solution())
         except REFUSALS:
             return None
         if ask == "moment":
             return value / unit ** (at * timed)
+        if ask in QUANTILES:
+            return value / unit**timed
         counted = quantity == "throughput" and isinstance(model, sv.Queue)
         return None if value < least else value * unit**counted
 
@@ -179,7 +191,7 @@ class Simulator:
         """Empty if it agrees, and None where a short run shows too little."""
         if question.ask == "moment" and question.at > 1:
             return None
-        if question.ask in ("icdf", "iccdf"):
+        if question.ask in QUANTILES:
             return self._of_quantile(question, value)
         return self._outside(question, value, value)
 

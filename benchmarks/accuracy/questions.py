@@ -13,6 +13,7 @@ REFUSALS = (sv.UnsupportedError, sv.ConvergenceError)
 SHARES = ("loss", "abandonment", "throughput")
 TIMES = ("waiting", "sojourn")
 COUNTS = ("queue_length", "number_waiting", "seen_on_arrival")
+QUANTILES = ("icdf", "iccdf")
 # The errors that docs/accuracy.md allows: to moments, to probabilities, and absolutely to a small cdf.
 MOMENT, PROBABILITY, SMALL_CDF = 1e-8, 1e-6, 1e-12
 # A heavy tail is promised six digits down to the first, and four down to the second.
@@ -137,13 +138,22 @@ def _of_one_law(
 
 def excess(case: Case, question: Question, value: float, referee: Referee) -> float | None:
     """The error of an answer as a multiple of what is allowed, or None if the referee has no opinion."""
-    if question.ask in ("icdf", "iccdf"):
+    if question.ask in QUANTILES:
         return _quantile_excess(case, question, value, referee)
     if (truth := referee(question)) is None:
         return None
     if math.inf in (truth, value):
         return 0.0 if truth == value else math.inf
     return abs(value - truth) / case.allowed(question.ask, truth)
+
+
+def shift_of_quantile(case: Case, question: Question, x: float, referee: Referee) -> float | None:
+    """As `excess`, from the referee's own quantile. It may differ by what the tolerance moves an exponential law's."""
+    if (truth := referee(question)) is None:
+        return None
+    p = question.at
+    allowed = case.allowed(question.ask[1:], p) / p / (1 - math.log(p))
+    return abs(x - truth) / (allowed * max(x, truth)) if x != truth else 0.0
 
 
 def around(question: Question, x: float, share: float = QUANTILE) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,7 +13,16 @@ import solvers as sv
 from benchmarks.accuracy import closed_forms, identities
 from benchmarks.accuracy.budget import Budget, OutOfTime
 from benchmarks.accuracy.fluid import fluid_referee
-from benchmarks.accuracy.questions import REFUSALS, Case, Question, Referee, excess, questions
+from benchmarks.accuracy.questions import (
+    QUANTILES,
+    REFUSALS,
+    Case,
+    Question,
+    Referee,
+    excess,
+    questions,
+    shift_of_quantile,
+)
 from benchmarks.accuracy.station import station_referee
 from solvers.registry import METHODS, Forms
 
@@ -82,10 +91,8 @@ class Panel:
         self._others = {name: identities.solved(model, name) for name in names}
         self._others["one of the servers"] = identities.one_of_the_servers(model)
         self._others["the first type alone"] = identities.first_type_alone(model)
-        self._restated = {
-            "a large buffer": identities.with_a_large_buffer(case),
-            **{f"the unit {unit}": identities.in_another_unit(model, unit) for unit in _UNITS},
-        }
+        self._units = {f"the unit {unit}": identities.in_another_unit(model, unit) for unit in _UNITS}
+        self._restated = {"a large buffer": identities.with_a_large_buffer(case), **self._units}
         self._simulator = identities.Simulator(model, int(rng.integers(2**31)))
         self._budgets: dict[str, Budget] = defaultdict(partial(Budget, cap))
         if cap < math.inf:
@@ -100,6 +107,9 @@ class Panel:
         }
         if set(found.values()) == {None}:
             found["restated"] = self._first(self._restated, question, value, 2)
+            if found["restated"] is None and question.ask in QUANTILES:
+                # Just past an atom, a tail may be too faint to be given.
+                found["restated"] = self._first(self._units, question, value, 2, shift_of_quantile)
             if self._case.mixes:
                 found["simulator"] = self._within("simulator", self._simulator.doubt, question, value)
         return ((check, doubt) for check, doubt in found.items() if doubt is not None)
@@ -111,17 +121,22 @@ class Panel:
             return None
 
     def _first(
-        self, referees: dict[str, Referee | None], question: Question, value: float, most: float
+        self,
+        referees: Mapping[str, Referee | None],
+        question: Question,
+        value: float,
+        most: float,
+        measure: Callable[..., float | None] = excess,
     ) -> str | None:
         """The doubt of the first of the referees that has an opinion."""
         for name, referee in referees.items():
             if (
                 referee
-                and (error := self._within(name, excess, self._case, question, value, referee)) is not None
+                and (error := self._within(name, measure, self._case, question, value, referee)) is not None
             ):
                 if error <= most:
                     return ""
-                truth = "" if question.ask.startswith("i") else f" with {referee(question)!r}"
+                truth = "" if question.ask in QUANTILES else f" with {referee(question)!r}"
                 return f"{name} differs{truth}, by {error:.1e} tolerances"
         return None
 

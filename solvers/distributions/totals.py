@@ -93,15 +93,6 @@ class Total(NamedTuple):
         """A time below which the total has no mass."""
         return math.fsum(law._lower_end() * n for law, n in self.parts if isinstance(law, Distribution))
 
-    def ripple(self, t: float) -> float:
-        """The angular frequency at which a random number of nearly constant times still shows its steps near t, or 0.
-
-        After k copies the steps are exp(-2 π² k scv) of their first height, which is 3e-9 at k = 1 / scv.
-        """
-        laws = [part._law for part, _ in self.parts if isinstance(part, RandomTotal)]
-        steps = [law.mean() for law in laws if 0 < t * law.variance() < law.mean() ** 3]
-        return 2 * math.pi / min(steps, default=math.inf)
-
     def single_law(self) -> Distribution | None:
         """The total as a law, if it is just one."""
         law = self.parts[0][0] if len(self.parts) == 1 and self.parts[0][1] == 1 else None
@@ -227,6 +218,13 @@ def atoms_of(time: Duration) -> atoms.Atoms:
         lists = [one for law, copies in time.parts for one in [atoms_of(law)] * copies]
         return reduce(atoms.of_sum, lists) if lists else atoms.ZERO
     return time.listed_atoms if isinstance(time, RandomTotal) else atoms.of_law(cast(Distribution, time))
+
+
+def terms_of(time: Duration) -> list[Duration]:
+    """The laws of which a time is a total, or none if it is a law itself."""
+    if isinstance(time, Total):
+        return [law for law, _ in time.parts]
+    return [time._law] if isinstance(time, RandomTotal) else []
 
 
 def density_at_lower_end(time: Duration) -> float:

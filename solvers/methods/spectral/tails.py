@@ -83,11 +83,11 @@ class _Lines(WorkloadTransform):
         self._leaving = np.array([-transforms.leaving, *arriving])[:, modes.seen]
         return _BANDED_COST * transforms.operations, len(modes.seen)
 
-    def _peak_rates(self) -> list[float]:
+    def peak_rates(self) -> list[float]:
         form = self._workload.form
         return [stream.rate * form.sizes[stream.group] for stream in form.streams]
 
-    def _ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
+    def ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
         """As if all the sources of the job's class were on, and a burst lasted only while they are."""
         form = self._workload.form
         own = form.streams[job]

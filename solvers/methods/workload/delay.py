@@ -18,6 +18,7 @@ from solvers.core.tolerances import SAME_VALUE
 from solvers.distributions.bounded import Deterministic
 from solvers.distributions.derived import MeanOnly
 from solvers.distributions.distribution import Distribution
+from solvers.distributions.empirical import Atomic
 from solvers.distributions.totals import Total
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
@@ -136,7 +137,7 @@ class Delay(Law):
         return [(part, part.after(x, shift)) for shift, part in self._parts]
 
     def _tail(self, x: Array) -> Scaled:
-        return scaled_sum([values.tail(part, part.after(x, shift)) for shift, part in self._parts])
+        return values.tail(self._each_part(x))
 
     def _density(self, x: Array) -> Array:
         return unscaled(scaled_sum([values.density(part, t) for part, t in self._each_part(x)]))
@@ -146,7 +147,7 @@ class Delay(Law):
             return np.array([self._at_zero()])
         cdf = np.full(len(x), self._at_zero())
         if np.count_nonzero(x):
-            cdf[x > 0] = super()._cdf(x[x > 0])
+            cdf[x > 0] = 1 - unscaled(values.tail(self._each_part(x[x > 0]), math.log(values.UNSEEN_IN_CDF)))
             if not self.signed and (small := (x > 0) & (cdf < _SMALL_CDF)).any():
                 cdf[small] = self._small_cdf(x[small])
         return cdf
@@ -239,7 +240,8 @@ class Delay(Law):
                 return math.log(value) + log - target
             if excess := sure_excess(value, error, target - log):
                 return excess
-        return super()._log_excess(x, target)
+        value, log = (part.item() for part in values.tail(self._each_part(np.array([x])), target))
+        return math.log(value) + log - target if value > 0 else -math.inf
 
     def _decay_rate(self) -> float:
         if self.signed:
@@ -256,5 +258,8 @@ class Delay(Law):
 
 
 def _components(law: Distribution) -> list[tuple[float, Distribution]]:
-    parts = law.components()
+    few_values = isinstance(law, Atomic) and len(law.values) <= _MOST_COMPONENTS
+    parts = (
+        list(zip(law.masses, map(Deterministic, law.values), strict=True)) if few_values else law.components()
+    )
     return parts if len(parts) <= _MOST_COMPONENTS else [(1.0, law)]

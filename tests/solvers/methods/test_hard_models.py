@@ -7,7 +7,7 @@ import solvers as sv
 from benchmarks.accuracy.families import FAMILIES, CaseDrawer
 from benchmarks.accuracy.identities import Simulator
 from benchmarks.accuracy.questions import TIMES, Case, Question
-from benchmarks.accuracy.verdict import judge
+from benchmarks.accuracy.verdict import Panel, judge
 
 
 def case_of(family, seed):
@@ -66,6 +66,15 @@ def test_the_simulator_judges_a_quantile(ask, p):
     question, truth = Question(None, "sojourn", ask, p), -2 * np.log(0.3)
     doubts = [simulator.doubt(question, factor * truth) for factor in (0.6, 1, 1.6)]
     assert [doubt[:19] for doubt in doubts] == ["the simulator gives", "", "the simulator gives"]
+
+
+def test_a_quantile_beside_a_tail_that_is_refused_is_judged_by_that_of_another_unit():
+    sizes = np.random.default_rng(0).lognormal(size=40)
+    queue = sv.Queue(sv.Erlang(3, 1), sv.Empirical(sizes), load=1e-9)
+    panel = Panel(Case(queue, TIMES, TIMES), "reduced", np.random.default_rng(0), np.inf)
+    question = Question(None, "sojourn", "iccdf", 1e-6)
+    assert ("restated", "") in panel.opinions(question, sizes.max())
+    assert any("differs" in doubt for _, doubt in panel.opinions(question, sizes.max() * 1.00001))
 
 
 def test_the_conservation_law_catches_a_wrong_load():
@@ -194,6 +203,9 @@ FOUND = {
     "a heavy tail in long spells near full load": ("any_service", 8003837),
     "a far tail that a phase of one customer in 1e12 decides": ("one_server", 9014535),
     "a far tail that needs a whole cycle of types in one busy period": ("one_server", 10006875),
+    "a faint term of a sum": ("one_server", 12016830),
+    "a sojourn just past the largest of three sizes": ("any_service", 12008882),
+    "a search that passes a faint tail": ("one_server", 13000470),
     "steps that a series of a long period misses": ("sources", 11002032),
 }
 

@@ -9,6 +9,7 @@ from solvers.methods.workload.tail.exponentials import Modes, modes_of
 from solvers.methods.workload.tail.lattice import Lattice, lattice_of
 from solvers.methods.workload.tail.phases import DENSE_ORDER, WorkloadPhases
 from solvers.methods.workload.tail.pole import Pole, dominant_pole, residue
+from solvers.methods.workload.tail.ripples import Ripples
 from solvers.methods.workload.tail.small_form import SmallForm, small_form_of
 from solvers.methods.workload.tail.squares import Squares, squares_of
 from solvers.methods.workload.tail.transform import WorkloadTransform
@@ -74,6 +75,10 @@ class WorkloadCache:
     @cached_property
     def transform(self) -> WorkloadTransform:
         return WorkloadTransform(self.workload, self.pole, self.atoms)
+
+    @cached_property
+    def ripples(self) -> Ripples:
+        return Ripples(self.workload, self.transform, self.pole.rate, self.atoms)
 
     @cached_property
     def small_form(self) -> SmallForm | None:

@@ -40,8 +40,12 @@ def best(
     density: bool,
     strategies: list[tuple[Strategy, bool]],
     reasons: list[str] | None = None,
+    floor: Array | None = None,
 ) -> Estimate:
-    """The best estimate at each time. The reasons of the strategies that refuse are added to `reasons`."""
+    """The best estimate at each time. The reasons of the strategies that refuse are added to `reasons`.
+
+    The errors are relative to the larger of the value and exp(`floor`).
+    """
     so_far = None
     with np.errstate(all="ignore"):
         for strategy, cheap in strategies:
@@ -54,6 +58,9 @@ def best(
             except UnsupportedError as reason:
                 (reasons if reasons is not None else []).append(str(reason))
                 continue
+            if found and floor is not None:
+                shares = np.exp(np.minimum(np.log(np.abs(found.values)) + found.logs - floor, 0))
+                found = found._replace(errors=np.fmin(found.errors * shares, np.inf))
             so_far = _better(so_far, found) if so_far and found else so_far or found
     return so_far or _unknown(len(t))
 

@@ -75,7 +75,7 @@ class HeavyTail:
         transform = self._cache.transform
         if self._failed or t < self._first or transform.absolute_error(np.array(t)):
             return 0.0, math.inf
-        ripple = max(transform.frequency(t), self._rest.ripple(t))
+        ripple = self._cache.ripples.frequency(t)
         if self._top < max(_LEAST_TOP / t, _ABOVE_RIPPLE * ripple) or self._damping * t > _BEYOND_REACH:
             try:
                 self._sample(t, ripple)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.distributions.totals import Duration
 from solvers.errors import ConvergenceError
 from solvers.linalg.convergence import StoppingRule
 from solvers.linalg.dense import EPS, LU, Array, identity, largest, off_diagonal, shifted, smallest
@@ -71,14 +72,13 @@ def dominant_pole(workload: Workload) -> Pole:
         return Pole(rate, weights, error, use_row_sums, gap)
 
 
-def tilted_means(workload: Workload, rate: float) -> list[float]:
-    """E[B exp(rate · B)] / E[exp(rate · B)] for each job, just below the rate, which may be the work's own pole."""
+def tilted_mean(work: Duration, rate: float) -> float:
+    """E[B exp(rate · B)] / E[exp(rate · B)], just below the rate, which may be the work's own pole."""
     if not rate:
-        return workload.means
-    z = np.array([rate * (1 - _LEAST_GAP / 10 + 1j * COMPLEX_STEP)])
-    return [
-        f.imag / z.item().imag / (1 + f.real) for _, work in workload.jobs for f in work.transform(z).tolist()
-    ]
+        return float(work.series(1)[1])
+    z = rate * (1 - _LEAST_GAP / 10 + 1j * COMPLEX_STEP)
+    f = work.transform(np.array([z])).item()
+    return f.imag / z.imag / (1 + f.real)
 
 
 def _sums_serve(workload: Workload, rate: float) -> bool:

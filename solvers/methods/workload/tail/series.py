@@ -67,14 +67,14 @@ class FourierSeries:
                 t,
                 effort,
                 target=target,
-                frequency=self._frequency,
+                frequency=self._cache.ripples.frequency,
                 known=self._known(t, kind),
                 floor=floor,
                 guess=self._residue if kind == "tail" else math.inf,
                 irregular=(self._ramps.count > _MANY_KINKS if self._ramps else False)
                 or (effort.wider > 0 and not self._rate),
                 beside_kink=self._beside_kink,
-                stepped=self._cache.transform.is_stepped,
+                stepped=self._cache.ripples.is_stepped,
             )
             return values, self._with_unseen(errors, values, t, kind)
 
@@ -82,14 +82,11 @@ class FourierSeries:
         """As `invert`, for a tail on or beside a kink."""
         transform = partial(self._transform, kind="tail")
         found = [
-            invert_in_bands(transform, x, known, target, self._frequency(x), most_terms)
+            invert_in_bands(transform, x, known, target, self._cache.ripples.frequency(x), most_terms)
             for x, known in zip(t.tolist(), self._known(t, "tail").tolist(), strict=True)
         ]
         values, errors = np.array(found).T
         return values, self._with_unseen(errors, values, t, "tail")
-
-    def _frequency(self, t: float) -> float:
-        return max(self._cache.transform.frequency(t), self._rest.ripple(t))
 
     def _with_unseen(self, errors: Array, values: Array, t: Array, kind: Kind) -> Array:
         """The errors, and those that no comparison of two sums shows."""

@@ -110,7 +110,7 @@ def long_series(
 def _beside_finer_series(part: WorkloadTail, t: Array, density: bool, effort: Effort) -> Estimate:
     """A longer period reaches only lower frequencies, so its error includes the steps that the shortest one shows."""
     found, transform = fourier_series(part, t, density, effort), part.cache.transform
-    if effort.wider and (stepped := np.array([transform.is_stepped(x) for x in t.tolist()])).any():
+    if effort.wider and (stepped := np.array([part.cache.ripples.is_stepped(x) for x in t.tolist()])).any():
         finer = fourier_series(part, t, density, SHORT._replace(most_terms=transform.most_terms))
         missed = (np.abs(found.values - finer.values) - 2 * finer.errors * np.abs(finer.values)) / np.abs(
             found.values
@@ -123,7 +123,9 @@ def series_over_steps(part: WorkloadTail, t: Array, density: bool) -> Estimate |
     """Where quick bursts have left too many steps for bands of frequency, only more terms resolve them."""
     transform = part.cache.transform
     terms = min(_STEPPED_TERMS * transform.most_terms, _STEPPED_ENTRIES // len(part.column))
-    many = (t > _MANY_STEPS * transform.atom_scale) & np.array([transform.is_stepped(x) for x in t.tolist()])
+    many = (t > _MANY_STEPS * transform.atom_scale) & np.array(
+        [part.cache.ripples.is_stepped(x) for x in t.tolist()]
+    )
     return only(many, partial(fourier_series, effort=Effort(SHORT.damping, 0, terms)), part, t, density)
 
 
@@ -135,7 +137,9 @@ def frequency_bands(part: WorkloadTail, t: Array, density: bool) -> Estimate | N
 
     def inverted(part: WorkloadTail, t: Array, density: bool) -> Estimate:
         terms = (
-            transform.most_terms if transform.is_stepped(t.min()) else min(transform.most_terms, _BAND_TERMS)
+            transform.most_terms
+            if part.cache.ripples.is_stepped(t.min())
+            else min(transform.most_terms, _BAND_TERMS)
         )
         values, errors = part.series.tail_in_bands(t, terms, part.tolerance / 4)
         return Estimate(values, -rate * t, errors)
@@ -148,7 +152,7 @@ def asymptote(part: WorkloadTail, t: Array, density: bool) -> Estimate | None:
     if part.residue is None:
         return None
     rate, residue = part.cache.pole.rate, part.residue
-    probe = _FIRST_PROBE * max(part.cache.transform.lengths)
+    probe = _FIRST_PROBE * max(part.cache.ripples.lengths)
     while probe <= t.max() and probe * rate < 2 * _FAR and part.asymptotic_from == math.inf:
         values, _, errors = fourier_series(part, probe * _PROBES, False, SHORT)
         if (gap := (errors + np.abs(values / residue - 1)).max()) < part.tolerance:

@@ -19,7 +19,7 @@ from solvers.distributions.totals import Duration
 from solvers.linalg import inversion
 from solvers.linalg.dense import EPS, Array, identity, largest
 from solvers.linalg.mmatrix import solve_each
-from solvers.methods.workload.tail.pole import Pole, tilted_means
+from solvers.methods.workload.tail.pole import Pole
 from solvers.methods.workload.workload import Workload
 
 # Entries that are kept for later questions, and entries of the matrices that are solved at once: some 100 MB each.
@@ -28,11 +28,6 @@ _KEPT_ENTRIES, _ENTRIES_AT_ONCE = 3e6, 1_000_000
 _MOST_WORK, _LEAST_TERMS, _MOST_TERMS = 1e9, 1200, 80_000
 # Below this order dense systems are the quicker, whatever their band. A banded one costs so many times its count.
 _BANDED_ORDER, _BANDED_COST = 9, 30
-# Ripples last for about so many service times, and longer under a steep tilt.
-_RIPPLES = 30
-# Customers who come this many times faster than they are served prolong the ripples, until these are so small a share
-# of the tail.
-_BURST_SPEED, _FAINT_RIPPLE = 3, 1e-8
 # With more atoms than this, on no lattice of so many cells, their sums are kinks too many to resolve.
 _COUNTLESS, _FINEST_LATTICE = 200, 1_000_000
 # On a line that starts nearer to 0 than this, in units of the work, φ(s) / s cancels against the mean work.
@@ -56,12 +51,6 @@ def on_nodes(time: Duration, atoms: Atoms, s: Array) -> Array:
     return values
 
 
-def _gain(time: Duration, atoms: Atoms, z: complex) -> float:
-    """|E[exp(z L)]| as if the atoms were all in phase, as they nearly are at some multiple of the frequency."""
-    terms = np.exp(np.log(atoms.masses) + z * atoms.values)
-    return float(abs(1 + time.transform(np.array([z])).item() - terms.sum()) + np.abs(terms).sum())
-
-
 class WorkloadTransform:
     """`atoms` are those of each job's work."""
 
@@ -75,9 +64,6 @@ class WorkloadTransform:
         self._kept: dict[tuple[inversion.Line, float], tuple[Array, Array, Array]] = {}
         operations, self._entries = self._set_up()
         self.most_terms = int(min(max(_MOST_WORK / operations, _LEAST_TERMS), _MOST_TERMS))
-        # The mean work of each job, under the tilt that the far tail gives it.
-        self._job_lengths = tilted_means(workload, pole.rate)
-        self.lengths = [length for length in self._job_lengths if length]
         self.has_absolute_error = not pole.rate or any(
             len(listed.values) > _COUNTLESS and not common_unit(listed.values, _FINEST_LATTICE)
             for listed in atoms
@@ -101,6 +87,11 @@ class WorkloadTransform:
         values, masses, jobs = self._positive_atoms
         return values, masses * self._leaving[1:].dot(column)[jobs]
 
+    @property
+    def atom_count(self) -> int:
+        """How many positive atoms the jobs have."""
+        return len(self._positive_atoms[0])
+
     @cached_property
     def atom_scale(self) -> float:
         """The mean of the atoms, weighted by size and tilt as in the far tail; or 0 if there are none."""
@@ -118,43 +109,11 @@ class WorkloadTransform:
         order = values.argsort(kind="stable")[np.count_nonzero(values == 0) :]
         return values[order], masses[order], jobs[order]
 
-    def frequency(self, t: float) -> float:
-        """Nearly constant work ripples the tail with its own period, until the ladder heights' spread blurs it."""
-        rippling = [x for x in self.lengths if t < x * (_RIPPLES + 2 * (self._rate * x) ** 2)]
-        for x, end in self._burst_ripples:
-            if t < end:
-                # The sums of several atoms come into step only at a multiple of the frequency, which grows as √t.
-                rippling.append(x / (1 + (len(self._positive_atoms[0]) > 1) * math.sqrt(t / x) / 4))
-        return 2 * math.pi / min(rippling, default=math.inf)
-
-    def is_stepped(self, t: float) -> bool:
-        """Whether bursts may make the tail fall in steps near t, each almost a jump."""
-        return any(t < end for _, end in self._burst_ripples) and bool(self.atom_scale)
-
-    @cached_property
-    def _burst_ripples(self) -> list[tuple[float, float]]:
-        """The period and the end of each ripple that bursts leave (derived here).
-
-        Customer k of a quick burst waits for nearly k services, so with constant work the tail falls in steps. Beside
-        the tail they shrink with each service, as the burst ends or the times between its arrivals blur them.
-        """
-        ripples = []
-        for job, (x, peak) in enumerate(zip(self._job_lengths, self._peak_rates(), strict=True)):
-            if x * peak > _BURST_SPEED:
-                z = complex(self._rate, 2 * math.pi / x)
-                gains = [
-                    _gain(work, atoms, z)
-                    for (_, work), atoms in zip(self._workload.jobs, self._atoms, strict=True)
-                ]
-                loss = -math.log(max(self._ripple_kept(job, z, gains), _FAINT_RIPPLE))
-                ripples.append((x, -x * math.log(_FAINT_RIPPLE) / loss if loss > 0 else math.inf))
-        return ripples
-
-    def _peak_rates(self) -> list[float]:
+    def peak_rates(self) -> list[float]:
         """The highest rate at which each job arrives, or a little more."""
         return [largest(D.sum(axis=1)) for D, _ in self._workload.jobs]
 
-    def _ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
+    def ripple_kept(self, job: int, z: complex, gains: list[float]) -> float:
         """The share of exp(-z t) that lasts from one such job to the next, if each job multiplies it by its gain."""
         marks = [gain * D for gain, (D, _) in zip(gains, self._workload.jobs, strict=True)]
         own = marks.pop(job)

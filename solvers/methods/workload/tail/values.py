@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from solvers.core.law import Scaled, unscaled
+from solvers.core.law import Scaled, scaled_sum, unscaled
 from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array, largest
 from solvers.methods.workload.tail.estimate import Estimate, Strategy, accepted, best
@@ -20,13 +20,38 @@ _INSTANT = 1e-13
 _ROUNDING = 1e-13
 # The absolute error that a cdf may have, where that is more than its relative one.
 CDF_ERROR = 5e-13
+# A tail of this size, to seven digits, gives 1 - the tail to the last bit.
+UNSEEN_IN_CDF = 1e-9
 # Over 1 - load, the error in a tail's weight that no comparison of two series shows.
 _WEIGHT_ROUNDING = 1e-15
+# A term's error may be weighed against this share of its sum, and no more, as noise says little of its own size.
+_SHARE_OF_SUM = 1e-2
+# A quick estimate is surely above what so many times its error leave of it.
+_SAFETY = 10
 
 
-def tail(part: WorkloadTail, t: Array) -> Scaled:
-    """The tail, at times of either sign."""
-    return _one_by_one(part, t) or _tail(part, t, _certified)[:2]
+def tail(terms: list[tuple[WorkloadTail, Array]], scale: float = -math.inf) -> Scaled:
+    """The sum of several tails, each at its own times, of either sign.
+
+    A faint term needs only the digits that show in the sum, and the sum only those that show beside exp(`scale`).
+    """
+    first = terms[0][0]
+    if (len(terms) == 1 and scale == -math.inf) or first.cache.solved.signed:
+        return scaled_sum([_one_by_one(part, t) or _tail(part, t, _certified)[:2] for part, t in terms])
+    found = [
+        Estimate(*exact, np.zeros(len(t))) if (exact := _one_by_one(part, t)) else quick_tail(part, t)
+        for part, t in terms
+    ]
+    if not all((e.errors <= first.target).all() for e in found):
+        with np.errstate(all="ignore"):
+            least, logs = scaled_sum(
+                [(np.fmax(e.values, 0) * np.fmax(1 - _SAFETY * e.errors, 0), e.logs) for e in found]
+            )
+            floor = np.fmax(np.log(least) + logs, scale) + math.log(_SHARE_OF_SUM)
+        for (part, t), e in zip(terms, found, strict=True):
+            if (rough := ~(e.errors <= part.target)).any():
+                e.values[rough], e.logs[rough], _ = _certified(part, t[rough], False, floor[rough])
+    return scaled_sum([(e.values, e.logs) for e in found])
 
 
 def quick_tail(part: WorkloadTail, t: Array) -> Estimate:
@@ -52,10 +77,10 @@ def cdf(part: WorkloadTail, t: Array) -> tuple[Array, Array]:
     values, errors = (t == 0) * part.at_zero, np.zeros(len(t))
     later = np.flatnonzero((t > 0) & (t >= part.rest.lower_end()))
     if len(later):
-        found = _certified(part, t[later], False)
+        found = _certified(part, t[later], False, np.full(len(later), math.log(UNSEEN_IN_CDF * part.mass)))
         tails = unscaled((found.values, found.logs))
         relative = found.errors + _WEIGHT_ROUNDING / (1 - part.cache.solved.utilization)
-        values[later], errors[later] = part.mass - tails, relative * tails + _ROUNDING * part.mass
+        values[later], errors[later] = part.mass - tails, relative * np.abs(tails) + _ROUNDING * part.mass
     # A short series is tried for the target, and a long one only for the tolerance.
     for terms, share, least in ((SHORT.most_terms, part.target, 0), (math.inf, part.tolerance, CDF_ERROR)):
         if not len(rough := later[~(errors[later] <= share * values[later] + least * part.mass)]):
@@ -94,12 +119,12 @@ def _tail(
     return found
 
 
-def _certified(part: WorkloadTail, t: Array, density: bool) -> Estimate:
+def _certified(part: WorkloadTail, t: Array, density: bool, floor: Array | None = None) -> Estimate:
     reasons: list[str] = []
     strategies: list[tuple[Strategy, bool]] = (
         [(matrix_exponential, True)] if part.cache.solved.signed else STRATEGIES
     )
-    found = best(part, t, density, strategies, reasons)
+    found = best(part, t, density, strategies, reasons, floor)
     if not largest(found.errors) <= part.target and (failed := ~accepted(part, t, found)).any():
         raise ConvergenceError(
             f"The {'density' if density else 'tail'} near {t[failed][0]:g} cannot be certified: it is too small, or "
