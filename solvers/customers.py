@@ -54,12 +54,18 @@ class Customers:
     @cached_property
     def queue_length(self) -> Law:
         """How many of these customers are in the system, in service too, at a random time."""
-        return self._count("queue_length", self._mean_queue_length)
+        return self._count("queue_length", lambda: self.throughput * self.sojourn.mean())
 
     @cached_property
     def number_waiting(self) -> Law:
         """How many of these customers are in the queue but not in service, at a random time."""
-        return self._count("number_waiting", self._mean_number_waiting)
+        if (
+            "priority" in self._attempts.features
+            and getattr(self._attempts.model, "priority", None) == "preemptive"
+        ):
+            # One who is preempted waits again, which `waiting` does not count.
+            return self._count("number_waiting", None)
+        return self._count("number_waiting", lambda: self.throughput * self.waiting.mean())
 
     @cached_property
     def seen_on_arrival(self) -> Law:
@@ -133,24 +139,14 @@ class Customers:
             raise UnsupportedError("Only a simulation has confidence intervals.")
         return self._attempts.first.halfwidths[name](self._types, *at)
 
-    def _mean_queue_length(self) -> float:
-        return self.throughput * self.sojourn.mean()
-
-    def _mean_number_waiting(self) -> float:
-        model = self._attempts.model
-        if getattr(model, "priority", None) != "preemptive":
-            return self.throughput * self.waiting.mean()
-        serving = (model.rates * model.mean_services())[list(self._types)].sum()
-        return self.queue_length.mean() - float(serving)
-
-    def _count(self, quantity: str, by_little: Callable[[], float]) -> Law:
+    def _count(self, quantity: str, by_little: Callable[[], float] | None) -> Law:
         """The law of a count; or its mean by Little's law, where no exact method gives more."""
         attempts = self._attempts
         attempts.model.check_defined(quantity)
         if not self._rate:
             return GeometricTail(np.zeros(1), np.zeros((1, 1)), np.ones(1))
         # Those who give up are in the queue too, but in neither the wait nor the sojourn.
-        if not attempts.method.exact or "patience" in attempts.features:
+        if not (by_little and attempts.method.exact) or "patience" in attempts.features:
             return self._law(quantity)
         if quantity not in attempts.first.laws:
             return self._backed(MeanOnly(by_little, attempts.refusal(quantity)), quantity)

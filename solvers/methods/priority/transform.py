@@ -95,11 +95,16 @@ class TypeTransform:
         return [work for _, work in self.jobs + self.blocking]
 
     @cached_property
+    def in_order(self) -> WorkloadCache | None:
+        """The workload of the types up to this one, if they bring any."""
+        workload = self.solved.levels[self.k + 1].workload
+        return WorkloadCache(workload) if workload else None
+
+    @cached_property
     def work_decay(self) -> float:
         """The decay rate of U."""
-        workload = self.solved.levels[self.k + 1].workload
         rate = min((law.decay_rate() for _, law in self.blocking), default=math.inf)
-        return min(rate, WorkloadCache(workload).pole.rate) if workload and rate else rate
+        return min(rate, self.in_order.pole.rate) if self.in_order and rate else rate
 
     @cached_property
     def decay(self) -> tuple[float, float]:

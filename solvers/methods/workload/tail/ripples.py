@@ -26,7 +26,9 @@ _FAINT = 1e-8
 _BURST_SPEED = 3
 
 
-class _Ripple(NamedTuple):
+class Ripple(NamedTuple):
+    """An oscillation that shows until the time `end`."""
+
     frequency: float
     end: float
 
@@ -49,20 +51,28 @@ class Ripples:
         steps = [f * (1 + several * math.sqrt(f * t / 2 / math.pi) / 4) for f, end in self._steps if t < end]
         return max([f for f, end in self._ripples if t < end] + steps, default=0.0)
 
+    def of_sums(self) -> list[Ripple]:
+        """Those that the sums in batches and bursts leave, and which may outlast a job's own."""
+        return self._regular_sums + self._steps
+
     def is_stepped(self, t: float) -> bool:
         """Whether bursts may make the tail fall in steps near t, each almost a jump."""
         return any(t < end for _, end in self._steps) and bool(self._transform.atom_scale)
 
     @cached_property
-    def _ripples(self) -> list[_Ripple]:
-        own = [_Ripple(2 * math.pi / x, self._own_end(x)) for x in self.lengths if x]
-        return [*own, *self._of_batches(), *self._of_bursts()]
+    def _ripples(self) -> list[Ripple]:
+        own = [Ripple(2 * math.pi / x, self._own_end(x)) for x in self.lengths if x]
+        return own + self._regular_sums
+
+    @cached_property
+    def _regular_sums(self) -> list[Ripple]:
+        return [*self._of_batches(), *self._of_bursts()]
 
     def _own_end(self, length: float) -> float:
         """Nearly constant work ripples the tail with its own period, until the ladder heights' spread blurs it."""
         return length * (_JOBS + 2 * (self._rate * length) ** 2)
 
-    def _of_batches(self) -> Iterator[_Ripple]:
+    def _of_batches(self) -> Iterator[Ripple]:
         """A batch's sums show for as long as its own ripple does, and their steps are the tail's fall in one radian.
 
         With atoms alone, the series is spared the steps and the kinks, and what is left is of the third order.
@@ -79,7 +89,7 @@ class Ripples:
                 for x in batches:
                     size = min((self._rate + 1 / x) / frequency, 1) ** (3 if atoms.is_whole_law() else 1)
                     fading = decay - math.log(_FAINT) / self._own_end(x)
-                    yield _Ripple(frequency, math.log(size / _FAINT) / fading)
+                    yield Ripple(frequency, math.log(size / _FAINT) / fading)
 
     @cached_property
     def _bursting(self) -> list[int]:
@@ -87,14 +97,14 @@ class Ripples:
         return [job for job, x in enumerate(self.lengths) if x * peaks[job] > _BURST_SPEED]
 
     @cached_property
-    def _steps(self) -> list[_Ripple]:
+    def _steps(self) -> list[Ripple]:
         """Customer k of a quick burst waits for nearly k services, so with atoms the tail falls in steps.
 
         Beside the tail they shrink with each service, as the burst ends or the times between its arrivals blur them.
         """
         return [self._in_burst(job, 2 * math.pi / self.lengths[job], True) for job in self._bursting]
 
-    def _of_bursts(self) -> Iterator[_Ripple]:
+    def _of_bursts(self) -> Iterator[Ripple]:
         """Those of a burst's sums that are regular at a higher frequency than that of its steps."""
         for job in self._bursting:
             length, atoms = self.lengths[job], self._atoms[job]
@@ -102,13 +112,13 @@ class Ripples:
                 for frequency, _ in resonances(self._works[job], atoms, self._rate, length):
                     yield self._in_burst(job, frequency, False)
 
-    def _in_burst(self, job: int, frequency: float, in_phase: bool) -> _Ripple:
+    def _in_burst(self, job: int, frequency: float, in_phase: bool) -> Ripple:
         z = complex(self._rate, frequency)
         gains = [
             _gain(work, atoms, z, in_phase) for work, atoms in zip(self._works, self._atoms, strict=True)
         ]
         loss = -math.log(max(self._transform.ripple_kept(job, z, gains), _FAINT))
-        return _Ripple(frequency, -self.lengths[job] * math.log(_FAINT) / loss if loss > 0 else math.inf)
+        return Ripple(frequency, -self.lengths[job] * math.log(_FAINT) / loss if loss > 0 else math.inf)
 
 
 def _gain(time: Duration, atoms: Atoms, z: complex, in_phase: bool) -> float:
