@@ -54,7 +54,7 @@ class Customers:
     @cached_property
     def queue_length(self) -> Law:
         """How many of these customers are in the system, in service too, at a random time."""
-        return self._count("queue_length", lambda: self.throughput * self.sojourn.mean())
+        return self._count("queue_length", partial(self._by_little, "sojourn"))
 
     @cached_property
     def number_waiting(self) -> Law:
@@ -65,7 +65,7 @@ class Customers:
         ):
             # One who is preempted waits again, which `waiting` does not count.
             return self._count("number_waiting", None)
-        return self._count("number_waiting", lambda: self.throughput * self.waiting.mean())
+        return self._count("number_waiting", partial(self._by_little, "waiting"))
 
     @cached_property
     def seen_on_arrival(self) -> Law:
@@ -138,6 +138,9 @@ class Customers:
         if name not in self._attempts.first.halfwidths:
             raise UnsupportedError("Only a simulation has confidence intervals.")
         return self._attempts.first.halfwidths[name](self._types, *at)
+
+    def _by_little(self, time: str) -> float:
+        return self.throughput * getattr(self, time).mean()
 
     def _count(self, quantity: str, by_little: Callable[[], float] | None) -> Law:
         """The law of a count; or its mean by Little's law, where no exact method gives more."""

@@ -5,9 +5,9 @@ import pytest
 
 import solvers as sv
 from benchmarks.accuracy.families import FAMILIES, CaseDrawer
-from benchmarks.accuracy.identities import Simulator
-from benchmarks.accuracy.questions import TIMES, Case, Question
-from benchmarks.accuracy.verdict import Panel, judge
+from benchmarks.accuracy.identities import Simulator, in_another_unit
+from benchmarks.accuracy.questions import TIMES, Case, Question, shift_of_quantile
+from benchmarks.accuracy.verdict import judge
 
 
 def case_of(family, seed):
@@ -68,13 +68,14 @@ def test_the_simulator_judges_a_quantile(ask, p):
     assert [doubt[:19] for doubt in doubts] == ["the simulator gives", "", "the simulator gives"]
 
 
-def test_a_quantile_beside_a_tail_that_is_refused_is_judged_by_that_of_another_unit():
-    sizes = np.random.default_rng(0).lognormal(size=40)
-    queue = sv.Queue(sv.Erlang(3, 1), sv.Empirical(sizes), load=1e-9)
-    panel = Panel(Case(queue, TIMES, TIMES), "reduced", np.random.default_rng(0), np.inf)
-    question = Question(None, "sojourn", "iccdf", 1e-6)
-    assert ("restated", "") in panel.opinions(question, sizes.max())
-    assert any("differs" in doubt for _, doubt in panel.opinions(question, sizes.max() * 1.00001))
+def test_a_quantile_is_judged_by_that_of_another_unit():
+    queue, truth = sv.Queue(sv.Poisson(0.5), sv.Exponential(1)), -2 * np.log(1e-6)
+    case, question = Case(queue, TIMES, TIMES), Question(None, "sojourn", "iccdf", 1e-6)
+    right, wrong = (
+        shift_of_quantile(case, question, x, in_another_unit(queue, 0.0371))
+        for x in (truth, truth * 1.000001)
+    )
+    assert right < 1 < 2 < wrong
 
 
 def test_the_conservation_law_catches_a_wrong_load():
@@ -164,6 +165,13 @@ def test_a_small_cdf_that_neither_its_series_nor_the_tail_gives_is_refused():
     waiting = sv.solve(case_of("sources", 4305822).model).waiting
     with pytest.raises(sv.ConvergenceError, match="too small beside the tail"):
         waiting.cdf(0.00124)
+
+
+def test_the_mean_number_who_are_hardly_ever_preempted_is_not_left_to_a_difference():
+    # The queue length less the load is off in its fourth digit.
+    rare = sv.solve(case_of("priority", 14300682).model).by_type[1]
+    with pytest.raises(sv.ConvergenceError, match="hardly ever preempted"):
+        rare.number_waiting.mean()
 
 
 def test_the_logarithm_of_a_tail_that_was_cut_off_is_refused():

@@ -1,0 +1,99 @@
+"""Tails that keep oscillating far out, where a short Fourier series agrees with a longer one and both are wrong."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import solvers as sv
+from solvers.distributions.resonances import resonances
+from solvers.distributions.totals import atoms_of
+
+NARROW_PAIR = sv.Mixture([0.5, 0.5], [sv.Uniform(0.99, 1.01), sv.Uniform(2.99, 3.01)])
+
+
+def found(law):
+    return resonances(law, atoms_of(law), 0.0, law.mean())
+
+
+@pytest.mark.parametrize(("values", "unit"), [([0.7], 0.7), ([2, 3], 1), ([7, 11], 1), ([40, 576, 1500], 4)])
+def test_the_resonance_that_lasts_for_ever_is_that_of_the_lattice(values, unit):
+    lasting = [frequency for frequency, decay in found(sv.Empirical(values)) if decay * unit < 1e-9]
+    assert lasting == pytest.approx([2 * math.pi / unit])
+
+
+def test_an_erlang_laws_resonance_is_the_first_root_of_unity():
+    # (1 - z / k)^k = 1 at z = k (1 - exp(-2πi / k)), and half of the decay is trusted.
+    root = 100 * (1 - np.exp(-2j * math.pi / 100))
+    ((frequency, decay),) = found(sv.Erlang(100, 1))
+    assert [frequency, 2 * decay] == pytest.approx([root.imag, root.real], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        sv.Exponential(1),
+        sv.LogNormal(1, 4),
+        sv.Hyperexponential([0.99, 0.01], [1e4, 0.01]),
+        sv.Mixture([0.5, 0.5], [sv.Deterministic(0), sv.Exponential(1)]),
+    ],
+)
+def test_a_smooth_law_has_no_resonance_even_if_most_of_it_is_near_zero(law):
+    assert found(law) == []
+
+
+@pytest.mark.parametrize(
+    ("sizes", "load", "services"),
+    [
+        (sv.Geometric(1.1), 1e-3, 70.3),
+        (sv.Geometric(2), 0.03, 70.3),
+        (sv.Geometric(2), 0.3, 33.3),
+        (sv.Geometric(10), 0.3, 50.3),
+        ([0.99, *[0] * 48, 0.01], 1e-3, 70.3),
+    ],
+)
+def test_large_batches_of_constant_services_leave_their_own_period_in_the_tail(sizes, load, services):
+    queue = sv.Queue(sv.BatchPoisson(1, sizes), sv.Deterministic(1), load=load)
+    reduced, embedded = (sv.solve(queue, name).waiting.ccdf(services) for name in ("reduced", "embedded"))
+    assert reduced == pytest.approx(embedded, rel=1e-7, abs=0)
+
+
+def test_the_backlog_of_a_rare_batch_of_nearly_constant_services_is_the_rest_of_its_work():
+    # To first order in the load, P(V > x) = λ E[(the batch's work - x)+].
+    queue = sv.Queue(sv.BatchPoisson(1e-13, sv.Geometric(10)), sv.Gamma(1e4, 1))
+    n, x = np.arange(1, 600), 76.2
+    tails = [scipy.stats.gamma(1e4 * n + more, scale=1e-4).sf(x) for more in (1, 0)]
+    expected = 1e-13 * scipy.stats.geom(0.1).pmf(n) @ (n * tails[0] - x * tails[1])
+    assert sv.solve(queue).backlog.ccdf(x) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+def test_the_wait_within_a_rare_batch_shows_the_lattice_that_its_services_nearly_lie_on():
+    # Those ahead are geometric. So far from a whole number, the sum of 51 widths of 0.01 hardly ever reaches.
+    waiting = sv.solve(sv.Queue(sv.BatchPoisson(1e-13, sv.Geometric(2)), NARROW_PAIR)).waiting
+    n = np.arange(200)
+    expected = 0.5 ** (n + 1) @ scipy.stats.binom(n, 0.5).sf((51.45 - n) // 2)
+    assert waiting.ccdf(51.45) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+BURSTS = sv.on_off_sources(1, 1, 650, 53)
+
+
+@pytest.mark.parametrize("priority", ["preemptive", "nonpreemptive"])
+@pytest.mark.parametrize("service", [sv.Deterministic(1) + sv.Exponential(0.02), sv.Empirical([2, 3])])
+def test_behind_a_type_that_hardly_ever_comes_a_burst_leaves_the_steps_that_it_leaves_alone(
+    service, priority
+):
+    alone = sv.Queue(BURSTS, service, load=0.3)
+    both = sv.Queue(sv.superpose([sv.Poisson(1e-13), alone.arrivals]), service, priority=priority)
+    x = service.mean() * np.array([53.6, 76.0])
+    assert sv.solve(both).by_type[1].waiting.ccdf(x) == pytest.approx(sv.solve(alone).waiting.ccdf(x), 4e-7)
+
+
+def test_a_faint_term_of_a_sojourn_needs_no_digits_of_its_own():
+    # Just past the longest service, only those with that service and a wait count. To first order in the load they
+    # came after an Erlang-3 interval A, and P(A < y) = (3 y / mean)³ / 6.
+    sizes, x = np.array([0.2, 0.6, 1.0]), 1.17
+    queue = sv.Queue(sv.Erlang(3, 1e9), sv.Empirical(sizes))
+    expected = np.mean((3e-9 * np.add.outer(sizes, sizes - x).clip(0)) ** 3 / 6)
+    assert sv.solve(queue).sojourn.ccdf(x) == pytest.approx(expected, rel=1e-6, abs=0)
