@@ -118,7 +118,7 @@ class MMatrix(LU):
     Raises `ConvergenceError` if that is not a non-singular M-matrix.
     """
 
-    def __init__(self, rates: Array, slack: Array) -> None:
+    def __init__(self, rates: Array, slack: Array, largest_error: float = _LARGEST_ERROR) -> None:
         n = len(rates)
         if 0 < n <= _BY_SCALARS:
             self._transposed, self._lu = 0, _scalar_factors(rates, slack)
@@ -137,7 +137,7 @@ class MMatrix(LU):
             not info
             and unpivoted
             and smallest(self._lu.diagonal()) > 0
-            and largest(self.right(slack) - 1) < min(_ERROR_PER_ENTRY * n * n, _LARGEST_ERROR)
+            and largest(self.right(slack) - 1) < min(_ERROR_PER_ENTRY * n * n, largest_error)
         ):
             return
         work, pivots = eliminate(rates, slack)

@@ -13,6 +13,9 @@ from solvers.linalg.mmatrix import MMatrix, eliminate
 _SINGULAR = 1e13
 # Probabilities whose ratios span more than this are found in logarithms.
 _RANGE = 1e290
+# A load has the error of this vector, which the mean wait divides by 1 - load. So the quick factors must keep it below
+# the first number, with up to so many states.
+_ERROR, _FEW_STATES = 1e-14, 100
 
 
 def recurrent_states(A: Array, name: str = "The chain") -> Array:
@@ -74,7 +77,8 @@ def _irreducible(A: Array) -> Array:
     if len(A) == 1:
         return np.zeros(1)
     try:
-        ratios = MMatrix(A[:-1, :-1], A[:-1, -1]).left(A[-1, :-1])
+        error = _ERROR * max(len(A) / _FEW_STATES, 1)
+        ratios = MMatrix(A[:-1, :-1], A[:-1, -1], error).left(A[-1, :-1])
     except ConvergenceError:
         ratios = np.zeros(1)
     in_range = smallest(ratios) > 1 / _RANGE and largest(ratios) < _RANGE

@@ -44,14 +44,17 @@ class Ripples:
             (x, x * (_RIPPLES + 2 * (tilt * x) ** 2)) for work in transform.works for x, _ in _steady(work)
         ]
         self._of_passage: list[tuple[float, float]] = []
-        if steady := [pair for _, work in transform.passage.jobs for pair in _steady(work)]:
-            # Those of earlier types last while their busy period has a say in the tail, and until their spread adds up.
+        # Those of earlier types last until their spread adds up, and while their busy period has a say in the tail.
+        steady = [
+            (x, x * (_RIPPLES + 1 / scv) if scv else math.inf)
+            for _, work in transform.passage.jobs
+            for x, scv in _steady(work)
+        ]
+        shortest = min((x for x, _ in steady), default=math.inf) * (1 - _SAME_FREQUENCY)
+        if steady := steady + [(x, end) for x, end in self._in_step(tilt) if x < shortest]:
             self._tilt, own = passage_decay(transform.passage, math.inf)
             until = UNSEEN / (own - rate) if own > rate else math.inf
-            self._of_passage = [
-                (x, min(until, x * (_RIPPLES + 1 / scv) if scv else math.inf)) for x, scv in steady
-            ]
-            self._of_passage += [(x, min(until, end)) for x, end in self._in_step(tilt)]
+            self._of_passage = [(x, min(until, end)) for x, end in steady]
         for frequency, until in self._of_sums(tilt):
             turns = frequency * (transform.lattice or 0) / (2 * math.pi)
             if (
@@ -68,15 +71,16 @@ class Ripples:
 
         The series is spared the breaks. That leaves the tail's fall in one radian, times the cube of a service's.
         """
-        periods, shortest = [], min(x for x, _ in self._of_passage)
+        periods = []
         for law in {law for _, work in self._transform.passage.jobs for law in breaks.laws_in(work)}:
-            if len(_steady(law)) > 1:
+            atoms = atoms_of(law)
+            if len(atoms.values) > 1 or len(_steady(law)) > 1:
                 mean = tilted_mean(law, tilt)
-                for frequency, decay in resonances(law, atoms_of(law), tilt, mean):
+                for frequency, decay in resonances(law, atoms, tilt, mean):
                     least_fall = _FAINT * frequency * (frequency / max(1 / mean, self._rate)) ** 3
                     fading = max(decay / UNSEEN, least_fall - self._rate)
                     periods.append((2 * math.pi / frequency, 1 / fading if fading > 0 else math.inf))
-        return [(x, end) for x, end in periods if x < shortest * (1 - _SAME_FREQUENCY)]
+        return periods
 
     def _of_sums(self, tilt: float) -> list[tuple[float, float]]:
         """The frequencies that batches and bursts leave in U, and their ends, which the passage brings forward."""
@@ -133,8 +137,10 @@ class Ripples:
 
 
 def _steady(work: Duration) -> list[tuple[float, float]]:
-    """The mean and the squared coefficient of variation of each nearly constant component of a time."""
-    found = []
+    """The mean and the squared coefficient of variation of a time and its components, if nearly constant."""
+    found, mean = [], float(work.series(1)[1])
+    if len(breaks.laws_in(work)) > 1 and work.variance() < _SMOOTH * mean**2:
+        found.append((mean, work.variance() / mean**2))
     for law in set(breaks.laws_in(work)):
         for _, part in breaks.components(law):
             if 0 < len(atoms := part.atoms()) <= breaks.MOST_COMPONENTS:
