@@ -49,7 +49,7 @@ def test_a_smooth_law_has_no_resonance_even_if_most_of_it_is_near_zero(law):
         (sv.Geometric(1.1), 1e-3, 70.3),
         (sv.Geometric(2), 0.03, 70.3),
         (sv.Geometric(2), 0.3, 33.3),
-        (sv.Geometric(10), 0.3, 50.3),
+        pytest.param(sv.Geometric(10), 0.3, 50.3, marks=pytest.mark.slow),
         ([0.99, *[0] * 48, 0.01], 1e-3, 70.3),
     ],
 )
