@@ -213,7 +213,7 @@ class Law(ABC):
                 "This tail is bounded, periodic, or not a pure exponential in the limit, so it has no weight. "
                 "Use decay_rate or ccdf."
             )
-        if not math.isfinite(weight):
+        if not 0 < abs(weight) < math.inf:
             raise ConvergenceError("The weight of this tail is beyond floating point. Use logccdf.")
         return float(weight)
 

@@ -12,10 +12,14 @@ import numpy as np
 
 from solvers.core.law import Law, Scaled, unscaled
 from solvers.core.tolerances import SAME_TIME
+from solvers.errors import ConvergenceError
 from solvers.linalg.dense import Array
 from solvers.methods.embedded.uniformisation import Uniformised
 
 Part = Literal["tail", "cdf", "density"]
+# The asymptote's weight is read where the decay rate times the time is the first of these at which the tail is given.
+# Three times within one service must agree on it to the last number.
+_DEPTHS, _SAME_WEIGHT = (1e4, 600, 200), 1e-6
 
 
 class ConstantServiceWait(Law):
@@ -74,10 +78,16 @@ class ConstantServiceWait(Law):
         rate = self._decay_rate()
         if rate == math.inf:
             return None
-        x = self._d * (math.ceil(1e4 / rate / self._d) + np.array([0, 0.3, 0.7]))
-        values, logs = self._tail(x)
-        weights = np.exp(np.log(values) + logs + rate * x)
-        return float(weights[0]) if np.allclose(weights, weights[0], rtol=1e-6, atol=0) else None
+        for depth in _DEPTHS:
+            x = self._d * (math.ceil(depth / rate / self._d) + np.array([0, 0.3, 0.7]))
+            values, logs = self._tail(x)
+            if values.all():
+                weights = np.exp(np.log(values) + logs + rate * x)
+                if np.allclose(weights, weights[0], rtol=_SAME_WEIGHT, atol=0):
+                    return float(weights[0])
+                if depth == _DEPTHS[0]:
+                    return None
+        raise ConvergenceError("The tail underflows before it joins its asymptote. Use ccdf.")
 
 
 class Shifted(Law):

@@ -131,9 +131,9 @@ class Count(FlooredCount):
         if not 0 < self._rate < math.inf:
             return None
         table, tails = self._reaching(math.inf)
-        if table.decay is None:
-            raise UnsupportedError("The tail underflows before it joins its asymptote.")
         last = np.arange(len(tails) - table.period, len(tails))
+        if table.decay is None or not tails[last].all():
+            raise UnsupportedError("The tail underflows before it joins its asymptote.")
         weights = np.exp(np.log(tails[last]) + table.decay * last)
         return float(weights[0]) if np.allclose(weights, weights[0], rtol=1e-7, atol=0) else None
 

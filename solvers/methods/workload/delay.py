@@ -258,8 +258,7 @@ class Delay(Law):
 
 
 def _components(law: Distribution) -> list[tuple[float, Distribution]]:
-    few_values = isinstance(law, Atomic) and len(law.values) <= _MOST_COMPONENTS
-    parts = (
-        list(zip(law.masses, map(Deterministic, law.values), strict=True)) if few_values else law.components()
-    )
+    if isinstance(law, Atomic) and len(law.values) <= _MOST_COMPONENTS:
+        return [(mass, Deterministic(value)) for value, mass in law.atoms().items()]
+    parts = law.components()
     return parts if len(parts) <= _MOST_COMPONENTS else [(1.0, law)]

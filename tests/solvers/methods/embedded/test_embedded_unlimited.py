@@ -127,6 +127,25 @@ def test_constant_service_waits_as_one_server_that_gets_every_third_arrival(load
     assert (ours.decay_rate(), ours.tail_weight()) == close((theirs.decay_rate(), theirs.tail_weight()), 1e-6)
 
 
+@pytest.mark.parametrize(("servers", "load"), [(1, 0.01), (2, 0.1)])
+def test_a_light_loads_tail_weight_is_that_of_one_server_with_erlang_intervals(servers, load):
+    ours = sv.solve(sv.Queue(sv.Poisson(1), sv.Deterministic(1), servers, load)).waiting
+    theirs = sv.solve(sv.Queue(sv.Erlang(servers, 1), sv.Deterministic(1), load=load), "reduced").waiting
+    assert ours.tail_weight() == close(theirs.tail_weight(), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("queue", "quantity"),
+    [
+        (sv.Queue(sv.Poisson(1), sv.Deterministic(1), 8, 0.01), "waiting"),
+        (sv.Queue(sv.Erlang(3, 1), sv.Exponential(1), 30, 1e-6), "queue_length"),
+    ],
+)
+def test_the_weight_of_a_tail_that_underflows_too_soon_is_refused_and_not_given_as_zero(queue, quantity):
+    with pytest.raises(sv.QueueError, match="underflows before"):
+        getattr(sv.solve(queue, "embedded"), quantity).tail_weight()
+
+
 def test_a_power_tail_of_intervals_is_solved_close_to_load_one():
     solution = solved(sv.Pareto(1.5, 1), sv.Exponential(1), 3, load=1 - 1e-4)
     assert solution.queue_length.mean() == close(solution.throughput * solution.sojourn.mean())
