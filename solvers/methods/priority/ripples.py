@@ -3,8 +3,8 @@
 Those in the work U do so for some tens of services, or for longer in a batch or a quick burst. Those of the earlier
 types come again and again while U drains. By the ballot theorem a passage that lasts t has brought about that much
 work, so its law oscillates where the work's transform, exp(κ(λ + iω) t), nearly returns to its size at ω = 0. Here κ
-is the rightmost eigenvalue of Q + Σ C_b (E[exp(z B_b)] - 1).
-Such a resonance is the term exp(-(z - κ(z)) t) at z = λ + iω. Derived here.
+is the rightmost eigenvalue of Q + Σ C_b (E[exp(z B_b)] - 1). Such a resonance is the term exp(-(z - κ(z)) t) at
+z = λ + iω. Derived here.
 """
 
 import math
@@ -19,7 +19,7 @@ from solvers.methods.priority import breaks
 from solvers.methods.priority.decay import passage_decay
 from solvers.methods.priority.graded import exact
 from solvers.methods.priority.transform import TypeTransform
-from solvers.methods.workload.tail.pole import tilted_mean
+from solvers.methods.workload.tail.pole import just_below, tilted_mean
 
 # A term that is this far below a value, in logarithms, does not show in its eighth digit.
 UNSEEN = 26.0
@@ -38,7 +38,7 @@ class Ripples:
 
     def __init__(self, transform: TypeTransform, rate: float) -> None:
         self._transform, self._rate = transform, rate
-        tilt = transform.decay[0] if rate else 0.0
+        tilt = just_below(transform.decay[0]) if rate else 0.0
         # The lengths of the nearly constant services, and the times until which the tail may ripple with them.
         self._of_work = [
             (x, x * (_RIPPLES + 2 * (tilt * x) ** 2)) for work in transform.works for x, _ in _steady(work)

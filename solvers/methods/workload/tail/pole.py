@@ -72,11 +72,16 @@ def dominant_pole(workload: Workload) -> Pole:
         return Pole(rate, weights, error, use_row_sums, gap)
 
 
-def tilted_mean(work: Duration, rate: float) -> float:
-    """E[B exp(rate · B)] / E[exp(rate · B)], just below the rate, which may be the work's own pole."""
-    if not rate:
+def just_below(rate: float) -> float:
+    """A tilt at which every work has a transform. To rounding, a decay rate may be a work's own pole."""
+    return rate * (1 - _LEAST_GAP / 10)
+
+
+def tilted_mean(work: Duration, tilt: float) -> float:
+    """E[B exp(tilt · B)] / E[exp(tilt · B)]."""
+    if not tilt:
         return float(work.series(1)[1])
-    z = rate * (1 - _LEAST_GAP / 10 + 1j * COMPLEX_STEP)
+    z = tilt * (1 + 1j * COMPLEX_STEP)
     f = work.transform(np.array([z])).item()
     return f.imag / z.imag / (1 + f.real)
 

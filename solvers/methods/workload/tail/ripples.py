@@ -14,7 +14,7 @@ import numpy as np
 from solvers.distributions.atoms import Atoms
 from solvers.distributions.resonances import resonances
 from solvers.distributions.totals import Duration, atoms_of, terms_of
-from solvers.methods.workload.tail.pole import tilted_mean
+from solvers.methods.workload.tail.pole import just_below, tilted_mean
 from solvers.methods.workload.tail.transform import WorkloadTransform
 from solvers.methods.workload.workload import Workload
 
@@ -39,10 +39,10 @@ class Ripples:
     def __init__(
         self, workload: Workload, transform: WorkloadTransform, rate: float, atoms: list[Atoms]
     ) -> None:
-        self._transform, self._rate, self._atoms = transform, rate, atoms
+        self._transform, self._rate, self._atoms = transform, just_below(rate), atoms
         self._works = [work for _, work in workload.jobs]
         # The mean work of each job, under the tilt that the far tail gives it.
-        self.lengths = [tilted_mean(work, rate) for work in self._works]
+        self.lengths = [tilted_mean(work, self._rate) for work in self._works]
 
     def frequency(self, t: float) -> float:
         """The highest one that a series must reach at t."""

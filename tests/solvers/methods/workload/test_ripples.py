@@ -90,6 +90,16 @@ def test_behind_a_type_that_hardly_ever_comes_a_burst_leaves_the_steps_that_it_l
     assert sv.solve(both).by_type[1].waiting.ccdf(x) == pytest.approx(sv.solve(alone).waiting.ccdf(x), 4e-7)
 
 
+def test_a_decay_rate_that_is_the_services_own_to_rounding_leaves_a_tail():
+    # A Weibull law of shape 1 is exponential, but has no transform from its decay rate on.
+    services = (
+        sv.Mixture([0.7, 0.3], [sv.Weibull(1, 0.2), sv.Weibull(1, 3)]),
+        sv.Hyperexponential([0.7, 0.3], [5, 1 / 3]),
+    )
+    ours, theirs = (sv.solve(sv.Queue(sv.Erlang(3, 1), law, load=1e-9)).waiting.ccdf(5) for law in services)
+    assert ours == pytest.approx(theirs, rel=1e-6, abs=0)
+
+
 def test_a_faint_term_of_a_sojourn_needs_no_digits_of_its_own():
     # Just past the longest service, only those with that service and a wait count. To first order in the load they
     # came after an Erlang-3 interval A, and P(A < y) = (3 y / mean)³ / 6.
