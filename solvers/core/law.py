@@ -207,7 +207,8 @@ class Law(ABC):
 
     def tail_weight(self) -> float:
         """C in P(X > x) ~ C exp(-θ x). Raises `UnsupportedError` where the tail has no such form."""
-        weight = self._tail_weight()
+        with np.errstate(over="ignore"):
+            weight = self._tail_weight()
         if weight is None:
             raise UnsupportedError(
                 "This tail is bounded, periodic, or not a pure exponential in the limit, so it has no weight. "

@@ -185,8 +185,9 @@ class UnlimitedChain:
             growth = _growth(D, np.exp(logs), s)
             if growth >= service.decay_rate():
                 return -math.inf
-            with np.errstate(over="ignore"):
-                return c - float(np.log1p(service.transform(np.array([growth]))[0])) / s
+            with np.errstate(all="ignore"):
+                # An overflow within a transform may leave NaN, which `fmin` makes infinite again.
+                return c - float(np.fmin(np.log1p(service.transform(np.array([growth]))[0]), np.inf)) / s
 
         high = 1.0 / len(D)
         while margin(high) > 0:
