@@ -20,6 +20,7 @@ from solvers.errors import ConvergenceError
 from solvers.linalg.dense import EPS, Array
 from solvers.linalg.inversion import Effort, Line, invert
 from solvers.methods.priority import taylor
+from solvers.methods.priority.count_ripples import CountRipples
 from solvers.methods.priority.count_transform import CountTransform
 from solvers.methods.priority.graded import HEAVY, exact
 from solvers.methods.priority.lines import solves_cost
@@ -44,6 +45,8 @@ _DAMPING, _LAST = 25.0, 4
 _EASY_WORK, _MOST_WORK, _OVERHEAD = 4e6, 3e9, 1000
 # The tapered series serves from this count on, with at most so many terms, and for batches up to this size.
 _SMOOTH_FROM, _MOST_TERMS, _LARGEST_STEP = 128, 2400, 6
+# To resolve a ripple, it may have so many terms for each radian up to the count, within the second number's work.
+_TERMS_PER_RADIAN, _RIPPLE_WORK = 50, 3e8
 # Below this, 1 - P(N > n) may have lost its sixth digit.
 _SMALL_CDF = 0.03
 # The negative tilts, for the probabilities below the mean, are powers of 2 down to this.
@@ -99,6 +102,10 @@ class Count(Law):
     def _rate(self) -> float:
         """The largest tilt."""
         return min(self._decay_rate(), 4 * _STEEPEST)
+
+    @cached_property
+    def _ripples(self) -> CountRipples:
+        return CountRipples(self._transform.solved.form, self._transform.types, self._rate)
 
     def _tail_weight(self) -> float | None:
         if not 0 < (rate := self._decay_rate()) < math.inf:
@@ -203,8 +210,13 @@ class Count(Law):
         waves = sorted({Fraction(i, step) for step in steps for i in range(1, step // 2 + 1)})
         # Each series must stop short of the next frequency, or it would see the counts as spikes.
         gap = min(np.diff([0, *waves]), default=1)
-        effort = Effort(_DAMPING / 2, wider, min(int(n.min() * gap * 2 ** (wider + 1)), _MOST_TERMS))
-        inverted = partial(invert, t=n, effort=effort, target=TARGET, frequency=lambda t: 0.0, known=0 * n)
+        frequency = self._ripples.frequency
+        for_ripples = min(
+            _TERMS_PER_RADIAN * 2**wider * frequency(n.min() / 2) * n.max(), _RIPPLE_WORK / self._cost
+        )
+        terms = min(n.min() * gap * 2 ** (wider + 1), max(_MOST_TERMS, for_ripples))
+        effort = Effort(_DAMPING / 2, wider, int(terms))
+        inverted = partial(invert, t=n, effort=effort, target=TARGET, frequency=frequency, known=0 * n)
         noisy = self._transform.solved.form.loads[: self._transform.last + 1].sum() > 1 - HEAVY
         # Near load 1 the points next to the real axis are noisy, so that two series may agree by chance.
         values, errors = inverted(partial(self._beside, {0.0: 1}, kind, tilt), floor=0 * n, irregular=noisy)

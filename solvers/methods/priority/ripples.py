@@ -28,7 +28,7 @@ _SMOOTH, _RIPPLES = 0.2, 30
 # Resonances are sought near so many harmonics of each service, on so many grids that each magnify the last 8 times.
 _HARMONICS, _GRIDS, _GRID = 8, 9, np.linspace(-1, 1, 17)
 # A ripple that is this share of the tail may be left out.
-_FAINT = 1e-8
+FAINT = 1e-8
 # Those grids find a frequency to better than this share of it.
 _SAME_FREQUENCY = 1e-6
 
@@ -41,14 +41,16 @@ class Ripples:
         tilt = just_below(transform.decay[0]) if rate else 0.0
         # The lengths of the nearly constant services, and the times until which the tail may ripple with them.
         self._of_work = [
-            (x, x * (_RIPPLES + 2 * (tilt * x) ** 2)) for work in transform.works for x, _ in _steady(work)
+            (x, x * (_RIPPLES + 2 * (tilt * x) ** 2))
+            for work in transform.works
+            for x, _ in steady_lengths(work)
         ]
         self._of_passage: list[tuple[float, float]] = []
         # Those of earlier types last until their spread adds up, and while their busy period has a say in the tail.
         steady = [
             (x, x * (_RIPPLES + 1 / scv) if scv else math.inf)
             for _, work in transform.passage.jobs
-            for x, scv in _steady(work)
+            for x, scv in steady_lengths(work)
         ]
         shortest = min((x for x, _ in steady), default=math.inf) * (1 - _SAME_FREQUENCY)
         if steady := steady + [(x, end) for x, end in self._in_step(tilt) if x < shortest]:
@@ -74,10 +76,10 @@ class Ripples:
         periods = []
         for law in {law for _, work in self._transform.passage.jobs for law in breaks.laws_in(work)}:
             atoms = atoms_of(law)
-            if len(atoms.values) > 1 or len(_steady(law)) > 1:
+            if len(atoms.values) > 1 or len(steady_lengths(law)) > 1:
                 mean = tilted_mean(law, tilt)
                 for frequency, decay in resonances(law, atoms, tilt, mean):
-                    least_fall = _FAINT * frequency * (frequency / max(1 / mean, self._rate)) ** 3
+                    least_fall = FAINT * frequency * (frequency / max(1 / mean, self._rate)) ** 3
                     fading = max(decay / UNSEEN, least_fall - self._rate)
                     periods.append((2 * math.pi / frequency, 1 / fading if fading > 0 else math.inf))
         return periods
@@ -136,7 +138,7 @@ class Ripples:
         return values[best].ravel()
 
 
-def _steady(work: Duration) -> list[tuple[float, float]]:
+def steady_lengths(work: Duration) -> list[tuple[float, float]]:
     """The mean and the squared coefficient of variation of a time and its components, if nearly constant."""
     found, mean = [], float(work.series(1)[1])
     if len(breaks.laws_in(work)) > 1 and work.variance() < _SMOOTH * mean**2:

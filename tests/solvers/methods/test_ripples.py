@@ -90,6 +90,16 @@ def test_behind_a_type_that_hardly_ever_comes_a_burst_leaves_the_steps_that_it_l
     assert sv.solve(both).by_type[1].waiting.ccdf(x) == pytest.approx(sv.solve(alone).waiting.ccdf(x), 4e-7)
 
 
+def test_a_count_that_piles_up_behind_long_constant_services_ripples_with_them(monkeypatch):
+    arrivals = sv.superpose([sv.Poisson(0.3 / 500), sv.Poisson(1)])
+    queue = sv.Queue(arrivals, [sv.Deterministic(500), sv.Exponential(0.3)], priority="nonpreemptive")
+    by_series = sv.solve(queue).by_type[1].number_waiting.ccdf([15_100, 16_300])
+    # An FFT on the whole circle leaves out no frequency.
+    monkeypatch.setattr("solvers.methods.priority.counts._EASY_WORK", math.inf)
+    by_fft = sv.solve(queue).by_type[1].number_waiting.ccdf([15_100, 16_300])
+    assert by_series == pytest.approx(by_fft, rel=4e-7, abs=0)
+
+
 def test_a_decay_rate_that_is_the_services_own_to_rounding_leaves_a_tail():
     # A Weibull law of shape 1 is exponential, but has no transform from its decay rate on.
     services = (
