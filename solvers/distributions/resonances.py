@@ -22,8 +22,10 @@ _LEAST_GAIN = 0.2
 _NUDGE = 1e-3
 # Newton's last step is only an estimate of δ, so this share of it is taken.
 _TRUSTED = 0.5
-# Per mean: a root with a larger δ than the first is gone before the sums are regular, and the second is as good as 0.
-_BRIEF, _SAME_DECAY = 1.0, 1e-6
+# A root with a larger δ than this, for each mean, is gone before the sums are regular.
+_BRIEF = 1.0
+# Two decays that differ by less than this, for each radian, are the same.
+_SAME_DECAY = 1e-7
 # A series that doubles its terms finds a frequency from one below it, if that is at least this share of it.
 _OCTAVE = 0.45
 
@@ -36,7 +38,7 @@ class Resonance(NamedTuple):
 
 
 def resonances(time: Duration, atoms: Atoms, tilt: float, mean: float) -> list[Resonance]:
-    """Those that outlast all in the octave below them, so a lattice has just one. `mean` is that under the tilt."""
+    """The `outstanding` ones, of which a constant time has just one. `mean` is that under the tilt."""
     at_zero = 1 + time.transform(np.array([tilt + 0j])).item()
 
     def gain(frequencies: Array) -> Array:
@@ -55,10 +57,18 @@ def resonances(time: Duration, atoms: Atoms, tilt: float, mean: float) -> list[R
         tried.append(tried[-1] + step.imag.clip(-math.pi, math.pi) / mean)
     best = np.argmin(distances, axis=0), np.arange(len(starts))
     found, decays = np.array(tried)[best], np.array(distances)[best]
-    roots = sorted(zip(found[decays < _BRIEF].tolist(), decays[decays < _BRIEF].tolist(), strict=True))
+    kept = (decays < _BRIEF) & (found * mean > math.pi)
+    return outstanding(found[kept], decays[kept] / mean)
+
+
+def outstanding(frequencies: Array, decays: Array) -> list[Resonance]:
+    """The terms that outlast all in the octave below them. A series that reaches these finds the others."""
+    terms = sorted(map(Resonance, frequencies.tolist(), decays.tolist()))
     return [
-        Resonance(frequency, decay / mean)
-        for i, (frequency, decay) in enumerate(roots)
-        if frequency * mean > math.pi
-        and not any(lower > _OCTAVE * frequency and other < decay + _SAME_DECAY for lower, other in roots[:i])
+        term
+        for i, term in enumerate(terms)
+        if not any(
+            lower > _OCTAVE * term.frequency and decay < term.decay + _SAME_DECAY * lower
+            for lower, decay in terms[:i]
+        )
     ]

@@ -19,6 +19,7 @@ import numpy as np
 from solvers.core.law import Law, Scaled
 from solvers.distributions.absorption import Absorption
 from solvers.distributions.matrix_exponential import MatrixExponential
+from solvers.distributions.resonances import Resonance, outstanding
 from solvers.errors import ConvergenceError, UnsupportedError
 from solvers.linalg import inversion
 from solvers.linalg.dense import Array, kron
@@ -36,7 +37,9 @@ _TARGET_ERROR, _LARGEST_ERROR = 1e-8, 2e-7
 _SMALL_CDF = 0.1
 # The doubling of a sum stops when the next term is below rounding by this factor.
 _NEGLIGIBLE = 1e-18
-_EFFORT = inversion.Effort(damping=12, wider=0, most_terms=600)
+_EFFORT = inversion.Effort(damping=12, wider=0, most_terms=2400)
+# A ripple that has decayed by this much more than the tail, in logarithms, is below 1e-8 of it.
+_UNSEEN = 18
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,7 @@ class EnvironmentDelay(Law):
         small = (x > 0) & (cdf < _SMALL_CDF)
         if small.any():
             zeros = np.zeros(np.count_nonzero(small))
-            cdf[small] = _inverted(
+            cdf[small] = self._inverted(
                 lambda line: self._on_line(line, 0.0)[:, 1] / line.nodes(),
                 x[small],
                 zeros + self._atom,
@@ -153,7 +156,30 @@ class EnvironmentDelay(Law):
         """exp(θ t) times the tail or the density."""
         theta, zeros = self._decay_rate(), np.zeros(len(t))
         floor = self._tilted(t, density=False) * theta if density else zeros
-        return _inverted(lambda line: self._on_line(line, theta)[:, int(density)], t, zeros, floor)
+        return self._inverted(lambda line: self._on_line(line, theta)[:, int(density)], t, zeros, floor)
+
+    def _inverted(
+        self, transform: Callable[[inversion.Line], Array], t: Array, known: Array, floor: Array
+    ) -> Array:
+        values, errors = inversion.invert(
+            transform, t, _EFFORT, frequency=self._frequency, known=known, floor=floor, target=_TARGET_ERROR
+        )
+        if not errors.max() <= _LARGEST_ERROR:
+            raise ConvergenceError(
+                f"The transform cannot be inverted to 6 digits near {t[errors.argmax()]:g}."
+            )
+        return values
+
+    def _frequency(self, t: float) -> float:
+        return max((frequency for frequency, decay in self._ripples if decay * t < _UNSEEN), default=0.0)
+
+    @cached_property
+    def _ripples(self) -> list[Resonance]:
+        """A nearly periodic environment leaves its cycle in the tail, as the complex eigenvalues of Q - (1 - η) M."""
+        levels, lost = self._levels, -math.expm1(-self._lengths.decay_rate())
+        roots = np.linalg.eigvals(levels.Q - np.diag(lost * levels.services))
+        cycles = roots[roots.imag > 0]
+        return outstanding(cycles.imag, roots.real.max() - cycles.real)
 
     def _on_line(self, line: inversion.Line, shift: float) -> Array:
         """`_transforms` at the line's nodes less `shift`."""
@@ -188,12 +214,3 @@ class EnvironmentDelay(Law):
         for _ in range(45):
             squares.append(squares[-1] @ squares[-1])
         return squares
-
-
-def _inverted(transform: Callable[[inversion.Line], Array], t: Array, known: Array, floor: Array) -> Array:
-    values, errors = inversion.invert(
-        transform, t, _EFFORT, frequency=lambda _: 0.0, known=known, floor=floor, target=_TARGET_ERROR
-    )
-    if not errors.max() <= _LARGEST_ERROR:
-        raise ConvergenceError(f"The transform cannot be inverted to 6 digits near {t[errors.argmax()]:g}.")
-    return values

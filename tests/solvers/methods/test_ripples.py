@@ -100,6 +100,15 @@ def test_a_count_that_piles_up_behind_long_constant_services_ripples_with_them(m
     assert by_series == pytest.approx(by_fft, rel=4e-7, abs=0)
 
 
+def test_a_nearly_periodic_environment_leaves_its_cycle_in_the_wait(monkeypatch):
+    k = 40
+    ring, serving = k * (np.roll(np.eye(k), 1, axis=1) - np.eye(k)), 20.0 * (np.arange(k) < 4)
+    queue = sv.EnvironmentQueue(ring, 0.7 * serving.sum() * (np.arange(k) == k - 1), serving)
+    by_series = sv.solve(queue).waiting.ccdf(16.3)
+    monkeypatch.setattr("solvers.methods.environment.delay._FEW_STATES", k)
+    assert by_series == pytest.approx(sv.solve(queue).waiting.ccdf(16.3), rel=2e-7, abs=0)
+
+
 def test_a_decay_rate_that_is_the_services_own_to_rounding_leaves_a_tail():
     # A Weibull law of shape 1 is exponential, but has no transform from its decay rate on.
     services = (
