@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 import scipy.stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import solvers as sv
 from solvers.distributions.resonances import resonances
 from solvers.distributions.totals import atoms_of
-
-NARROW_PAIR = sv.Mixture([0.5, 0.5], [sv.Uniform(0.99, 1.01), sv.Uniform(2.99, 3.01)])
 
 
 def found(law):
@@ -68,12 +68,21 @@ def test_the_backlog_of_a_rare_batch_of_nearly_constant_services_is_the_rest_of_
     assert sv.solve(queue).backlog.ccdf(x) == pytest.approx(expected, rel=1e-7, abs=0)
 
 
-def test_the_wait_within_a_rare_batch_shows_the_lattice_that_its_services_nearly_lie_on():
-    # Those ahead are geometric. So far from a whole number, the sum of 51 widths of 0.01 hardly ever reaches.
-    waiting = sv.solve(sv.Queue(sv.BatchPoisson(1e-13, sv.Geometric(2)), NARROW_PAIR)).waiting
-    n = np.arange(200)
-    expected = 0.5 ** (n + 1) @ scipy.stats.binom(n, 0.5).sf((51.45 - n) // 2)
-    assert waiting.ccdf(51.45) == pytest.approx(expected, rel=1e-7, abs=0)
+@settings(max_examples=15)
+@given(st.integers(1, 3), st.integers(1, 4), st.floats(0.2, 0.8), st.floats(1.5, 8), st.integers(20, 90))
+def test_the_wait_within_a_rare_batch_shows_the_lattice_that_its_services_nearly_lie_on(
+    short, more, p, mean, k
+):
+    # Those ahead are geometric, and binomially many of them take the longer time. Their spread stays below 1/2.
+    service = sv.Mixture([1 - p, p], [sv.Uniform(x - 0.005, x + 0.005) for x in (short, short + more)])
+    waiting, n = (
+        sv.solve(sv.Queue(sv.BatchPoisson(1e-14, sv.Geometric(mean)), service)).waiting,
+        np.arange(600),
+    )
+    longer = scipy.stats.binom(n, p).sf((k + 0.5 - n * short) // more)
+    assert waiting.ccdf(k + 0.5) == pytest.approx(
+        scipy.stats.geom(1 / mean).pmf(n + 1) @ longer, rel=1e-6, abs=0
+    )
 
 
 BURSTS = sv.on_off_sources(1, 1, 650, 53)
