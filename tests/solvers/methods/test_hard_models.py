@@ -211,6 +211,7 @@ FOUND = {
     "a heavy tail in long spells near full load": ("any_service", 8003837),
     "a far tail that a phase of one customer in 1e12 decides": ("one_server", 9014535),
     "a far tail that needs a whole cycle of types in one busy period": ("one_server", 10006875),
+    "a term that only seems faint, as its slowest phase is lost in rounding": ("one_server", 17015175),
     "a faint term of a sum": ("one_server", 12016830),
     "a sojourn just past the largest of three sizes": ("any_service", 12008882),
     "a search that passes a faint tail": ("one_server", 13000470),

@@ -30,7 +30,8 @@ class Estimate(NamedTuple):
 
 
 # It takes the times, and whether the density is asked for. It returns None, or infinite errors, where it does not
-# apply; or it raises `UnsupportedError`, with a reason for the user.
+# apply; or it raises `UnsupportedError`, with a reason for the user. Even an error above 1 must hold, as it may show
+# that the value is too small to matter.
 Strategy = Callable[[WorkloadTail, Array, bool], Estimate | None]
 
 

@@ -37,8 +37,9 @@ class ExponentialSum(NamedTuple):
         values = (
             np.exp(t[:, None] * self.offsets).dot(self.weights * slopes if density else self.weights).real
         )
-        errors = (self.error + self.drift * t) * (largest(slopes) if density else 1)
-        return values, errors / np.abs(values)
+        errors = (self.error + self.drift * t) * (largest(slopes) if density else 1) / np.abs(values)
+        # The bound is of the first order. Where it leaves no digit the rate may be wrong, and the value off by any factor.
+        return values, np.where(errors < 1, errors, np.inf)
 
     def quantile(self, log_p: float, tolerance: float) -> float | None:
         """The time at which the tail is p, or None if it is not found with this relative error in the tail."""

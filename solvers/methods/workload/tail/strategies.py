@@ -169,7 +169,7 @@ def matrix_exponential(part: WorkloadTail, t: Array, density: bool) -> Estimate:
     if not cache.solved.signed and cache.phases.prefers_steps(t.max()):
         return Estimate(*cache.phases.stepped(t, part.column, part.rest, cache.pole.rate, density), exact)
     values, logs = (part.rational._density(t), 0 * t) if density else part.rational._tail(t)
-    return Estimate(values * part.mass, logs, _drift(part) * t)
+    return Estimate(values * part.mass, logs, np.expm1(_drift(part) * t))
 
 
 def _drift(part: WorkloadTail) -> float:
