@@ -24,6 +24,8 @@ from benchmarks.accuracy.questions import (
 
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
+# A load and a tail's weight this near 1 make the tail one exponential to eight digits, from the second number of means on.
+_NEARLY_ONE, _PAST_START = 1e-4, 0.1
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
 _HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 60_000, 400_000)
 # A simulated time is a difference of two readings of a long run's clock, so an atom is blurred by less than this share.
@@ -130,6 +132,31 @@ def first_type_alone(model: Any) -> Referee | None:
     laws = [model.service_laws()[0], *[sv.Deterministic(0)] * (len(model.rates) - 1)]
     alone = solved(model.replaced(service=laws, priority=None))
     return lambda question: alone(question) if question.kind == 0 and question.quantity in COUNTS else None
+
+
+def heavy_traffic(case: Case) -> Referee | None:
+    """Near load 1 a tail is C exp(-θ x), and C = θ · the mean, but for the square of 1 - C (after Kingman 1962)."""
+    if case.limited or case.model.utilization < 1 - _NEARLY_ONE:
+        return None
+    solution = cache(lambda: sv.solve(case.model))
+
+    def referee(question: Question) -> float | None:
+        kind, quantity, ask, at = question
+        if ask != "ccdf":
+            return None
+        try:
+            law = getattr(solution() if kind is None else solution().by_type[kind], quantity)
+            rate = law.decay_rate()
+            weight = law.mean() * (-math.expm1(-rate) if quantity in COUNTS else rate)
+        except REFUSALS:
+            return None
+        return (
+            weight * math.exp(-rate * at)
+            if abs(weight - 1) < _NEARLY_ONE and rate * at > _PAST_START
+            else None
+        )
+
+    return referee
 
 
 def broken_identities(case: Case, answers: dict[Question, float]) -> Iterator[str]:

@@ -92,7 +92,11 @@ class Panel:
         self._others["one of the servers"] = identities.one_of_the_servers(model)
         self._others["the first type alone"] = identities.first_type_alone(model)
         self._units = {f"the unit {unit}": identities.in_another_unit(model, unit) for unit in _UNITS}
-        self._restated = {"a large buffer": identities.with_a_large_buffer(case), **self._units}
+        self._restated = {
+            "a large buffer": identities.with_a_large_buffer(case),
+            **self._units,
+            "the heavy-traffic limit": identities.heavy_traffic(case),
+        }
         self._simulator = identities.Simulator(model, int(rng.integers(2**31)))
         self._budgets: dict[str, Budget] = defaultdict(partial(Budget, cap))
         if cap < math.inf:

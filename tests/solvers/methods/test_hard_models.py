@@ -5,7 +5,7 @@ import pytest
 
 import solvers as sv
 from benchmarks.accuracy.families import FAMILIES, CaseDrawer
-from benchmarks.accuracy.identities import Simulator, in_another_unit
+from benchmarks.accuracy.identities import Simulator, heavy_traffic, in_another_unit
 from benchmarks.accuracy.questions import TIMES, Case, Question, shift_of_quantile
 from benchmarks.accuracy.verdict import judge
 
@@ -76,6 +76,14 @@ def test_a_quantile_is_judged_by_that_of_another_unit():
         for x in (truth, truth * 1.000001)
     )
     assert right < 1 < 2 < wrong
+
+
+def test_the_heavy_traffic_limit_has_the_tails_of_mm1_and_no_opinion_at_their_start():
+    load = 1 - 1e-6
+    referee = heavy_traffic(Case(sv.Queue(sv.Poisson(load), sv.Exponential(1)), TIMES, TIMES))
+    assert referee(Question(None, "waiting", "ccdf", 10)) is None
+    tails = [referee(Question(None, name, "ccdf", 3e6)) for name in ("waiting", "queue_length")]
+    assert tails == pytest.approx([load * np.exp(-(1 - load) * 3e6), load ** (3e6 + 1)], rel=1e-8)
 
 
 def test_the_conservation_law_catches_a_wrong_load():
