@@ -24,7 +24,7 @@ from benchmarks.accuracy.questions import (
 
 # Room is as good as unlimited if this is the chance to fill it. Tails are compared where they are far above that.
 _NEVER_FULL, _FAR_ABOVE, _LARGE_BUFFER = 1e-25, 1e12, 120
-# A load and a tail's weight this near 1 make the tail one exponential to eight digits, from the second number of means on.
+# A load and a tail's weight this near 1 make the tail exponential to eight digits, from the second number of means on.
 _NEARLY_ONE, _PAST_START = 1e-4, 0.1
 # A simulated answer disagrees if it is this many 95% half-widths away in each of these runs.
 _HALFWIDTHS, _CUSTOMERS = 2.5, (10_000, 60_000, 400_000)

@@ -38,7 +38,7 @@ class ExponentialSum(NamedTuple):
             np.exp(t[:, None] * self.offsets).dot(self.weights * slopes if density else self.weights).real
         )
         errors = (self.error + self.drift * t) * (largest(slopes) if density else 1) / np.abs(values)
-        # The bound is of the first order. Where it leaves no digit the rate may be wrong, and the value off by any factor.
+        # The bound is of the first order. Where it leaves no digit, the rate itself may be wrong.
         return values, np.where(errors < 1, errors, np.inf)
 
     def quantile(self, log_p: float, tolerance: float) -> float | None:
