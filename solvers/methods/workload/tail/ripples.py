@@ -22,6 +22,8 @@ from solvers.methods.workload.workload import Workload
 _JOBS = 30
 # A ripple ends when it is so small a share of the tail.
 _FAINT = 1e-8
+# The finest ripples of a burst may need a million terms, so they are left out at half the error that a tail may have.
+_SLIGHT = 1e-7
 # Customers who come this many times faster than they are served make a burst.
 _BURST_SPEED = 3
 
@@ -110,7 +112,11 @@ class Ripples:
             length, atoms = self.lengths[job], self._atoms[job]
             if len(atoms.values) > 1 or not atoms.is_whole_law():
                 for frequency, _ in resonances(self._works[job], atoms, self._rate, length):
-                    yield self._in_burst(job, frequency, False)
+                    # That end is for a ripple as large as the tail. This one starts at the tail's fall in one radian.
+                    end = self._in_burst(job, frequency, False).end
+                    size = min((self._rate + 1 / end) / frequency, 1)
+                    if size > _SLIGHT:
+                        yield Ripple(frequency, end * math.log(_SLIGHT / size) / math.log(_FAINT))
 
     def _in_burst(self, job: int, frequency: float, in_phase: bool) -> Ripple:
         z = complex(self._rate, frequency)
